@@ -1,0 +1,1 @@
+"""Array-only numerics: likelihoods, the Newton solver, the profile search and separation."""

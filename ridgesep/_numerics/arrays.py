@@ -1,0 +1,98 @@
+"""Small array tools shared by the numerical modules. A leading axis indexes problems."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+
+def blocks(count: int, width: int, budget: int) -> Iterator[slice]:
+    """Split ``count`` items of ``width`` numbers into even runs of at most ``budget`` numbers."""
+    runs = -(-count // max(1, budget // max(1, width)))
+    for run in range(runs):
+        yield slice(run * count // runs, (run + 1) * count // runs)
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Inner products along the last axis."""
+    return a @ b if b.ndim == 1 else np.einsum("...i,...i->...", a, b)
+
+
+def times(matrices: Array, vectors: Array) -> Array:
+    """Each matrix times its vector."""
+    return (matrices @ vectors[..., None])[..., 0]
+
+
+def diagonal(matrices: Array) -> Array:
+    """A writable view of each matrix's diagonal."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def pivots(matrices: Array) -> Array:
+    """Each matrix's Cholesky diagonal, with NaN where it is not positive definite.
+
+    NumPy rejects a whole stack for one bad matrix, so such a stack is factored by columns.
+    """
+    try:
+        return diagonal(np.linalg.cholesky(matrices))
+    except np.linalg.LinAlgError:
+        pass
+    lower = np.zeros_like(matrices)
+    with np.errstate(all="ignore"):
+        for j in range(matrices.shape[-1]):
+            column = matrices[:, j:, j] - times(lower[:, j:, :j], lower[:, j, :j])
+            lower[:, j:, j] = column / np.sqrt(column[:, :1])
+    return diagonal(lower)
+
+
+def solve(matrices: Array, right: Array) -> Array:
+    """Solve a stack of systems, with NaN for the singular ones."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        if len(matrices) == 1:
+            return np.full(right.shape, np.nan)
+        half = len(matrices) // 2
+        return np.concatenate(
+            [solve(matrices[:half], right[:half]), solve(matrices[half:], right[half:])]
+        )
+
+
+def invert(matrices: Array) -> Array:
+    """Invert a stack of matrices, with NaN for the singular ones."""
+    return solve(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
+
+
+def null_space(rows: Array, tol: float = 1e-9) -> Array:
+    """Orthonormal columns that span the directions in which ``rows`` do not vary."""
+    if len(rows) == 0:
+        return np.eye(rows.shape[1])
+    _, singular, vt = np.linalg.svd(triangle(rows))
+    return vt[np.count_nonzero(singular > tol * max(singular[0], 1.0)) :].T
+
+
+def triangle(rows: Array) -> Array:
+    """The R of a QR decomposition, built from runs of rows that fit the cache."""
+    width = rows.shape[1]
+    runs = blocks(len(rows), width, max(2**15, 8 * width**2))
+    parts: list[Any] = [np.linalg.qr(rows[run], mode="r") for run in runs]
+    return parts[0] if len(parts) == 1 else triangle(np.concatenate(parts))
+
+
+def interpolation(nodes: Array, at: Array, order: int) -> Array:
+    """The matrix that maps values at ``nodes`` to a polynomial through the nearest ``order``."""
+    order = min(order, len(nodes))
+    ranked = np.argsort(nodes)
+    first = np.clip(np.searchsorted(nodes[ranked], at) - order // 2, 0, len(nodes) - order)
+    near = ranked[first[:, None] + np.arange(order)]
+    x = nodes[near]
+    gaps = x[:, :, None] - x[:, None, :]
+    diagonal(gaps)[:] = 1.0
+    factors = (at[:, None] - x)[:, None, :] / gaps
+    diagonal(factors)[:] = 1.0
+    matrix = np.zeros((len(at), len(nodes)))
+    np.put_along_axis(matrix, near, factors.prod(axis=2), axis=1)
+    return matrix

@@ -1,0 +1,100 @@
+"""Constrained fits: the points of which profiles and likelihood-ratio tests are made."""
+
+import numpy as np
+
+from .arrays import Array, dot, solve, times
+from .mixture import Fits, carry_over
+from .newton import TIGHT, Maximum, improve, maximize
+
+
+class Track:
+    """The constrained maxima of some fits, followed as the level of each contrast moves.
+
+    Arrays have one row per contrast and one column per fit. Each solution starts from the
+    tangent at the last one, so a small move usually costs a single evaluation.
+    """
+
+    def __init__(self, fits: Fits, contrasts: Array) -> None:
+        self.fits = fits
+        self.contrasts = contrasts
+        self.norm = np.sqrt(dot(contrasts, contrasts))
+        self.estimate = contrasts @ fits.maximum.beta.T
+        across = (fits.covariance @ contrasts.T).transpose(2, 0, 1)
+        self.variance = np.abs(dot(across, contrasts[:, None, :]))
+        self._beta = np.repeat(fits.maximum.beta[None], len(contrasts), axis=0)
+        self._tangent = across / self.variance[..., None]
+        self._exact = np.repeat(fits.maximum.exact[None], len(contrasts), axis=0)
+
+    def start_from(self, coarse: "Track", rows: Array) -> None:
+        """Begin where the same contrasts ended under a smaller Gauss rule."""
+        matrix = carry_over(coarse.fits, self.fits)
+        self._beta = matrix @ coarse._beta[rows]
+        self._tangent = matrix @ coarse._tangent[rows]
+
+    def move(
+        self, rows: Array, level: Array, tol: Array, search: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """Solve contrasts ``rows`` at ``level``, from several starts if ``search`` is set.
+
+        Returns the signed roots, their derivatives and each contrast's largest Newton decrement.
+        """
+        count, p = self._beta.shape[1:]
+        contrasts, norm = self.contrasts[rows], self.norm[rows, None]
+        start = self._beta[rows]
+        for direction in (self._tangent[rows], (contrasts / norm**2)[:, None, :]):
+            start += direction * (level[:, None] - times(start, contrasts))[..., None]
+        which = np.tile(np.arange(count), len(rows))
+        normals = np.repeat(contrasts / norm, count, axis=0)[:, None, :]
+        exact = self._exact[rows].ravel()
+        found = _solve(self.fits, start.reshape(-1, p), which, normals, tol.repeat(count), exact)
+        if search:
+            improve(self.fits.objective, found, which, normals)
+
+        shape = (len(rows), count)
+        solved = np.isfinite(found.value).reshape(shape).all(axis=1)
+        self._beta[rows[solved]] = found.beta.reshape(*shape, p)[solved]
+        self._tangent[rows[solved]] = (found.tangent.reshape(*shape, p) / norm[..., None])[solved]
+        self._exact[rows] = found.exact.reshape(shape)
+        root = np.sqrt(_deviance(self.fits, found.value.reshape(shape)))
+        root = np.copysign(root, level[:, None] - self.estimate[rows])
+        derivative = np.where(
+            np.abs(root) > 1e-4,
+            -found.slope.reshape(shape) / root,
+            np.sqrt(np.abs(found.bend.reshape(shape))),
+        )
+        return root, derivative / norm, found.decrement.reshape(shape).max(axis=1)
+
+
+def deviances(fits: Fits, contrasts: Array) -> Array:
+    """Each fit's likelihood-ratio statistic for the hypothesis that all contrasts are zero."""
+    beta = fits.maximum.beta
+    normals = np.repeat(np.linalg.qr(contrasts.T)[0].T[None], len(beta), axis=0)
+    across = normals @ fits.covariance
+    excess = solve(across @ normals.swapaxes(1, 2), normals @ beta[..., None])
+    start = beta - (across * excess).sum(axis=1)
+    start = np.nan_to_num(start - ((normals @ start[..., None]) * normals).sum(axis=1))
+    which = np.arange(len(beta))
+    found = _solve(fits, start, which, normals, np.full(len(beta), TIGHT), fits.maximum.exact)
+    improve(fits.objective, found, which, normals)
+    return _deviance(fits, found.value)
+
+
+def _solve(
+    fits: Fits, start: Array, which: Array, normals: Array, tol: Array, exact: Array
+) -> Maximum:
+    """Maximize; a start too far out is replaced by the allowed point nearest to zero."""
+    found = maximize(fits.objective, start, which=which, normals=normals, tol=tol, exact=exact)
+    lost = np.flatnonzero(np.isnan(found.value))
+    if len(lost):
+        held = normals[lost]
+        nearest = ((held @ start[lost, :, None]) * held).sum(axis=1)
+        again = maximize(fits.objective, nearest, which=which[lost], normals=held, exact=True)
+        found.put(lost, again, slice(None))
+    return found
+
+
+def _deviance(fits: Fits, value: Array) -> Array:
+    """Twice the drop from the maximum, with rounding error read as no drop."""
+    top = fits.maximum.value
+    drop = top - value
+    return np.where(drop < 1e-14 * (1 + np.abs(top)), 0.0, 2 * drop)

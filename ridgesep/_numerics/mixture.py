@@ -1,0 +1,104 @@
+"""The fits whose profiles are averaged, and the Gauss rule that stands in for many of them.
+
+A profile's distribution function is smooth in log λ. So its average over hundreds of bootstrap
+values of λ equals, to many digits, a weighted average over a few: the nodes of the Gauss rule for
+their empirical distribution. The profile search asks for larger rules until two agree.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from .arrays import Array, interpolation, invert
+from .likelihood import Objective, Ridge
+from .newton import Maximum, improve, maximize
+
+
+@dataclass(frozen=True, eq=False)
+class Fits:
+    """Unconstrained maxima of one objective's problems, with their weights in an average."""
+
+    objective: Objective
+    maximum: Maximum
+    weight: Array
+
+    @cached_property
+    def covariance(self) -> Array:
+        """The inverse of the objective's rough curvature: a guide for where to look."""
+        beta = self.maximum.beta
+        with np.errstate(all="ignore"):
+            at = self.objective.evaluate(beta, np.arange(len(beta)), np.zeros(len(beta), bool))
+        return invert(at.curvature)
+
+
+def fit(objective: Objective, start: Array, weight: Array | None = None) -> Fits:
+    """The highest maximum of each of the objective's problems."""
+    maximum = maximize(objective, start)
+    improve(objective, maximum, np.arange(len(start)))
+    return Fits(objective, maximum, np.ones(1) if weight is None else weight)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture:
+    """One data set's fit, or its ridge fits at every λ in ``draws``.
+
+    ``basis`` maps the objective's coefficients to those on the data's own scale.
+    """
+
+    central: Fits
+    basis: Array
+    draws: Array | None = None
+    _rules: dict[int, Fits] = field(default_factory=dict, init=False)
+
+    @cached_property
+    def distinct(self) -> int:
+        """The size from which a rule is the plain average."""
+        return 1 if self.draws is None else len(np.unique(self.draws))
+
+    def components(self, size: int) -> Fits:
+        """The fits at the nodes of the Gauss rule with ``size`` points."""
+        objective = self.central.objective
+        if self.draws is None or not isinstance(objective, Ridge):
+            return self.central
+        size = min(size, self.distinct)
+        if size not in self._rules:
+            nodes, weight = gauss_rule(np.log(self.draws), size)
+            start = np.repeat(self.central.maximum.beta, len(nodes), axis=0)
+            self._rules[size] = fit(replace(objective, lam=np.exp(nodes)), start, weight)
+        return self._rules[size]
+
+
+def carry_over(coarse: Fits, fine: Fits) -> Array:
+    """The matrix that interpolates from the components of one rule to those of another."""
+    if coarse is fine:
+        return np.eye(len(fine.weight))
+    assert isinstance(coarse.objective, Ridge) and isinstance(fine.objective, Ridge)
+    nodes, at = np.log(coarse.objective.lam), np.log(fine.objective.lam)
+    matrix = interpolation(nodes, at, 6)
+    wild = np.abs(matrix).sum(axis=1) > 20
+    if wild.any():
+        matrix[wild] = interpolation(nodes, np.clip(at[wild], nodes.min(), nodes.max()), 2)
+    return matrix
+
+
+def gauss_rule(values: Array, size: int) -> tuple[Array, Array]:
+    """Nodes and weights that share the first 2·size − 1 moments of ``values``, by Lanczos."""
+    points, counts = np.unique(values, return_counts=True)
+    if size >= len(points):
+        return points, counts / len(values)
+    centre = values.mean()
+    points = points - centre
+    vectors = np.zeros((size, len(points)))
+    vectors[0] = np.sqrt(counts / len(values))
+    for k in range(1, size):
+        vector = points * vectors[k - 1]
+        for _ in range(2):
+            vector -= (vectors @ vector) @ vectors
+        norm = np.sqrt(vector @ vector)
+        if norm < 1e-9:
+            vectors = vectors[:k]
+            break
+        vectors[k] = vector / norm
+    nodes, rotation = np.linalg.eigh((vectors * points) @ vectors.T)
+    return nodes + centre, rotation[0] ** 2

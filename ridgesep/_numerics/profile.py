@@ -1,0 +1,195 @@
+"""The one profile search: limits and p-values from an average of profile distributions (CLIP).
+
+For a contrast θ, each fit has a signed root r(z) of its likelihood-ratio statistic for θ = z, and
+F(z) is the average of Φ(r(z)). A single fit gives the ordinary profile likelihood. The slope of a
+profile comes free with the constrained fit, so limits are found by Newton's method on Φ⁻¹(F),
+which is nearly linear, inside a bracket. All contrasts are searched together.
+
+Every function returns NaN where a search failed. A ``spread`` is the standard deviation that one
+draw of λ contributes, and divided by the root of their number gives the Monte Carlo error.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy.special import chdtrc, ndtr, ndtri
+
+from . import progress
+from .arrays import Array, blocks
+from .constrained import Track, deviances
+from .mixture import Mixture
+from .newton import TIGHT
+
+MAX_STEPS = 120
+# Two successive Gauss rules must agree this well; the larger, which is used, is far better.
+_AGREEMENT = 1e-6
+
+
+class Average:
+    """The profiles of some contrasts under every component of some mixtures."""
+
+    def __init__(self, mixtures: Sequence[Mixture], contrasts: Array, size: int) -> None:
+        self.tracks = [Track(m.components(size), contrasts @ m.basis) for m in mixtures]
+        self.weight = np.concatenate([t.fits.weight for t in self.tracks]) / len(mixtures)
+        self.estimate = np.hstack([t.estimate for t in self.tracks])
+        # Where the likelihood is flat its curvature says nothing, so first steps stay modest.
+        self.scale = np.hstack(
+            [np.minimum(np.sqrt(t.variance), 3 * t.norm[:, None]) for t in self.tracks]
+        )
+        self.concave = all(t.fits.objective.concave for t in self.tracks)
+
+    def move(
+        self, rows: Array, level: Array, tol: Array | float = TIGHT, search: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """``Track.move`` for all components."""
+        tol = np.zeros(len(rows)) + tol
+        if len(self.tracks) == 1:
+            return self.tracks[0].move(rows, level, tol, search)
+        root, derivative, decrement = zip(
+            *(t.move(rows, level, tol, search) for t in self.tracks), strict=True
+        )
+        return np.hstack(root), np.hstack(derivative), np.max(decrement, axis=0)
+
+    def spread(self, values: Array) -> Array:
+        return np.sqrt((values - (values @ self.weight)[:, None]) ** 2 @ self.weight)
+
+
+def rule_sizes(mixtures: Sequence[Mixture]) -> Iterator[int]:
+    """Growing Gauss rules, the last of which is the plain average."""
+    size, most = 6, max(m.distinct for m in mixtures)
+    while size < most:
+        yield size
+        size += size // 2
+    yield most
+
+
+def refine(
+    mixtures: Sequence[Mixture],
+    contrasts: Array,
+    label: str,
+    compute: Callable[[Average, Array, Array | None], tuple[Array, Array, Array]],
+) -> tuple[Array, Array]:
+    """Run ``compute`` under larger and larger rules, until each contrast's answer stands still.
+
+    ``compute`` gets the average, the contrasts' positions and their previous answers. It returns
+    the answers, their spreads and the size against which a change is judged.
+    """
+    answer, spread = np.full((2, len(contrasts)), np.nan)
+    progress.begin(label, len(contrasts))
+    rows, columns = mixtures[0].central.objective.sample.x.shape
+    with np.errstate(all="ignore"):
+        for run in blocks(len(contrasts), min(rows, 2**14) + columns**2, 2**19):
+            todo = np.arange(len(contrasts))[run]
+            coarse, kept = None, todo
+            for size in rule_sizes(mixtures):
+                average = Average(mixtures, contrasts[todo], size)
+                before = answer[todo]
+                if coarse is not None:
+                    for track, old in zip(average.tracks, coarse.tracks, strict=True):
+                        track.start_from(old, kept)
+                answer[todo], spread[todo], unit = compute(
+                    average, todo, None if coarse is None else before
+                )
+                kept = np.flatnonzero(~(np.abs(answer[todo] - before) <= _AGREEMENT * unit))
+                kept = kept[np.isfinite(answer[todo[kept]])]
+                todo, coarse = todo[kept], average
+                if not len(todo):
+                    break
+            progress.advance(run.stop - run.start)
+    return answer, spread
+
+
+def limits(mixtures: Sequence[Mixture], contrasts: Array, alpha: float) -> tuple[Array, Array]:
+    """Each contrast's upper limit, where F = 1 − α/2, and its spread.
+
+    A lower limit is the negated upper limit of the negated contrast.
+    """
+    quantile = -float(ndtri(alpha / 2))
+
+    def compute(average: Average, _: Array, start: Array | None) -> tuple[Array, Array, Array]:
+        limit, spread = _search(average, quantile, start)
+        return limit, spread, average.scale @ average.weight
+
+    return refine(mixtures, contrasts, "Confidence limits", compute)
+
+
+def tails(mixtures: Sequence[Mixture], contrasts: Array, level: Array) -> tuple[Array, Array]:
+    """The smaller tail at each contrast's ``level``, and its spread.
+
+    That is F where F ≤ ½, and F − 1, a negative number, elsewhere.
+    """
+
+    def compute(average: Average, rows: Array, _: Array | None) -> tuple[Array, Array, Array]:
+        root, _, _ = average.move(np.arange(len(rows)), level[rows], 1e-11, search=True)
+        sign = np.where(ndtr(root) @ average.weight > 0.5, -1.0, 1.0)
+        each = ndtr(sign[:, None] * root)
+        tail = each @ average.weight
+        return sign * tail, average.spread(each), 10 * tail
+
+    return refine(mixtures, contrasts, "Profiles", compute)
+
+
+def joint_test(mixture: Mixture, contrasts: Array) -> tuple[float, float]:
+    """The likelihood-ratio statistic and p-value for all contrasts being zero, each averaged."""
+    statistic = pvalue = np.nan
+    for size in rule_sizes([mixture]):
+        fits, before = mixture.components(size), pvalue
+        with np.errstate(all="ignore"):
+            each = deviances(fits, contrasts @ mixture.basis)
+        statistic = float(each @ fits.weight)
+        pvalue = float(chdtrc(len(contrasts), each) @ fits.weight)
+        if abs(pvalue - before) <= 10 * _AGREEMENT * pvalue:
+            break
+    return statistic, pvalue
+
+
+def density(root: Array) -> Array:
+    return np.exp(-(root**2) / 2) / np.sqrt(2 * np.pi)
+
+
+def _search(average: Average, quantile: float, start: Array | None) -> tuple[Array, Array]:
+    """Solve Φ⁻¹(F(z)) = ``quantile`` for every contrast."""
+    weight = average.weight
+    origin = average.estimate.min(axis=1)
+    z = (average.estimate + quantile * average.scale) @ weight if start is None else start.copy()
+    count = len(z)
+    low, high = origin.copy(), np.full(count, np.inf)
+    # Far from the limit the constrained fits need not be accurate.
+    tol = np.full(count, 0.05 if start is None else 1e-9)
+    limit, spread = np.full((2, count), np.nan)
+    checked = np.zeros(count, dtype=bool)
+    rows, search = np.arange(count), False
+    for step in range(MAX_STEPS):
+        here = z[rows]
+        root, derivative, decrement = average.move(rows, here, tol[rows], search)
+        each = ndtr(-root)
+        probit = -ndtri(each @ weight)
+        gap = probit - quantile
+        slope = (density(root) * derivative) @ weight
+        newton = here - gap * density(probit) / slope
+
+        done = (np.abs(gap) < 1e-5) & (decrement < 1e-8) & (slope > 0)
+        limit[rows] = np.where(done, newton, np.nan)
+        spread[rows] = average.spread(each) / slope
+        # A failed fit counts as lying outside, so that the search backs away from it.
+        sure = ~(np.abs(gap) < 10 * decrement)
+        low[rows] = lo = np.where(sure & (gap < 0), here, low[rows])
+        hi = np.where(sure & ~(gap < 0), here, high[rows])
+        # Only a jump between two local maxima closes a bracket without a root in it.
+        closed = hi - lo < 1e-7 * (here - origin[rows])
+        low[rows] = lo = np.where(closed & (gap > 0), origin[rows], lo)
+        high[rows] = hi = np.where(search | (closed & (gap < 0)), np.inf, hi)
+
+        far = origin[rows] + 4 * (here - origin[rows])
+        fallback = np.where(np.isinf(hi), np.where(gap < 0, far, (lo + here) / 2), (lo + hi) / 2)
+        trusted = (newton > lo) & (newton < np.minimum(hi, far)) & (step < 12 or step % 3 > 0)
+        z[rows] = np.where(done | trusted, newton, fallback)
+        tol[rows] = np.fmin(np.maximum(0.01 * gap**2, 1e-10), 0.05)
+        checked[rows] = done & (search or average.concave)
+        rows, search = rows[~done], False
+        if not len(rows):
+            # Following one maximum can miss a higher one, and the interval would be too short.
+            rows, search = np.flatnonzero(~checked), True
+            if not len(rows):
+                break
+    return np.where(checked, limit, np.nan), spread
