@@ -1,0 +1,291 @@
+"""The checked rows of a model. Formulas, arrays, validation frames and new data all pass here."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from .._messages import listing, suggest
+from .._numerics.arrays import Array
+from . import rows
+from .columns import as_frame, check_finite, check_not_negative, column_of, tidy, to_numbers
+from .formula import bare_name, parse, resolve
+from .matrix import Coder, check_size
+from .outcome import Outcome, read_outcome
+
+WEIGHTS, OFFSET = "freq_weights=", "offset="
+
+
+@dataclass(frozen=True, eq=False)
+class Data:
+    """The rows used. ``events`` and ``trials`` are per row, before ``weights``.
+
+    ``sources`` says, for weights and offset that were given, their column's name or ``None``.
+    ``labelled`` is false when the column names were made up.
+    """
+
+    exog: Array
+    events: Array
+    trials: Array
+    weights: Array
+    offset: Array | None
+    index: pd.Index
+    names: tuple[str, ...]
+    terms: dict[str, list[int]]
+    outcome: Outcome
+    dropped: rows.Dropped
+    sources: dict[str, str | None]
+    coder: Coder | None = None
+    labelled: bool = True
+
+    @property
+    def subjects(self) -> float:
+        return float(self.trials @ self.weights)
+
+    @property
+    def total_events(self) -> float:
+        return float(self.events @ self.weights)
+
+
+def refuse_keywords(unknown: Mapping[str, Any], *, subset: bool) -> None:
+    for name in unknown:
+        known = ["freq_weights", "offset", "event", "missing"] + ["subset"] * subset
+        hint = suggest(name, known)
+        if name in ("tuning", "lam", "df", "prior_or", "n_boot", "standardize", "correction"):
+            hint = "Give it to fit() instead."
+        raise TypeError(f"The model has no option {name!r}. {hint}")
+
+
+def from_formula(
+    text: str,
+    data: Any,
+    caller: Mapping[str, Any],
+    *,
+    freq_weights: Any = None,
+    offset: Any = None,
+    event: Any = None,
+    missing: str = "drop",
+    subset: Any = None,
+    **unknown: Any,
+) -> Data:
+    refuse_keywords(unknown, subset=True)
+    frame = as_frame(data, "data")
+    extras = {k: v for k, v in ((WEIGHTS, freq_weights), (OFFSET, offset)) if v is not None}
+    sources = {key: value if isinstance(value, str) else None for key, value in extras.items()}
+    formula = parse(text, frame.columns, filter(None, sources.values()))
+    check_size(len(frame), len(formula.terms))
+    used, values = resolve(formula, frame, caller)
+    given = {name: column_of(frame, name) for name in used}
+    bare = {bare_name(code) for code in (*formula.outcome, *formula.factors, *formula.offsets)}
+    for name, value in list(values.items()):
+        # A vector among the caller's variables is data, and must lose rows with the rest.
+        if name in bare or getattr(value, "shape", None) == (len(frame),):
+            given[name] = rows.beside(values.pop(name), frame.index, repr(name))
+        elif isinstance(value, list | dict | set | np.ndarray | pd.Series):
+            values[name] = copy.copy(value)
+    variables = list(given)
+    declared = {name for name in given if isinstance(given[name].dtype, pd.CategoricalDtype)}
+    given |= {key: rows.named_or_given(value, frame, key) for key, value in extras.items()}
+
+    chosen = rows.choose(subset, frame.index)
+    tidied, keep = rows.complete(given, chosen, missing)
+    dropped = rows.Dropped(int((~chosen).sum()), int((chosen & ~keep).sum()))
+    while True:
+        rows.require_rows(tidied, keep, dropped)
+        columns, index = rows.restrict(tidied, keep), frame.index[keep]
+        coder = Coder(formula, {name: columns[name] for name in variables}, values, index)
+        sides = outcome_columns(coder, columns, index)
+        labels = [bare_name(code) or code for code in formula.outcome]
+        weights, present = _weights(columns.get(WEIGHTS), sources.get(WEIGHTS), sides, labels)
+        if present.all():
+            break
+        # Rows without subjects must not even supply levels, so start again without them.
+        keep[keep] = present
+        dropped = replace(dropped, weightless=dropped.weightless + int((~present).sum()))
+
+    outcome = read_outcome(sides, labels, event)
+    events, trials = outcome.counts(sides)
+    coder.check(declared, float(trials @ weights))
+    exog, info = coder.matrix(columns, index), coder.info
+    terms = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
+    shift = total_offset(coder, columns, index, sources.get(OFFSET))
+    names = tuple(info.column_names)
+    return _with_both_outcomes(
+        Data(
+            exog,
+            events,
+            trials,
+            weights,
+            shift,
+            index,
+            names,
+            terms,
+            outcome,
+            dropped,
+            sources,
+            coder,
+        )
+    )
+
+
+def from_arrays(
+    endog: Any,
+    exog: Any,
+    *,
+    freq_weights: Any = None,
+    offset: Any = None,
+    event: Any = None,
+    missing: str = "drop",
+) -> Data:
+    frame, labelled = as_table(exog)
+    check_size(*frame.shape)
+    by_label = isinstance(exog, pd.DataFrame | pd.Series)
+    if not by_label and isinstance(endog, pd.DataFrame | pd.Series) and len(endog) == len(frame):
+        frame, by_label = frame.set_axis(endog.index), True
+    given = split_outcome(endog, frame.index, by_label)
+    labels = list(given)
+    extras = {k: v for k, v in ((WEIGHTS, freq_weights), (OFFSET, offset)) if v is not None}
+    for key, value in extras.items():
+        if isinstance(value, str):
+            raise ValueError(f"{key}{value!r} can name a column only with a formula. Give values.")
+        given[key] = rows.beside(value, frame.index, key, by_label)
+
+    exog, gaps = numeric_matrix(frame)
+    tidied, keep = rows.complete({**gaps, **given}, np.ones(len(frame), dtype=bool), missing)
+    dropped = rows.Dropped(missing=int((~keep).sum()))
+    rows.require_rows(tidied, keep, dropped)
+    columns = rows.restrict({key: tidied[key] for key in given}, keep)
+    weights, present = _weights(columns.get(WEIGHTS), None, [columns[k] for k in labels], labels)
+    if not present.all():
+        keep[keep] = present
+        dropped = replace(dropped, weightless=int((~present).sum()))
+        rows.require_rows(tidied, keep, dropped)
+        columns, weights = rows.restrict(columns, present), weights[present]
+
+    sides = [columns[key] for key in labels]
+    outcome = read_outcome(sides, labels, event)
+    index, exog = frame.index[keep], exog if keep.all() else exog[keep]
+    names = tuple(map(str, frame.columns)) if labelled else _default_names(exog)
+    check_matrix(exog, index, names)
+    shift = to_numbers(columns[OFFSET], OFFSET) if OFFSET in columns else None
+    terms = {name: [j] for j, name in enumerate(names)}
+    return _with_both_outcomes(
+        Data(
+            *(exog, *outcome.counts(sides), weights, shift, index, names, terms, outcome, dropped),
+            sources=dict.fromkeys(extras),
+            labelled=labelled,
+        )
+    )
+
+
+def as_table(exog: Any) -> tuple[pd.DataFrame, bool]:
+    """The covariates as a frame, and whether its column names are the user's."""
+    if isinstance(exog, pd.Series):
+        return exog.to_frame(), exog.name is not None
+    if isinstance(exog, patsy.DesignMatrix) and hasattr(exog, "design_info"):
+        return pd.DataFrame(np.asarray(exog), columns=exog.design_info.column_names), True
+    if isinstance(exog, np.ndarray | list | tuple) and np.ndim(exog) in (1, 2):
+        return pd.DataFrame(exog, copy=False), bool(getattr(np.asarray(exog).dtype, "names", None))
+    frame = as_frame(exog, "exog")
+    if len(twice := frame.columns[frame.columns.astype(str).duplicated()]):
+        raise ValueError(f"exog has several columns named {listing(twice)}. Rename all but one.")
+    return frame, True
+
+
+def split_outcome(endog: Any, index: pd.Index, by_label: bool) -> dict[str, pd.Series]:
+    """The outcome, or the two columns of grouped counts, by name."""
+    if len(np.shape(endog)) == 2 and np.shape(endog)[1] == 2:
+        table, labelled = as_table(endog)
+        names = list(map(str, table.columns)) if labelled else ["events", "nonevents"]
+        by_label = by_label and isinstance(endog, pd.DataFrame)
+        parts = {name: table.iloc[:, j] for j, name in enumerate(names)}
+    else:
+        name = endog.columns[0] if isinstance(endog, pd.DataFrame) else getattr(endog, "name", None)
+        parts = {str(name or "y"): endog}
+    return {name: rows.beside(part, index, "endog", by_label) for name, part in parts.items()}
+
+
+def numeric_matrix(frame: pd.DataFrame) -> tuple[Array, dict[str, pd.Series]]:
+    """A copy as floats, with NaN for missing values, and the columns that have any."""
+    if frame.shape[1] == 0:
+        raise ValueError("exog has no columns. Give at least a column of ones, for the intercept.")
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "biuf" for dtype in set(frame.dtypes)):
+        matrix = np.array(frame, dtype=float, order="F")
+    else:
+        matrix = np.full(frame.shape, np.nan, order="F")
+        for j, name in enumerate(frame.columns):
+            column, absent = tidy(frame.iloc[:, j])
+            values = rows.restrict({name: column}, ~absent)[name]
+            remedy = "; for a factor, use a formula"
+            matrix[~absent, j] = to_numbers(values, f"Column {name!r} of exog", remedy)
+    gaps = np.flatnonzero(np.isnan(matrix).any(axis=0))
+    return matrix, {f"exog[{frame.columns[j]}]": pd.Series(matrix[:, j], frame.index) for j in gaps}
+
+
+def check_matrix(exog: Array, index: pd.Index, names: tuple[str, ...]) -> None:
+    for j in np.flatnonzero(~np.isfinite(exog).all(axis=0)):
+        check_finite(exog[:, j], index, f"Column {names[j]!r}")
+
+
+def outcome_columns(
+    coder: Coder, columns: Mapping[str, pd.Series], index: pd.Index
+) -> list[pd.Series]:
+    sides = []
+    for code in coder.formula.outcome:
+        value = coder.evaluate(code, columns, index)[0]
+        if np.ndim(value) != 1 or value.isna().any():
+            raise ValueError(f"The outcome {code!r} must give one value for every complete row.")
+        sides.append(value)
+    return sides
+
+
+def total_offset(
+    coder: Coder | None, columns: Mapping[str, pd.Series], index: pd.Index, source: str | None
+) -> Array | None:
+    """The sum of ``offset=`` and the formula's offsets."""
+    parts = {f"The offset {source!r}" if source else OFFSET: columns.get(OFFSET)}
+    if coder:
+        for code in coder.formula.offsets:
+            parts[f"offset({code})"] = coder.evaluate(code, columns, index)[0]
+    values = [to_numbers(part, what) for what, part in parts.items() if part is not None]
+    return np.sum(values, axis=0) if values else None
+
+
+def read_weights(column: pd.Series | None, source: str | None, count: int) -> Array:
+    if column is None:
+        return np.ones(count)
+    what = f"The weight column {source!r}" if source else WEIGHTS
+    weights = to_numbers(column, what)
+    check_not_negative(weights, what)
+    return weights
+
+
+def _weights(
+    column: pd.Series | None, source: str | None, sides: list[pd.Series], labels: list[str]
+) -> tuple[Array, Array]:
+    """The frequency weights, and which rows stand for any subject at all."""
+    weights = read_weights(column, source, len(sides[0]))
+    trials = read_outcome(sides, labels, None).counts(sides)[1] if len(sides) == 2 else 1.0
+    return weights, weights * trials > 0
+
+
+def _default_names(exog: Array) -> tuple[str, ...]:
+    """statsmodels' names: ``const`` for the intercept, and x1, x2, ... for the others."""
+    names = [f"x{j}" for j in range(1, exog.shape[1] + 1)]
+    constant = np.flatnonzero((np.ptp(exog, axis=0) == 0) & (exog[0] != 0))
+    if len(constant):
+        names.insert(constant[0], "const")
+    return tuple(names[: exog.shape[1]])
+
+
+def _with_both_outcomes(data: Data) -> Data:
+    if not 0 < data.total_events < data.subjects:
+        empty = data.outcome.event if data.total_events == 0 else data.outcome.other
+        raise ValueError(
+            f"The count {empty!r} is 0 in every row used. The data need both events and non-events."
+        )
+    return data

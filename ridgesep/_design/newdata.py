@@ -1,0 +1,143 @@
+"""New rows for a fitted model: to predict, or to validate a penalty on."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import listing
+from .._numerics.arrays import Array
+from . import rows
+from .columns import as_frame, column_of
+from .data import (
+    OFFSET,
+    WEIGHTS,
+    Data,
+    as_table,
+    check_matrix,
+    numeric_matrix,
+    outcome_columns,
+    read_weights,
+    split_outcome,
+    total_offset,
+)
+from .formula import missing_column_hint, names_in
+
+
+@dataclass(frozen=True, eq=False)
+class NewRows:
+    """``exog``, ``offset`` and ``columns`` hold only the ``complete`` rows of ``index``."""
+
+    index: pd.Index
+    complete: Array
+    exog: Array
+    offset: Array | None
+    columns: dict[str, pd.Series]
+
+
+def read_new(data: Data, new: Any, offset: Any = None) -> NewRows:
+    """Rows to predict; ``None`` stands for the fitted ones."""
+    if new is None and offset is None:
+        return NewRows(data.index, np.ones(len(data.index), bool), data.exog, data.offset, {})
+    if new is None:
+        raise ValueError("offset= applies to new rows. Pass those too.")
+    return _read(data, _table(data, new), offset, {})
+
+
+def read_validation(data: Data, new: Any) -> tuple[NewRows, Array, Array]:
+    """A validation set's rows, events and trials."""
+    coder, offset = data.coder, None
+    if coder is None:
+        if not isinstance(new, tuple) or len(new) not in (2, 3):
+            raise ValueError(
+                "For a model built from arrays, give validation=(endog, exog), or "
+                "(endog, exog, offset) if the model has an offset."
+            )
+        frame, offset = _table(data, new[1]), new[2] if len(new) == 3 else None
+        extra = split_outcome(new[0], frame.index, isinstance(new[1], pd.DataFrame))
+        labels = list(extra)
+    else:
+        frame = as_frame(new, "validation=")
+        needed = [name for code in coder.formula.outcome for name in names_in(code)[0]]
+        extra = {name: _column(frame, name) for name in needed if name in coder.columns}
+        if source := data.sources.get(WEIGHTS):
+            extra[WEIGHTS] = _column(frame, source)
+    read = _read(data, frame, offset, extra)
+    index = read.index[read.complete]
+    if coder is None:
+        sides = [read.columns[label] for label in labels]
+    else:
+        sides = outcome_columns(coder, read.columns, index) if len(index) else []
+    weights = read_weights(read.columns.get(WEIGHTS), data.sources.get(WEIGHTS), len(index))
+    if weights.any() and len(sides) != 1 + data.outcome.grouped:
+        raise ValueError("The outcome in validation= must have the same form as the model's.")
+    events, trials = data.outcome.counts(sides) if weights.any() else (weights, weights)
+    if not trials @ weights:
+        raise ValueError("validation= has no complete row with a subject in it. Check its columns.")
+    return read, events * weights, trials * weights
+
+
+def _table(data: Data, new: Any) -> pd.DataFrame:
+    """New data as a frame; for an array model, with the model's columns in its order."""
+    if data.coder:
+        return as_frame(new, "The new data")
+    p = len(data.names)
+    if isinstance(new, pd.Series) and p > 1:
+        new = new.to_frame().T if data.labelled else new.to_numpy()
+    if isinstance(new, np.ndarray | list | tuple) and np.ndim(new) == 1 and p > 1:
+        new = np.asarray(new)[None]
+    frame, labelled = as_table(new)
+    if labelled and (data.labelled or set(data.names) <= set(frame.columns)):
+        frame = frame.rename(columns=str)
+        ones = [n for n, x in zip(data.names, data.exog.T, strict=True) if (x == 1).all()]
+        frame = frame.assign(**{name: 1.0 for name in ones[:1] if name not in frame.columns})
+        return pd.concat([_column(frame, name) for name in data.names], axis=1)
+    if frame.shape[1] != p:
+        raise ValueError(
+            f"The new data have {frame.shape[1]} columns, but the model has {p}: "
+            f"{listing(data.names)}. Give the same columns in the same order."
+        )
+    return frame
+
+
+def _column(frame: pd.DataFrame, name: str) -> pd.Series:
+    if name not in frame.columns:
+        hint = missing_column_hint(name, frame.columns)
+        raise ValueError(f"The new data lack the column {name!r}, which the model uses. {hint}")
+    return column_of(frame, name)
+
+
+def _read(data: Data, frame: pd.DataFrame, offset: Any, extra: dict[str, pd.Series]) -> NewRows:
+    coder, given = data.coder, dict(extra)
+    if offset is not None and OFFSET not in data.sources:
+        raise ValueError("The model was fitted without offset=, so the new rows cannot have one.")
+    if offset is not None:
+        offset = offset if np.ndim(offset) or isinstance(offset, str) else [offset] * len(frame)
+        given[OFFSET] = rows.named_or_given(offset, frame, OFFSET)
+    elif source := data.sources.get(OFFSET):
+        given[OFFSET] = _column(frame, source)
+    elif OFFSET in data.sources:
+        raise ValueError(
+            "The model was given its offset as values, so new rows need theirs: pass offset= to "
+            "predict, or fit with the offset as a column name."
+        )
+    if coder:
+        codes = (*coder.formula.factors, *coder.formula.offsets)
+        needed = [name for code in codes for name in names_in(code)[0] if name in coder.columns]
+        given |= {name: _column(frame, name) for name in needed}
+    else:
+        exog, gaps = numeric_matrix(frame)
+        given |= gaps
+    tidied, keep = rows.complete(given, np.ones(len(frame), dtype=bool), "drop")
+    if not keep.any():
+        return NewRows(frame.index, keep, np.zeros((0, len(data.names))), None, {})
+    columns, index = rows.restrict(tidied, keep), frame.index[keep]
+    if coder:
+        columns |= coder.conform({name: columns[name] for name in needed}, index)
+        exog = coder.matrix(columns, index)
+    else:
+        exog = exog[keep]
+        check_matrix(exog, index, data.names)
+    shift = total_offset(coder, columns, index, data.sources.get(OFFSET))
+    return NewRows(frame.index, keep, exog, shift, columns)
