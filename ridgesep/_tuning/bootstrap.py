@@ -1,0 +1,130 @@
+"""B: the least mean squared error at Firth's estimate, found anew in each bootstrap resample."""
+
+from typing import Any
+
+import numpy as np
+
+from .._messages import check_choice, check_integer
+from .._numerics import progress
+from .._numerics.arrays import Array, blocks, pivots
+from .._numerics.firth import Firth
+from .._numerics.likelihood import Objective, loglikelihood
+from .._numerics.newton import maximize
+from .._numerics.problem import Penalty
+from .._numerics.sample import Counts
+from .mse import Target, bound_reached, make_target
+from .options import HIGHEST, LOWEST, make_grid, make_seed, require_subjects
+from .record import Rule, Tuning
+
+MOST_RESAMPLES = 100_000
+
+
+def tune(
+    penalty: Penalty,
+    *,
+    n_boot: int = 250,
+    rng: Any = 0,
+    focus: Any = None,
+    bias: str = "published",
+    estimate: str = "mean",
+) -> Tuning:
+    n_boot = check_integer("n_boot", n_boot, 2, MOST_RESAMPLES)
+    check_choice("estimate", estimate, ["mean", "mode"])
+    seed = make_seed(rng)
+    problem = penalty.problem
+    cells = require_subjects(problem, "B-tuning")
+    target = make_target(penalty, focus, bias, "B")
+
+    generator, subjects = np.random.default_rng(seed), int(cells.sum())
+    draws, lost, events = np.empty((3, n_boot))
+    m, p = problem.sample.x.shape
+    progress.begin("Bootstrap", n_boot)
+    for run in blocks(n_boot, m + p * p, 2**22):
+        size = run.stop - run.start
+        counts = problem.sample.recount(generator.multinomial(subjects, cells / subjects, size))
+        draws[run], lost[run] = resample_penalties(target, counts)
+        events[run] = counts.events.sum(axis=1)
+        progress.advance(size)
+
+    details = {
+        "n_boot": n_boot,
+        "seed": seed,
+        "n_lost_column": int(lost.sum()),
+        "n_one_outcome": int(((events == 0) | (events == subjects)).sum()),
+        "n_at_bound": int(np.isin(draws, (LOWEST, HIGHEST)).sum()),
+    }
+    note = (
+        "Of the {n_boot:,} resamples, {n_lost_column:,} lost a column (such as a rare exposure), "
+        "{n_one_outcome:,} had only one outcome and {n_at_bound:,} put lambda at a bound (1e-06 or "
+        "20); all are kept."
+    )
+    if np.isnan(draws).all():
+        raise ValueError(
+            "Firth's fit failed in every resample. Remove columns that nearly repeat others."
+        )
+
+    def path() -> tuple[Array, Array]:
+        beta = problem.firth.maximum.beta @ problem.whitening.T
+        information = loglikelihood(problem.sample, beta).curvature
+        return make_grid(), target.criterion(information, beta)(make_grid())[0]
+
+    return Tuning(
+        float(np.nanmean(draws)),
+        penalty,
+        "B (bootstrap MSE)",
+        facts=(("Resamples", f"{n_boot:,}"), ("Seed", str(seed))),
+        notes=(*target.notes, note.format(**details)),
+        draws=draws,
+        boundary=bound_reached(draws),
+        criterion="Mean squared error at Firth's estimate",
+        path=path,
+        details=details,
+        estimate=estimate,
+    )
+
+
+def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
+    """Each resample's λ, NaN if its fit failed, and whether it lost a column."""
+    problem, full = target.penalty.problem, target.penalty.problem.firth
+    white = full.objective.sample
+    k, p = len(counts.trials), len(problem.names)
+
+    present = white.gram(np.minimum(counts.trials, 1.0)) / len(white.x)
+    doubtful = np.flatnonzero(~(pivots(present).min(axis=1) > 1e-4))
+    values, vectors = np.linalg.eigh(present[doubtful])
+    null = vectors * (values < 1e-12)[:, None, :]
+    padding = None
+    if null.any():
+        padding = np.zeros((k, p, p))
+        padding[doubtful] = null @ null.swapaxes(1, 2)
+
+    start = np.repeat(full.maximum.beta, k, axis=0)
+    found = maximize(Firth(white, counts, padding), start, tol=1e-8, exact=full.maximum.exact)
+    beta = found.beta @ problem.whitening.T
+    lost = np.zeros((k, p), dtype=bool)
+    if padding is not None:
+        # Penalized columns go first, and of those the last, as they would in a QR decomposition.
+        order = np.lexsort([np.arange(p) != problem.intercept, target.penalty.penalized])[::-1]
+        beta[doubtful], lost[doubtful] = _drop(beta[doubtful], problem.whitening @ null, order)
+    failed = np.isnan(found.value)
+    beta[failed] = 0.0
+    information = Objective(problem.sample, counts).at(beta).curvature
+    lam = target.criterion(information, beta, lost).minimize()
+    return np.where(failed, np.nan, lam), np.asarray(lost.any(axis=1))
+
+
+def _drop(beta: Array, null: Array, order: Array) -> tuple[Array, Array]:
+    """Move along the null directions, which changes no fitted value, to zero redundant columns."""
+    lost = np.zeros(beta.shape, dtype=bool)
+    tiny = 1e-6 * np.abs(null).max(axis=(1, 2))
+    for j in order:
+        size = np.linalg.norm(null[:, j], axis=1)
+        lost[:, j] = hit = size > tiny
+        along = null[hit, j] / size[hit, None]
+        direction = null[hit] @ along[:, :, None]
+        beta[hit] -= direction[:, :, 0] * (beta[hit, j] / size[hit])[:, None]
+        null[hit] -= direction * along[:, None, :]
+    return np.where(lost, 0.0, beta), lost
+
+
+RULES = (Rule("B", tune, "gelman"),)

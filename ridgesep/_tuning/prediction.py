@@ -1,0 +1,217 @@
+"""D, E and C: the penalty that predicts held-out subjects best."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from .._messages import check_choice, check_integer
+from .._numerics import progress
+from .._numerics.arrays import Array, blocks
+from .._numerics.problem import Penalty
+from .._numerics.sample import Sample
+from .._warnings import TuningWarning, warn
+from . import holdout
+from .options import (
+    boundary,
+    edge_tolerance,
+    least,
+    make_grid,
+    make_seed,
+    require_penalized,
+    require_subjects,
+)
+from .record import Rule, Tuning
+
+MOST_FOLDS = 1000
+_DEFAULT: Any = object()
+
+
+@dataclass(frozen=True)
+class Loss:
+    """A subject's loss, which falls as the margin grows. A criterion is its sum or its mean."""
+
+    letter: str
+    name: str
+    each: Callable[[Array], Array]
+    mean: bool = True
+    smooth: bool = True
+
+
+DEVIANCE = Loss("D", "deviance", lambda margin: 2 * np.logaddexp(0, -margin), mean=False)
+SQUARED = Loss("E", "squared error", lambda margin: expit(-margin) ** 2)
+# A margin within the refits' accuracy of zero is a prediction of exactly ½.
+WRONG = Loss(
+    "C",
+    "classification error",
+    lambda margin: (1 - np.sign(margin) * (np.abs(margin) > 1e-9)) / 2,
+    smooth=False,
+)
+
+
+def tune_smooth(
+    loss: Loss,
+    penalty: Penalty,
+    *,
+    grid: Any = None,
+    validation: Sample | None = None,
+    folds: int | None = None,
+    rng: Any = _DEFAULT,
+) -> Tuning:
+    held, record = _prepare(loss, penalty, grid, validation, folds, rng)
+    return _choose(record, held.grid, least(_screen(loss, held)))
+
+
+def tune_classification(
+    penalty: Penalty,
+    *,
+    grid: Any = None,
+    validation: Sample | None = None,
+    folds: int | None = None,
+    rng: Any = _DEFAULT,
+    ties: str = "largest",
+) -> Tuning:
+    check_choice("ties", ties, ["largest", "smallest"])
+    held, record = _prepare(WRONG, penalty, grid, validation, folds, rng)
+    values = _screen(WRONG, held)
+    tied = np.flatnonzero(values <= values[least(values)] + 1e-13)
+    lam = held.grid[tied]
+    if len(tied) > 1:
+        note = (
+            f"{len(tied)} values of lambda between {lam[0]:.4g} and {lam[-1]:.4g} tie for the "
+            f"least classification error; the {ties} is used."
+        )
+        record = replace(record, notes=(note,))
+    record = replace(record, details={**record.details, "ties": lam.tolist()})
+    return _choose(record, held.grid, int(tied[-1 if ties == "largest" else 0]))
+
+
+def _choose(record: Tuning, grid: Array, index: int) -> Tuning:
+    return replace(record, lam=float(grid[index]), boundary=boundary(index, grid))
+
+
+def _prepare(
+    loss: Loss, penalty: Penalty, grid: Any, validation: Sample | None, folds: int | None, rng: Any
+) -> tuple[holdout.HeldOut, Tuning]:
+    """The held-out predictions that the options ask for, and the record that lacks only λ."""
+    require_penalized(penalty)
+    lam, problem = make_grid(grid), penalty.problem
+    if validation is not None and folds is not None:
+        raise ValueError("validation= and folds= are two ways to hold data out. Give only one.")
+    if folds is None and rng is not _DEFAULT:
+        raise ValueError("rng= only deals subjects into folds. Remove it, or add folds=.")
+    sample, recipe, details = problem.sample, None, {}
+    facts: tuple[tuple[str, str], ...] = ()
+    if validation is not None:
+        how, facts = "validation", (("Validation subjects", f"{validation.subjects:,.12g}"),)
+        held = holdout.HeldOut(penalty, holdout.validation_set(sample, validation), lam)
+    else:
+        cells = require_subjects(problem, "Cross-validation")
+        _require_two_of_each(penalty)
+        recipe = {"grid": lam.tolist()}
+        if folds is None:
+            how, splits = "leave-one-out", holdout.leave_one_out(sample)
+            _warn_if_slow(sample)
+        else:
+            folds = check_integer("folds", folds, 2, min(sample.subjects, MOST_FOLDS))
+            seed = make_seed(0 if rng is _DEFAULT else rng)
+            how, splits = f"{folds}-fold", holdout.stratified_folds(sample, cells, folds, seed)
+            facts, details = (("Seed", str(seed)),), {"seed": seed}
+            recipe |= {"folds": folds, "rng": seed}
+        # D, E and C differ only in the loss, so fits of one model share the latest refits.
+        key = (recipe, penalty.shape.tolist())
+        shared, held = problem.memo.get("held out", (None, None))
+        if shared != key:
+            held = holdout.HeldOut(penalty, splits, lam)
+            problem.memo["held out"] = key, held
+
+    @cache
+    def path() -> tuple[Array, Array]:
+        order = [*held.skeleton(), *range(len(lam))]
+        progress.begin("Cross-validation", len(lam) * held.splits.count)
+        values = {index: _total(loss, held, held.exact(index)) for index in order}
+        return lam, np.array([values[index] for index in range(len(lam))])
+
+    return held, Tuning(
+        np.nan,
+        penalty,
+        f"{loss.letter} ({how} {loss.name})",
+        facts=facts,
+        criterion=f"{how.capitalize()} {loss.name}",
+        path=path,
+        recipe=recipe,
+        details=details,
+        naive=True,
+    )
+
+
+def _total(loss: Loss, held: holdout.HeldOut, margins: Array) -> Array:
+    weight = held.splits.weight
+    return loss.each(margins) @ weight / (weight.sum() if loss.mean else 1)
+
+
+def _screen(loss: Loss, held: holdout.HeldOut) -> Array:
+    """The criterion wherever it might decide the choice, and infinity elsewhere."""
+    values = np.full(len(held.grid), np.inf)
+    known: list[int] = []
+    todo, doubtful = held.skeleton(), np.arange(len(values))
+    progress.begin("Cross-validation", (len(todo) + 6) * held.splits.count)
+    while todo:
+        known += todo
+        values[todo] = [_total(loss, held, held.exact(index)) for index in todo]
+        doubtful = np.setdiff1d(doubtful, todo)
+        if not len(doubtful) or np.isnan(values).any():
+            break
+        least_case, guess, worst_case = np.empty((3, len(doubtful)))
+        for run in blocks(len(doubtful), len(held.splits.row), 2**20):
+            margins, error = held.bounds(known, doubtful[run])
+            least_case[run], guess[run], worst_case[run] = (
+                _total(loss, held, margins + side * error) for side in (1, 0, -1)
+            )
+        if loss.smooth:
+            # While the lower edge is as good as the best, a rival must beat it by a clear margin.
+            bar = values.min() if least(values) else values[0] - edge_tolerance(values[0])
+            settled = least_case > values.min() + edge_tolerance(values[0])
+            open_ = ~settled & (least_case <= bar)
+        else:
+            settled = least_case == worst_case
+            values[doubtful[settled]] = guess[settled]
+            settled |= least_case > values.min() + 1e-13
+            open_ = ~settled
+        candidates = doubtful[open_][np.argsort(guess[open_], kind="stable")]
+        todo, doubtful = candidates[:1].tolist(), doubtful[~settled]
+    return values
+
+
+def _require_two_of_each(penalty: Penalty) -> None:
+    sample = penalty.problem.sample
+    events = sample.counts.events.sum()
+    if penalty.problem.intercept is not None and min(events, sample.subjects - events) < 2:
+        raise ValueError(
+            f"The data have a single {'event' if events < 2 else 'non-event'}, and without it the "
+            'intercept has no estimate, so cross-validation cannot run. Use tuning="B", a prior '
+            "(prior_or=) or firth_logit."
+        )
+
+
+def _warn_if_slow(sample: Sample) -> None:
+    m, p = sample.x.shape
+    refits = len(sample.cells[0])
+    # About 40 evaluations per refit, at the speed of one core of an ordinary computer.
+    minutes = 40 * refits * (m * (20 + p * p / 16) + p**3) * 1e-9 / 60
+    if minutes > 1:
+        warn(
+            f"Leave-one-out must refit the model for each of {refits:,} different subjects, which "
+            f"may take about {minutes:,.0f} minute(s). folds=10 is much faster.",
+            TuningWarning,
+        )
+
+
+RULES = (
+    Rule("D", partial(tune_smooth, DEVIANCE)),
+    Rule("E", partial(tune_smooth, SQUARED)),
+    Rule("C", tune_classification),
+)

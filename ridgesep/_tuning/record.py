@@ -1,0 +1,51 @@
+"""What a tuning rule is, and what it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._numerics.arrays import Array
+from .._numerics.problem import Penalty
+
+
+@dataclass(frozen=True, eq=False)
+class Tuning:
+    """A chosen penalty, with all that the summary must say about the choice.
+
+    ``facts`` are labelled entries for the summary's head and ``notes`` sentences for its foot.
+    ``path`` gives the grid and the criterion on it. If that is costly, ``recipe`` holds the options
+    that repeat the tuning, so that a saved result can compute it later. ``naive`` marks a λ chosen
+    from the outcomes and then treated as known.
+    """
+
+    lam: float
+    penalty: Penalty
+    title: str
+    facts: tuple[tuple[str, str], ...] = ()
+    notes: tuple[str, ...] = ()
+    draws: Array | None = None
+    boundary: str | None = None
+    criterion: str = ""
+    path: Callable[[], tuple[Array, Array]] | None = None
+    recipe: dict[str, Any] | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+    naive: bool = False
+    edf: str = "sandwich"
+    estimate: str = "mean"
+
+
+@dataclass(frozen=True)
+class Rule:
+    """``tune`` takes a ``Penalty`` and the rule's options.
+
+    A rule with a ``keyword`` is chosen by giving that option, any other by ``tuning=name``.
+    """
+
+    name: str
+    tune: Callable[..., Tuning]
+    standardize: str = "unit"
+    keyword: str | None = None
+
+    @property
+    def call(self) -> str:
+        return f"{self.keyword}=" if self.keyword else f'tuning="{self.name}"'
