@@ -1,0 +1,280 @@
+"""Several methods side by side, as in the paper's table."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from .._caller import user_names
+from .._design.data import from_formula
+from .._messages import check_alpha, check_choice
+from .._report import numbers, plots, tables
+from .._report.formats import Table, csv_text
+from .._report.report import Report
+from .._warnings import RidgesepWarning, warn
+from . import wording
+from .estimate import firth_estimate
+from .models import FirthLogit, RidgeLogit
+from .results import LogitResults
+from .saving import Storable
+from .watching import watching
+
+_FIRTH = {"FC": None, "FLIC": "flic", "FLAC": "flac"}
+_SHORTHAND: dict[str, dict[str, Any]] = {
+    **{label: {"correction": correction} for label, correction in _FIRTH.items()},
+    **{rule: {"tuning": rule} for rule in "BDECA"},
+    "ML": {"lam": 0},
+}
+
+# By model and then by method, the results or the reason why there are none.
+Outcomes = dict[str, dict[str, LogitResults | str]]
+
+
+class Comparison(Storable):
+    """Prints as a table with one row per method.
+
+    Attributes
+    ----------
+    frame : DataFrame
+        One row per model, method and term: ``model, method, lam, term``, the columns of
+        ``summary_frame``, and ``error``, which is empty unless the method failed.
+    results, errors : dict
+        Each method's results, or why it failed. Keys are labels; with several formulas, pairs
+        ``(model, label)``.
+    """
+
+    def __init__(self, outcomes: Outcomes, alpha: float, odds_ratios: bool) -> None:
+        self._outcomes, self._alpha, self._odds_ratios = outcomes, alpha, odds_ratios
+        self._several = len(outcomes) > 1
+        flat: dict[Any, LogitResults | str] = {
+            (model, label) if self._several else label: outcome
+            for model, methods in outcomes.items()
+            for label, outcome in methods.items()
+        }
+        self.results = {key: fit for key, fit in flat.items() if not isinstance(fit, str)}
+        self.errors = {key: error for key, error in flat.items() if isinstance(error, str)}
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        rows = []
+        for model, methods in self._outcomes.items():
+            for label, fit in methods.items():
+                key = {"model": model, "method": label}
+                if isinstance(fit, str):
+                    rows.append({**key, "error": fit})
+                    continue
+                lam = pd.Series(fit.lam, fit.params.index, dtype=float)
+                for term, row in fit.summary_frame(self._alpha).iterrows():
+                    rows.append({**key, "lam": lam[term], "term": term, **row, "error": ""})
+        values = ["coef", "lower", "upper", "pvalue", "odds_ratio", "or_lower", "or_upper"]
+        return pd.DataFrame(rows, columns=["model", "method", "lam", "term", *values, "error"])
+
+    def as_text(self, *, odds_ratios: bool | None = None) -> str:
+        """The table as text; ``odds_ratios`` overrides what ``compare`` was told."""
+        return self._report(odds_ratios).as_text()
+
+    def as_html(self, *, odds_ratios: bool | None = None) -> str:
+        """The table as HTML."""
+        return self._report(odds_ratios).as_html()
+
+    def as_latex(self, *, odds_ratios: bool | None = None) -> str:
+        """The table as a LaTeX fragment."""
+        return self._report(odds_ratios).as_latex()
+
+    def as_csv(self) -> str:
+        """``frame`` as CSV in which labels stay text."""
+        frame = self.frame
+        cells = [["" if pd.isna(v) else str(v) for v in row] for row in frame.to_numpy()]
+        return csv_text([list(frame.columns), *cells])
+
+    def plot(self, terms: Any = None, *, ax: Any = None) -> Any:
+        """A forest plot of every method's odds ratios. Returns the figure."""
+        wanted = [terms] if isinstance(terms, str) else terms
+        frames = {}
+        for key, fit in self.results.items():
+            own = wanted
+            if wanted is not None and self._several:
+                own = [term for term in wanted if term in fit._names or term in fit._problem.terms]
+            frames[": ".join(key) if self._several else key] = fit._intervals(own, self._alpha)
+        return plots.forest(frames, self._alpha, ax)
+
+    def _report(self, odds_ratios: bool | None) -> Report:
+        odds_ratios = self._odds_ratios if odds_ratios is None else odds_ratios
+        labels = list(next(iter(self._outcomes.values())))
+        groups, header, rows = [""], ["Method"], [[label] for label in labels]
+        notes: list[str] = []
+        for model, methods in self._outcomes.items():
+            fits = {label: fit for label, fit in methods.items() if not isinstance(fit, str)}
+            frames = {label: fit._intervals(None, self._alpha) for label, fit in fits.items()}
+            terms = list(next(iter(frames.values())).index) if frames else []
+            groups += ["", *[model] * len(terms)] if terms else [model]
+            header += ["lambda", *terms]
+            for row, label in zip(rows, labels, strict=True):
+                if label not in fits:
+                    row += ["failed", *["-"] * len(terms)]
+                    continue
+                values = frames[label][["coef", "lower", "upper"]].to_numpy()
+                row += [
+                    _lam(fits[label]),
+                    *(tables.interval(c, lo, up, odds_ratios) for c, lo, up in values),
+                ]
+            notes += _model_notes(model, methods)
+        scale = "Odds ratios" if odds_ratios else "Log odds ratios"
+        table = Table(header, rows, groups=groups if self._several else ())
+        title = f"{scale} with {numbers.percent(self._alpha)} intervals"
+        return Report(title, (), [table], notes + _method_notes(self._outcomes))
+
+    def _state(self) -> dict[str, Any]:
+        outcomes = {
+            model: {k: fit if isinstance(fit, str) else fit._state() for k, fit in methods.items()}
+            for model, methods in self._outcomes.items()
+        }
+        options = {"alpha": self._alpha, "odds_ratios": self._odds_ratios}
+        return {"kind": "comparison", "outcomes": outcomes, **options}
+
+    def __repr__(self) -> str:
+        return self.as_text()
+
+    def _repr_html_(self) -> str:
+        return self.as_html()
+
+
+def compare(
+    formula: str | Sequence[str] | Mapping[str, str],
+    data: Any,
+    methods: Sequence[str] | Mapping[str, Any] = ("FC", "B", "D", "E", "C", "A"),
+    *,
+    alpha: float = 0.05,
+    odds_ratios: bool = False,
+    progress: bool = True,
+    **model_options: Any,
+) -> Comparison:
+    """Fit one or several models by several methods, and set the estimates side by side.
+
+    A penalty at the edge of its range is reported in the table, not by a warning. A method that
+    fails warns, and keeps its row.
+
+    Parameters
+    ----------
+    formula : str, list of str, or dict from a heading to a formula
+    data : DataFrame
+    methods : list of str, or dict
+        From ``"FC"``, ``"FLIC"``, ``"FLAC"``, ``"B"``, ``"D"``, ``"E"``, ``"C"``, ``"A"`` and
+        ``"ML"``. A dict maps your labels to one of these, or to options of ``fit``, as in
+        ``{"Firth": "FC", "prior": {"prior_or": (1/16, 16)}, "B": {"n_boot": 1000}}``. Options with
+        ``correction`` mean Firth; a label from the list above supplies the rule if they name none.
+    alpha : float
+        One minus the confidence level.
+    odds_ratios : bool
+        Print odds ratios rather than their logarithms.
+    progress : bool
+        Whether slow work shows a progress bar.
+    **model_options
+        As for ``ridge_logit``.
+
+    Returns
+    -------
+    Comparison
+        With ``frame``, ``results``, ``errors``, ``plot``, ``save``, ``as_text``, ``as_html``,
+        ``as_latex`` and ``as_csv``.
+    """
+    check_alpha(alpha)
+    if not isinstance(formula, Mapping):
+        texts: Any = formula if isinstance(formula, list | tuple) else [formula]
+        formula = dict(zip(map(str, texts), texts, strict=True))
+    if not isinstance(methods, Mapping):
+        methods = {label: label for label in ([methods] if isinstance(methods, str) else methods)}
+    if not formula or not methods:
+        raise ValueError("compare needs at least one formula and one method.")
+    plans = {str(label): _plan(label, given) for label, given in methods.items()}
+    outcomes: Outcomes = {}
+    with watching(progress):
+        for heading, text in formula.items():
+            rows = from_formula(text, data, user_names(), **model_options)
+            firth, ridge = FirthLogit._from_data(rows), RidgeLogit._from_data(rows)
+            fits = outcomes[str(heading)] = {}
+            for label, options in plans.items():
+                try:
+                    if "correction" in options:
+                        fit = firth._with(firth_estimate(firth._design, **options), progress)
+                    else:
+                        fit = ridge._with(ridge._tune(**options), progress)
+                    fit._intervals(None, alpha)
+                    fits[label] = fit
+                except ValueError as error:
+                    fits[label] = str(error)
+                    warn(f"Method {label!r} failed for {text!r}: {error}", RidgesepWarning)
+    return Comparison(outcomes, alpha, odds_ratios)
+
+
+def _plan(label: str, given: Any) -> dict[str, Any]:
+    """The options of ``fit`` for one row."""
+    if not isinstance(given, Mapping):
+        check_choice("methods", given, list(_SHORTHAND))
+        return _SHORTHAND[given]
+    options = dict(given)
+    if not options.keys() & {"correction", "tuning", "lam", "df", "prior_or"}:
+        options |= _SHORTHAND.get(label, {})
+    if "correction" in options and len(options) > 1:
+        raise TypeError(
+            f"Method {label!r} is Firth's, whose only option is correction=: {given!r}."
+        )
+    return options
+
+
+def _lam(fit: LogitResults) -> str:
+    if fit.tuning is None:
+        return "-"
+    text = "by term" if isinstance(fit.lam, pd.Series) else f"{fit.lam:.3g}"
+    return text + "*" * bool(fit.tuning.boundary)
+
+
+def _model_notes(model: str, methods: dict[str, LogitResults | str]) -> list[str]:
+    notes = []
+    for label, fit in methods.items():
+        if isinstance(fit, str):
+            notes.append(f"{label} failed for {model}: {fit}")
+        elif not fit.converged:
+            notes.append(f"{label} did not converge everywhere for {model}; see the NaN values.")
+    for fit in [fit for fit in methods.values() if not isinstance(fit, str)][:1]:
+        facts = dict(wording.data_facts(fit._estimate.design.data))
+        name = model if model == facts["Model"] else f"{model} ({facts['Model']})"
+        head = f"{name}: outcome {facts['Outcome']} in {facts['Events']}; rows dropped: "
+        notes.insert(0, f"{head}{facts['Rows dropped']}. {fit.separation._sentence()}")
+    return notes
+
+
+def _method_notes(outcomes: Outcomes) -> list[str]:
+    """One line for each thing that must be said, with the methods to which it applies."""
+    said: dict[str, dict[str, None]] = {}
+    edge = False
+    for model, methods in outcomes.items():
+        for label, fit in methods.items():
+            if isinstance(fit, str):
+                continue
+            tuning = fit._estimate.tuning
+            lines = [wording.interval_note(fit._estimate).replace(" and p-values", "")]
+            if fit._estimate.correction == "flac":
+                lines = ["Intervals: profile likelihood of the augmented data."]
+            if tuning is not None:
+                edge |= bool(tuning.boundary)
+                lines += [f'Lambda is on the "{fit._estimate.standardize}" scale.'] * bool(
+                    tuning.lam
+                )
+                lines += [wording.NAIVE.replace(" and p-values", "")] * tuning.naive
+                if tuning.draws is not None:
+                    lines.append(f"{len(tuning.draws):,} resamples, seed {tuning.details['seed']}.")
+                elif "ties" in tuning.details or fit._estimate.rule == "prior":
+                    where = f"For {model}, " if len(outcomes) > 1 and tuning.naive else ""
+                    lines += [where + note for note in tuning.notes]
+            for line in lines:
+                said.setdefault(line, {})[label] = None
+    merged: dict[str, list[str]] = {}
+    for line, labels in said.items():
+        merged.setdefault(", ".join(labels), []).append(line)
+    notes = [f"{labels}: {' '.join(lines)}" for labels, lines in merged.items()]
+    footnote = (
+        "* At the edge of the range of lambda. At the lower edge the penalty has vanished, and a "
+        "separated term has no estimate (none)."
+    )
+    return [footnote] * edge + notes

@@ -1,0 +1,312 @@
+"""The two models and their formula calls."""
+
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+from statsmodels.base.model import GenericLikelihoodModel
+
+from .._caller import user_names
+from .._design import data as reading
+from .._design.newdata import read_new, read_validation
+from .._design.scaling import make_design
+from .._messages import counted, suggest
+from .._numerics.arrays import Array
+from .._tuning import choose_rule
+from .._warnings import warn
+from . import refused, wording
+from .estimate import Estimate, Likelihood, firth_estimate, ridge_estimate, ridge_likelihood
+from .refused import Refused
+from .results import LogitResults
+from .saving import Storable, data_state, fit_state
+from .watching import watching
+
+
+class _Logit(Storable, GenericLikelihoodModel):
+    """What the two models share. A model is never changed by fitting it."""
+
+    loglikeobs = Refused(refused.PER_ROW)
+    score_obs = Refused(refused.PER_ROW)
+    hessian_factor = Refused(refused.PER_ROW)
+    expandparams = Refused(refused.FIXED)
+    reduceparams = Refused(refused.FIXED)
+
+    _estimate: Estimate | None = None
+
+    def __init__(
+        self,
+        endog: Any,
+        exog: Any,
+        *,
+        freq_weights: Any = None,
+        offset: Any = None,
+        event: Any = None,
+        missing: str = "drop",
+        **unknown: Any,
+    ) -> None:
+        reading.refuse_keywords(unknown, subset=False)
+        if isinstance(endog, str):
+            raise ValueError(
+                f"{endog!r} is a formula. Use ridge_logit, firth_logit or from_formula."
+            )
+        options = {"freq_weights": freq_weights, "offset": offset, "event": event}
+        self._take(reading.from_arrays(endog, exog, missing=missing, **options))
+
+    @classmethod
+    def from_formula(cls, formula: str, data: Any, subset: Any = None, **options: Any) -> Self:
+        """Build the model from a formula; see ``ridge_logit``."""
+        return cls._from_data(
+            reading.from_formula(formula, data, user_names(), subset=subset, **options)
+        )
+
+    @classmethod
+    def _from_data(cls, data: reading.Data) -> Self:
+        model = cls.__new__(cls)
+        model._take(data)
+        return model
+
+    def _take(self, data: reading.Data) -> None:
+        self._design = make_design(data)
+        endog, exog = data.events / data.trials, _read_only(data.exog)
+        GenericLikelihoodModel.__init__(self, endog, exog, hasconst=False)
+        self.data.xnames, self.data.ynames = list(data.names), data.outcome.name
+        self.freq_weights = _read_only(data.weights)
+        self.offset = None if data.offset is None else _read_only(data.offset)
+        if data.coder:
+            self.formula = data.coder.formula.text
+
+    def initialize(self) -> None:
+        """Set the counts of parameters that statsmodels expects."""
+        problem = self._design.problem
+        self.k_constant = self.data.k_constant = int(problem.intercept is not None)
+        self.data.const_idx = problem.intercept
+        self.df_model = float(len(problem.names) - self.k_constant)
+        self.df_resid = problem.sample.subjects - len(problem.names)
+
+    def _unfitted_likelihood(self) -> Likelihood:
+        raise NotImplementedError
+
+    @cached_property
+    def _likelihood(self) -> Likelihood:
+        return self._estimate.likelihood if self._estimate else self._unfitted_likelihood()
+
+    def loglike(self, params: Any) -> float:
+        """The penalized log-likelihood. A ridge model has a penalty only as ``results.model``."""
+        return self._likelihood.at(self._ordered(params))[0]
+
+    def nloglike(self, params: Any) -> float:
+        """The negative of ``loglike``."""
+        return -self.loglike(params)
+
+    def score(self, params: Any) -> Array:
+        """The gradient of ``loglike``."""
+        return self._likelihood.at(self._ordered(params))[1]
+
+    def hessian(self, params: Any) -> Array:
+        """The exact Hessian of ``loglike``."""
+        return self._likelihood.at(self._ordered(params))[2]
+
+    def information(self, params: Any) -> Array:
+        """The negative of ``hessian``."""
+        return -self.hessian(params)
+
+    def predict(self, params: Any, exog: Any = None, *, offset: Any = None) -> Array:
+        """Probabilities at ``params``, for the fitted rows or for new ones."""
+        rows = read_new(self._design.data, exog, offset)
+        eta = np.full(len(rows.index), np.nan)
+        eta[rows.complete] = rows.exog @ self._ordered(params) + (
+            0 if rows.offset is None else rows.offset
+        )
+        return expit(eta)
+
+    def _ordered(self, params: Any) -> Array:
+        if isinstance(params, pd.Series) and set(params.index) == set(self.exog_names):
+            params = params[self.exog_names]
+        return np.asarray(params, dtype=float)
+
+    def _with(self, estimate: Estimate, progress: bool) -> LogitResults:
+        """The results, with a copy of this model that carries the penalty."""
+        fitted = type(self).__new__(type(self))
+        fitted.__dict__.update(self.__dict__, _estimate=estimate, _likelihood=estimate.likelihood)
+        return LogitResults(fitted, estimate, progress)
+
+    def _warned(self, estimate: Estimate, progress: bool) -> LogitResults:
+        for message, category in wording.cautions(estimate):
+            warn(message, category)
+        return self._with(estimate, progress)
+
+    def _state(self) -> dict[str, Any]:
+        if self._estimate:
+            return {"kind": "model", **fit_state(self._estimate)}
+        method = "firth" if isinstance(self, FirthLogit) else "ridge"
+        return {"kind": "model", "method": method, "data": data_state(self._design.data)}
+
+
+class FirthLogit(_Logit):
+    """Logistic regression with Firth's correction, which maximizes l + ½ log det X'WX.
+
+    Parameters
+    ----------
+    endog : array_like
+        The outcome, or two columns that count events and non-events.
+    exog : array_like or DataFrame
+        Numeric covariates. As in statsmodels, no intercept is added: include a column of ones.
+    freq_weights, offset : array_like, optional
+    event, missing
+        As for ``ridge_logit``.
+    """
+
+    def fit(
+        self,
+        correction: str | None = None,
+        *,
+        progress: bool = True,
+        start_params: Any = None,
+        **unknown: Any,
+    ) -> LogitResults:
+        """Fit the model.
+
+        Parameters
+        ----------
+        correction : {None, "flic", "flac"}
+            Either makes the mean fitted probability equal the event rate.
+        progress : bool
+            Whether slow work shows a progress bar on a terminal or in a notebook.
+        start_params : optional
+            Accepted for statsmodels' ``MICE``. The result does not depend on it.
+        """
+        for option in unknown:
+            hint = suggest(option, ["correction", "progress"])
+            raise TypeError(f"A Firth model's fit() has no option {option!r}. {hint}")
+        with watching(progress):
+            return self._warned(firth_estimate(self._design, correction), progress)
+
+    def _unfitted_likelihood(self) -> Likelihood:
+        return firth_estimate(self._design, None).likelihood
+
+
+class RidgeLogit(_Logit):
+    """Ridge logistic regression, which maximizes l − (λ/2) Σ β² over standardized slopes β.
+
+    The parameters are those of ``FirthLogit``.
+    """
+
+    def fit(
+        self,
+        tuning: str | None = None,
+        *,
+        standardize: str | None = None,
+        unpenalized: Any = None,
+        progress: bool = True,
+        start_params: Any = None,
+        **options: Any,
+    ) -> LogitResults:
+        """Choose λ and fit the model. With no rule given, it is ``tuning="B"``.
+
+        Parameters
+        ----------
+        tuning : {"B", "D", "E", "C", "A", "T"}, optional
+            B is the bootstrap rule; D, E and C cross-validate deviance, squared error and
+            classification error; A minimizes AIC; T uses the true coefficients.
+        lam : float
+            Instead of ``tuning``: a fixed penalty. 0 is maximum likelihood.
+        df : float or "harrell"
+            Instead of ``tuning``: the effective degrees of freedom of the penalized terms.
+        prior_or : (lower, upper), or a dict of these by term
+            Instead of ``tuning``: a 95% prior interval for odds ratios, such as ``(1/16, 16)``.
+        standardize : {"unit", "gelman", "none"}, optional
+            The scale that is penalized: by default "gelman" for B and T, "none" for ``prior_or``
+            and otherwise "unit". Results are always on the data's own scale.
+        unpenalized : list of str, optional
+            Terms that are not shrunk, beside the intercept.
+        n_boot : int, default 250
+            B: the number of resamples.
+        rng : int, Generator or None, default 0
+            B and ``folds``: the seed. ``None`` draws a fresh one, which the summary reports.
+        focus : names, dict of weights, or matrix, optional
+            B and T: whose squared error counts, on the standardized scale. By default all.
+        bias : {"published", "first-order"}
+            B and T: the form of the bias.
+        estimate : {"mean", "mode"}
+            B: the fit at the mean λ, or the mode of each combined profile distribution.
+        true_params : array_like or dict
+            T: on the data's own scale.
+        grid : array_like, optional
+            D, E, C and A: by default 200 log-spaced values from 1e-6 to 20.
+        folds : int, optional
+            D, E and C: stratified folds in place of leave-one-out.
+        validation : DataFrame, optional
+            D, E and C: separate data in place of leave-one-out. With arrays, ``(endog, exog)``.
+        ties : {"largest", "smallest"}
+            C: which of several equally good λ to take.
+        edf : {"sandwich", "trace"}
+            A: tr(S²) or tr(S) as the degrees of freedom.
+        progress, start_params
+            As for ``FirthLogit.fit``.
+        """
+        with watching(progress):
+            return self._warned(self._tune(tuning, standardize, unpenalized, **options), progress)
+
+    def _tune(
+        self,
+        tuning: str | None = None,
+        standardize: str | None = None,
+        unpenalized: Any = None,
+        **options: Any,
+    ) -> Estimate:
+        design = self._design
+        rule, options = choose_rule(tuning, options)
+        standardize = rule.standardize if standardize is None else standardize
+        penalty = design.penalty(standardize, unpenalized)
+        incomplete = 0
+        if "validation" in options:
+            rows, events, trials = read_validation(design.data, options["validation"])
+            options["validation"] = design.sample(rows.exog, events, trials, rows.offset)
+            incomplete = int((~rows.complete).sum())
+        record = rule.tune(penalty, **options)
+        if incomplete:
+            note = f"Validation data dropped for missing values: {counted(incomplete, 'row')}."
+            record = replace(record, notes=(*record.notes, note))
+        return ridge_estimate(design, rule.name, standardize, record)
+
+    def _unfitted_likelihood(self) -> Likelihood:
+        return ridge_likelihood(self._design, self._design.penalty("none", None).objective(0.0))
+
+
+def ridge_logit(formula: str, data: Any, subset: Any = None, **options: Any) -> RidgeLogit:
+    """A ridge logistic model from a formula. Call ``fit`` on it.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"y ~ x + C(g)"``, or ``"events + nonevents ~ x"`` for grouped counts. A formula
+        is code that runs, so it must come from someone you trust.
+    data : DataFrame
+        From pandas or polars, or a dict of columns.
+    subset : mask or list of index labels, optional
+        The rows to use.
+    freq_weights : str or array_like, optional
+        How many subjects each row stands for.
+    offset : str or array_like, optional
+        A part of the linear predictor whose coefficient is 1.
+    event : optional
+        The level of the outcome that is modelled. Not needed for 0/1, true/false, yes/no or
+        case/control.
+    missing : {"drop", "raise"}
+        Rows with missing values are dropped, and counted in the summary, by default.
+    """
+    return RidgeLogit.from_formula(formula, data, subset, **options)
+
+
+def firth_logit(formula: str, data: Any, subset: Any = None, **options: Any) -> FirthLogit:
+    """A logistic model with Firth's correction, from a formula; see ``ridge_logit``."""
+    return FirthLogit.from_formula(formula, data, subset, **options)
+
+
+def _read_only(array: Array) -> Array:
+    view = array.view()
+    view.flags.writeable = False
+    return view

@@ -1,0 +1,121 @@
+"""CLIP across multiply imputed data sets."""
+
+from collections import Counter
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from .._messages import listing
+from .._report.report import Report
+from . import wording
+from .inference import Inference
+from .profiler import Profiler
+from .results import LogitResults
+from .saving import Storable
+
+
+class PooledResults(Inference, Storable):
+    """Fits to imputed data sets, combined by averaging their profile distributions.
+
+    Attributes
+    ----------
+    results : tuple
+        The fits that were pooled.
+    """
+
+    def __init__(self, results: tuple[LogitResults, ...]) -> None:
+        self.results = results
+        estimates = [result._estimate for result in results]
+        self._profiler = Profiler(estimates, results[0]._profiler.progress)
+        self._profiler.failed |= not all(result.converged for result in results)
+
+    def summary(self, alpha: float = 0.05) -> Report:
+        """The pooled table, as a statsmodels ``Summary``."""
+        estimates = self._profiler.estimates
+        table, first = self._table(alpha), estimates[0]
+        kinds = Counter(result.separation.kind for result in self.results)
+        each = [dict(wording.data_facts(estimate.design.data)) for estimate in estimates]
+        facts = [(name, _span([facts.get(name, "none") for facts in each])) for name in each[0]]
+        facts += [
+            ("Separation", ", ".join(f"{kind} in {count}" for kind, count in kinds.items())),
+            ("Imputations", str(len(estimates))),
+        ]
+        lams = [estimate.tuning.lam for estimate in estimates if estimate.tuning]
+        each = [dict(wording.penalty_facts(estimate, None)) for estimate in estimates]
+        for name in each[0]:
+            value = _span([facts.get(name, "none") for facts in each])
+            if name == "Lambda" and min(lams) < max(lams):
+                value = f"{min(lams):.4g} to {max(lams):.4g}"
+            facts.append((name, value))
+        facts.append(("Converged", "yes" if self.converged else "NO (see NaN)"))
+        over = " and their resamples' lambdas" if first.mixture.draws is not None else ""
+        point = "modes of the combined profiles" if self._profiler.by_mode else "their mean"
+        notes = [
+            "Intervals and p-values: combined likelihood profiles (CLIP) over the imputed data "
+            f"sets{over}. Estimates: {point}.",
+            *(n for n in wording.notes(first)[1:] if all(n in wording.notes(e) for e in estimates)),
+            *(message for estimate in estimates for message, _ in wording.cautions(estimate)),
+        ]
+        title = f"{wording.title(first)}, pooled over imputations"
+        return Report(title, facts, [table], list(dict.fromkeys(notes)))
+
+    def _state(self) -> dict[str, Any]:
+        return {"kind": "pooled", "results": [result._state() for result in self.results]}
+
+    def __repr__(self) -> str:
+        return f"<Results pooled over {len(self.results)} imputations; see .summary()>"
+
+
+def pool(results: Iterable[LogitResults]) -> PooledResults:
+    """Combine fits to multiply imputed data sets by CLIP.
+
+    Rubin's rules assume normal estimates, which sparse data do not give. CLIP averages each data
+    set's profile distribution instead. The point estimate is the mean of the estimates.
+
+    Parameters
+    ----------
+    results : iterable of results
+        One fit per imputed data set, all with the same terms, outcome and method.
+
+    Returns
+    -------
+    PooledResults
+        With ``params``, ``conf_int``, ``pvalues``, ``summary``, ``summary_frame``, ``contrast``,
+        ``profile``, the plots and ``save``.
+    """
+    fits = tuple(results) if isinstance(results, Iterable) else ()
+    if not fits or not all(isinstance(fit, LogitResults) for fit in fits):
+        raise ValueError(
+            "pool needs a list of fitted results, one for each imputed data set, such as "
+            "[firth_logit(formula, frame).fit() for frame in frames]."
+        )
+    first = _traits(fits[0])
+    for number, fit in enumerate(fits, 1):
+        for trait, value in _traits(fit).items():
+            if value != first[trait]:
+                raise ValueError(
+                    f"Result {number} has the {trait} {listing(value, 20)}, but result 1 has "
+                    f"{listing(first[trait], 20)}. Fit one model in one way to every data set."
+                )
+        if (absent := fit._profiler.absent(fit._identity)).any():
+            raise ValueError(
+                f"Result {number} has no estimate for {listing(np.array(fit._names)[absent])}, so "
+                'it cannot be pooled. Use tuning="B" with every term penalized, or firth_logit.'
+            )
+    return PooledResults(fits)
+
+
+def _traits(fit: LogitResults) -> dict[str, list[Any]]:
+    estimate, outcome = fit._estimate, fit._estimate.design.data.outcome
+    method = [estimate.rule or "Firth", estimate.correction, estimate.standardize]
+    return {
+        "terms": list(fit._names),
+        "outcome and event": [outcome.name, outcome.event],
+        "method": [part for part in method if part] + ["mode"] * fit._profiler.by_mode,
+    }
+
+
+def _span(values: list[str]) -> str:
+    distinct = list(dict.fromkeys(values))
+    return "; ".join(distinct[:3]) + ("; ..." if len(distinct) > 3 else "")

@@ -1,0 +1,123 @@
+"""Estimates, limits and p-values of linear combinations, for one fit or for pooled ones.
+
+This is the only caller of the profile search. It remembers what was computed, sets the limits that
+separation makes infinite, and warns by name of any search that failed.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .._messages import check_alpha, listing
+from .._numerics import profile
+from .._numerics.arrays import Array
+from .._numerics.mode import modes
+from .._warnings import ConvergenceWarning, warn
+from .estimate import Estimate
+from .watching import watching
+
+_REMEMBERED = 20_000
+
+
+class Profiler:
+    """Contrasts are rows on the data's own scale. A "spread" is as in ``_numerics.profile``."""
+
+    def __init__(self, estimates: Sequence[Estimate], progress: bool) -> None:
+        self.estimates, self.progress = estimates, progress
+        self.mixtures = [estimate.mixture for estimate in estimates]
+        self.failed = not all(estimate.converged for estimate in estimates)
+        # Pooling refuses fits with missing estimates, so the first fit speaks for all in that.
+        self._first = estimates[0]
+        self._known: dict[tuple[Any, ...], tuple[float, float]] = {}
+
+    @property
+    def by_mode(self) -> bool:
+        return self._first.tuning is not None and self._first.tuning.estimate == "mode"
+
+    def absent(self, contrasts: Array) -> Array:
+        return self._first.open(contrasts)
+
+    def fitted(self, contrasts: Array) -> Array:
+        """The values at the fit: ±inf or NaN where an unpenalized contrast has no estimate."""
+        values = contrasts @ np.mean([estimate.params for estimate in self.estimates], axis=0)
+        rows = np.flatnonzero(self.absent(contrasts) & (not self._first.vanished))
+        if len(rows):
+            distinct, back = np.unique(contrasts[rows], axis=0, return_inverse=True)
+            up, down = self._first.unbounded(distinct), self._first.unbounded(-distinct)
+            values[rows] = np.where(up == down, np.nan, np.where(up, np.inf, -np.inf))[back.ravel()]
+        return values
+
+    def points(self, contrasts: Array, labels: Sequence[Any]) -> Array:
+        """The point estimates that were asked for."""
+        values = self.fitted(contrasts)
+        if self.by_mode:
+            rows = np.flatnonzero(~self.absent(contrasts))
+            values[rows] = self.modes(contrasts[rows], [labels[k] for k in rows.tolist()])[0]
+        return values
+
+    def modes(self, contrasts: Array, labels: Sequence[Any]) -> tuple[Array, Array]:
+        keys = [("mode", row.tobytes()) for row in contrasts]
+        return self._recall("mode", keys, labels, lambda k: modes(self.mixtures, contrasts[k]))
+
+    def limits(self, contrasts: Array, labels: Sequence[Any], alpha: float) -> tuple[Array, Array]:
+        """The limits and their spreads, each with columns lower and upper."""
+        check_alpha(alpha)
+        both = np.vstack([-contrasts, contrasts]) + 0.0
+
+        def compute(rows: Array) -> tuple[Array, Array]:
+            infinite = self._first.unbounded(both[rows])
+            value, spread = np.where(infinite, np.inf, 0.0), np.zeros(len(rows))
+            todo = ~infinite & both[rows].any(axis=1)
+            value[todo], spread[todo] = profile.limits(self.mixtures, both[rows[todo]], alpha)
+            return value, spread
+
+        keys = [(alpha, row.tobytes()) for row in both]
+        value, spread = self._recall("confidence limit", keys, [*labels, *labels], compute)
+        return value.reshape(2, -1).T * [-1, 1], spread.reshape(2, -1).T
+
+    def tails(self, contrasts: Array, labels: Sequence[Any], level: Array) -> tuple[Array, Array]:
+        """As ``_numerics.profile.tails``."""
+
+        def compute(rows: Array) -> tuple[Array, Array]:
+            return profile.tails(self.mixtures, contrasts[rows], level[rows])
+
+        keys = [("tail", z, row.tobytes()) for z, row in zip(level, contrasts, strict=True)]
+        return self._recall("profile (p-value)", keys, labels, compute)
+
+    def pvalues(self, contrasts: Array, labels: Sequence[Any], level: Array) -> Array:
+        return np.minimum(2 * np.abs(self.tails(contrasts, labels, level)[0]), 1.0)
+
+    def joint_test(self, contrasts: Array, label: str) -> tuple[float, float]:
+        def compute(_: Array) -> tuple[Any, Any]:
+            return profile.joint_test(self.mixtures[0], contrasts)
+
+        statistic, p = self._recall("test", [("test", contrasts.tobytes())], [label], compute)
+        return float(statistic[0]), float(p[0])
+
+    def _recall(
+        self,
+        what: str,
+        keys: list[tuple[Any, ...]],
+        labels: Sequence[Any],
+        compute: Callable[[Array], tuple[Array, Array]],
+    ) -> tuple[Array, Array]:
+        """Look up the pairs by key, and compute each distinct unknown one once."""
+        new = {key: k for k, key in enumerate(keys) if key not in self._known}
+        found: dict[tuple[Any, ...], tuple[float, float]] = dict.fromkeys(new, (np.nan, np.nan))
+        if new and all(estimate.converged for estimate in self.estimates):
+            with watching(self.progress):
+                pairs = np.column_stack(compute(np.array(list(new.values()))))
+            found = dict(zip(new, map(tuple, pairs), strict=True))
+        table = np.array([found.get(key) or self._known[key] for key in keys]).reshape(-1, 2)
+        if len(self._known) + len(found) <= _REMEMBERED:
+            self._known |= found
+        if len(failed := np.flatnonzero(np.isnan(table[:, 0]))):
+            self.failed = True
+            names = listing(dict.fromkeys(labels[k] for k in failed.tolist()))
+            warn(
+                f"The search for a {what} of {names} did not converge, so that value is NaN. "
+                "Remove columns that nearly repeat others, or use a stronger penalty.",
+                ConvergenceWarning,
+            )
+        return table[:, 0], table[:, 1]

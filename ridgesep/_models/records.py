@@ -1,0 +1,102 @@
+"""The small objects that results hand out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .._numerics.arrays import Array
+from .._report import numbers
+from .._tuning import Tuning
+from .watching import watching
+
+
+class TuningRecord:
+    """How λ was chosen.
+
+    Attributes
+    ----------
+    rule : str
+        ``"B"``, ``"T"``, ``"D"``, ``"E"``, ``"C"``, ``"A"``, ``"fixed"``, ``"df"`` or ``"prior"``.
+    standardize : str
+        The scale to which λ refers.
+    boundary : {"lower", "upper", None}
+        The edge of its range at which λ lies.
+    seed : int or None
+        The value of ``rng`` that repeats the resamples or the folds.
+    ties : list of float or None
+        For C, every λ with the least classification error.
+    n_lost_column, n_one_outcome, n_at_bound : int or None
+        For B, the resamples that lost a column, had only one outcome, or put λ at a bound.
+    """
+
+    def __init__(self, rule: str, standardize: str, tuning: Tuning, progress: bool) -> None:
+        self._tuning, self._progress = tuning, progress
+        self.rule, self.standardize, self.boundary = rule, standardize, tuning.boundary
+        self.seed: int | None = tuning.details.get("seed")
+        self.ties: list[float] | None = tuning.details.get("ties")
+        self.n_lost_column: int | None = tuning.details.get("n_lost_column")
+        self.n_one_outcome: int | None = tuning.details.get("n_one_outcome")
+        self.n_at_bound: int | None = tuning.details.get("n_at_bound")
+
+    @property
+    def draws(self) -> Array | None:
+        """For B, each resample's λ."""
+        return None if self._tuning.draws is None else self._tuning.draws.copy()
+
+    @property
+    def mc_error(self) -> float | None:
+        """For B, the Monte Carlo standard error of λ."""
+        if (draws := self._tuning.draws) is None:
+            return None
+        draws = draws[np.isfinite(draws)]
+        return float(np.std(draws) / np.sqrt(max(len(draws) - 1, 1)))
+
+    @property
+    def path(self) -> pd.Series | None:
+        """The exact criterion by λ, computed on first use; for B, that of the full data."""
+        if self._tuning.path is None:
+            return None
+        with watching(self._progress):
+            grid, values = self._tuning.path()
+        return pd.Series(values.copy(), pd.Index(grid, name="lam"), name=self._tuning.criterion)
+
+    def __repr__(self) -> str:
+        return f"<Tuning {self.rule}: lam={self._tuning.lam:.4g}, boundary={self.boundary}>"
+
+
+@dataclass(frozen=True, repr=False)
+class LRTest:
+    """A penalized likelihood-ratio test. ``method`` says how it treats the penalty."""
+
+    terms: tuple[str, ...]
+    statistic: float
+    df: int
+    pvalue: float
+    method: str
+
+    def __repr__(self) -> str:
+        return (
+            f"Test of {', '.join(self.terms)} = 0: statistic {self.statistic:.4f} on {self.df} df, "
+            f"p = {numbers.pvalue(self.pvalue)}\n{self.method}"
+        )
+
+
+class NotedFrame(pd.DataFrame):
+    """A frame that prints ``attrs["method"]`` below itself. What is derived from it is plain."""
+
+    def __repr__(self) -> str:
+        return f"{super().__repr__()}\n{self.attrs['method']}"
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and f"{table}<p><small>{self.attrs['method']}</small></p>"
+
+    def __reduce_ex__(self, protocol: object) -> tuple[type, tuple[pd.DataFrame]]:
+        return pd.DataFrame, (pd.DataFrame(self),)
+
+
+def noted(frame: pd.DataFrame, method: str) -> pd.DataFrame:
+    frame = NotedFrame(frame)
+    frame.attrs["method"] = method
+    return frame

@@ -1,0 +1,175 @@
+"""What a summary and a warning say about a fit."""
+
+import numpy as np
+
+from .._design.data import OFFSET, WEIGHTS, Data
+from .._design.scaling import STANDARDIZATIONS
+from .._messages import counted, listing
+from .._warnings import ConvergenceWarning, RidgesepWarning, SeparationWarning, TuningWarning
+from .estimate import Estimate
+
+Facts = list[tuple[str, str]]
+
+NAIVE = (
+    "The intervals and p-values treat lambda as known and ignore the tuning, so they can be far "
+    "too narrow: in the simulations of Sinkovec et al. (2020) their coverage fell as low as 19%."
+)
+_CORRECTIONS = {
+    "flic": "FLIC refits the intercept by maximum likelihood. The interval and p-value of the "
+    "intercept, or of a prediction, are Firth's moved by that correction, and so are not profile "
+    "intervals; those of the slopes are.",
+    "flac": "FLAC is maximum likelihood with Firth's pseudo-observations and an indicator for "
+    "them. The profiles are those of that augmented likelihood, with the leverages held fixed.",
+}
+
+
+def title(estimate: Estimate) -> str:
+    if estimate.tuning is None:
+        correction = f" ({estimate.correction.upper()})" if estimate.correction else ""
+        return f"Logistic regression with Firth's correction{correction}"
+    return "Ridge logistic regression" if estimate.tuning.lam else "Logistic regression"
+
+
+def model_line(data: Data) -> tuple[str, str]:
+    return "Model", data.coder.formula.text if data.coder else f"{data.outcome.name} on arrays"
+
+
+def outcome_line(data: Data) -> tuple[str, str]:
+    outcome = data.outcome
+    if outcome.grouped:
+        return "Outcome", f"{outcome.event} (vs {outcome.other})"
+    return "Outcome", f"{outcome.name} = {outcome.event} (vs {outcome.other})"
+
+
+def data_facts(data: Data) -> Facts:
+    dropped = data.dropped
+    causes = {"missing": dropped.missing, "weight 0": dropped.weightless, "subset": dropped.subset}
+    why = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
+    single = sum(map(bool, causes.values())) == 1
+    total = f"{sum(causes.values()):,}" + (
+        f" ({why.split(' ', 1)[1] if single else why})" if why else ""
+    )
+    facts = [
+        model_line(data),
+        outcome_line(data),
+        ("Events", f"{data.total_events:,.10g} of {counted(round(data.subjects, 6), 'subject')}"),
+        ("Rows used", f"{len(data.index):,}"),
+        ("Rows dropped", total),
+    ]
+    for key, label in ((WEIGHTS, "Weights"), (OFFSET, "Offset")):
+        if key in data.sources:
+            facts.append((label, data.sources[key] or "given as values"))
+    return facts
+
+
+def penalty_facts(estimate: Estimate, lam_error: float | None) -> Facts:
+    tuning = estimate.tuning
+    if tuning is None:
+        return [("Penalty", "Jeffreys prior (Firth)")]
+    lam = "by term, see below" if tuning.details.get("by_term") else f"{tuning.lam:.4g}"
+    if tuning.boundary:
+        lam += f" ({tuning.boundary} edge)"
+    elif lam_error is not None:
+        lam += f" (MC SE {lam_error:.2g})"
+    facts = [("Tuning rule", tuning.title), ("Lambda", lam)]
+    if tuning.lam:
+        facts.append(("Standardized", STANDARDIZATIONS[str(estimate.standardize)]))
+    return facts + list(tuning.facts)
+
+
+def interval_note(estimate: Estimate) -> str:
+    tuning = estimate.tuning
+    if tuning is not None and tuning.draws is not None:
+        point = "the fit at the mean lambda"
+        if tuning.estimate == "mode":
+            point = "modes of the combined profiles (predictions use the fit at the mean lambda)"
+        return (
+            "Intervals and p-values: combined likelihood profiles (CLIP) over the resamples' "
+            f"lambdas. Estimates: {point}."
+        )
+    penalized = "" if tuning is not None and not tuning.lam else " penalized"
+    return f"Intervals and p-values: profile{penalized} likelihood."
+
+
+def notes(estimate: Estimate) -> list[str]:
+    """The footer, but for the diagnosis of separation."""
+    tuning, problem = estimate.tuning, estimate.design.problem
+    lines = [interval_note(estimate)]
+    if estimate.correction:
+        lines.append(_CORRECTIONS[estimate.correction])
+    if tuning is not None:
+        lines += [NAIVE] * tuning.naive + list(tuning.notes)
+        free = np.flatnonzero(~tuning.penalty.penalized)
+        if tuning.lam and (names := [problem.names[j] for j in free if j != problem.intercept]):
+            lines.append(f"Not penalized: {', '.join(names)}.")
+        if dependent := problem.dependent():
+            lines.append(
+                f"Constant or collinear, so told apart by the penalty alone: {listing(dependent)}."
+            )
+    if problem.intercept is None:
+        lines.append("The model has no intercept.")
+    else:
+        lines.append(f"The odds ratio of {problem.names[problem.intercept]} is the baseline odds.")
+    return lines + [message for message, _ in cautions(estimate)]
+
+
+def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
+    """What the user is warned of at the fit, and reads again in the summary."""
+    found: list[tuple[str, type[RidgesepWarning]]] = []
+    tuning, names = estimate.tuning, estimate.design.problem.names
+    absent = listing(np.array(names)[estimate.open(np.eye(len(names)))], 12)
+    if not estimate.converged:
+        message = (
+            f"The fit did not converge, so the estimates of {listing(names)} are NaN. Remove "
+            "columns that nearly repeat others, or use a stronger penalty."
+        )
+        found.append((message, ConvergenceWarning))
+    if tuning is None:
+        return found
+    if tuning.draws is not None and (failed := int(np.isnan(tuning.draws).sum())):
+        message = (
+            f"Firth's fit did not converge in {counted(failed, 'resample')}. Their lambda is NaN "
+            "in tuning.draws, and the results rest on the others."
+        )
+        found.append((message, ConvergenceWarning))
+    if estimate.vanished:
+        effect = f"there is no estimate for {absent}" if absent else "no penalty is favoured"
+        other = "prior_or=" if tuning.draws is not None else 'tuning="B"'
+        message = (
+            "The penalty vanished: the criterion is least at the lower edge, lambda = "
+            f"{tuning.lam:.3g}, so {effect}. For estimates that stay finite under separation use "
+            f"{other} or Firth's correction (firth_logit)."
+        )
+        found.append((message, TuningWarning))
+    elif absent:
+        message = (
+            f"The data are separated, and without a penalty there is no finite estimate for "
+            f'{absent}. Use tuning="B" with those terms penalized, or firth_logit.'
+        )
+        found.append((message, SeparationWarning))
+    if tuning.boundary == "upper":
+        remedy = " Extend grid= upwards to look further." if tuning.naive else ""
+        message = (
+            f"The criterion is least at the upper edge, lambda = {tuning.lam:.3g}. The edge, not "
+            f"the data, decides how far the estimates are shrunk.{remedy}"
+        )
+        found.append((message, TuningWarning))
+    return found
+
+
+def test_note(estimate: Estimate) -> str:
+    """How a likelihood-ratio test treats the penalty."""
+    tuning = estimate.tuning
+    text = "Penalized likelihood-ratio test under the full model's penalty."
+    if tuning is not None and tuning.draws is not None:
+        return (
+            f"{text}\nThe p-value is averaged over the resamples' lambdas, which are not tuned "
+            "again under the\nhypothesis; the statistic is the chi-squared value with that p-value."
+        )
+    if tuning is not None and tuning.naive:
+        return f"{text}\nLambda is treated as known, so the test ignores the tuning."
+    if estimate.correction == "flac":
+        return "Likelihood-ratio test on FLAC's augmented data, with the leverages held fixed."
+    if estimate.correction == "flic":
+        return f"{text}\nIt is Firth's test, moved by FLIC's correction for the intercept."
+    return text
