@@ -8,6 +8,7 @@ rows stay independent; that reading reproduces the means in the paper's covariat
 
 from collections.abc import Callable
 from functools import cache
+from threading import Lock
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,8 @@ Array = NDArray[np.floating]
 N_COVARIATES = 15
 NOISE = frozenset({3, 4, 5, 6, 7})
 EFFECTS = {2: 0.693, 8: 0.347, 10: 0.693, 11: 0.347, 12: 0.036, 13: 0.003, 14: 0.004, 15: 0.036}
+
+_SOBOL_LOCK = Lock()  # SciPy 1.11 loads its Sobol tables in a way that two threads can corrupt
 
 _CORRELATIONS = {
     1: {2: 0.5, 6: 0.5, 12: 0.5},
@@ -83,5 +86,6 @@ def population() -> Array:
     Unscrambled Sobol points need no seed, so a scenario's intercept is a constant.
     """
     power = 16
-    points = qmc.Sobol(N_COVARIATES, scramble=False).random_base2(power)
+    with _SOBOL_LOCK:
+        points = qmc.Sobol(N_COVARIATES, scramble=False).random_base2(power)
     return covariates(ndtri(points + 0.5 ** (power + 1)))
