@@ -2,9 +2,11 @@
 
 from ._custom import CustomScenario
 from ._scenario import Scenario, paper_scenarios
+from ._store import load
 
 __all__ = [
     "CustomScenario",
     "Scenario",
+    "load",
     "paper_scenarios",
 ]
