@@ -3,10 +3,12 @@
 from ._custom import CustomScenario
 from ._scenario import Scenario, paper_scenarios
 from ._store import load
+from ._summary import summarize
 
 __all__ = [
     "CustomScenario",
     "Scenario",
     "load",
     "paper_scenarios",
+    "summarize",
 ]
