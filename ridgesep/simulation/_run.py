@@ -77,6 +77,7 @@ def run(
 
     Examples
     --------
+    >>> from ridgesep.simulation import Scenario
     >>> run(Scenario(7, 80, 1.39, False), ["FC", "prior16"], n_rep=5).shape
     (20, 18)
     """
