@@ -14,9 +14,10 @@ import numpy as np
 from .arrays import Array, blocks, diagonal, dot, invert, pivots, solve
 from .likelihood import Evaluation, Objective, loglikelihood, moments
 
-_PULLED, _PUSHED = 8, 4
-_STRETCHES = (0.3, 0.65, 1.6)
-_MOST_COST = 4.0
+_PULLED, _PUSHED = 2, 10
+_PUSH = 11.0
+_STRETCHES = (0.0, 3.0)
+_MOST_COST = 20.0
 _LEAST_CONVEXITY = 0.3
 
 
@@ -94,17 +95,17 @@ class Firth(Objective):
 
         convex = free @ sample.gram(leverage * np.maximum(0.5 - 3 * variance, 0))
         suspect = np.sqrt(np.abs(diagonal(convex @ convex).sum(axis=1))) > _LEAST_CONVEXITY
-        pull = np.clip(eta, -1.5, 1.5) - eta
-        cost = pull**2 / (2 * mobility) - np.log1p(0.15 * trials * spread) / 2
-        cost[(leverage > 0.5) | (np.abs(pull) < 1)] = np.inf
-        hold = np.where((leverage > 0.3) & (mobility > 1), -leverage * mobility, np.inf)
+        # Rows that weigh heavily in det H are pushed out; rows that are cheap to move, pulled in.
+        push, pull = np.copysign(_PUSH, eta), np.clip(eta, -1.5, 1.5) - eta
+        hold = np.where(mobility > 1, leverage * mobility, 0.0)
+        ease = np.where((pull != 0) & (pull**2 < 2 * _MOST_COST * mobility), mobility, 0.0)
 
         starts = [(anchor + s * (beta - anchor))[suspect] for s in _STRETCHES]
         owners = [owner[suspect]] * len(_STRETCHES)
-        for rank, shift, most in ((cost, pull, _PULLED), (hold, np.copysign(4.0, eta), _PUSHED)):
+        for rank, shift, most in ((hold, push, _PUSHED), (ease, pull, _PULLED)):
             most = min(most, rank.shape[1])
-            best = np.argpartition(rank, most - 1, axis=1)[:, :most]
-            k, j = np.nonzero((np.take_along_axis(rank, best, 1) < _MOST_COST) & suspect[:, None])
+            best = np.argpartition(-rank, most - 1, axis=1)[:, :most]
+            k, j = np.nonzero((np.take_along_axis(rank, best, 1) > 0.3) & suspect[:, None])
             row = best[k, j]
             move = dot(free[k], sample.x[row][:, None, :])
             starts.append(beta[k] + move * (shift[k, row] / mobility[k, row])[:, None])

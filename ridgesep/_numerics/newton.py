@@ -14,6 +14,7 @@ from .likelihood import Objective
 
 MAX_ITERATIONS = 300
 TIGHT = 1e-12
+_RUNNER_UP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,32 +68,38 @@ def maximize(
 
 def improve(
     objective: Objective, found: Maximum, which: Array, normals: Array | None = None
-) -> Array:
-    """Replace in place each maximum that another start beats; returns which ones changed."""
-    changed = np.zeros(len(which), dtype=bool)
-    rows = np.flatnonzero(np.isfinite(found.value))
-    while not objective.concave and len(rows):
+) -> None:
+    """Replace in place each maximum that another start beats.
+
+    The search goes on from every new best maximum, and once from a close runner-up, since the
+    highest maximum may be a neighbour of that one only.
+    """
+
+    def climb(rows: Array, start: Array, tol: float) -> Maximum:
+        held = None if normals is None else normals[rows]
+        return maximize(
+            objective, start, which=which[rows], normals=held, tol=tol, exact=tol == TIGHT
+        )
+
+    rows = np.flatnonzero(np.isfinite(found.value) & (not objective.concave))
+    base, margin = found.beta[rows], _RUNNER_UP
+    while len(rows):
         with np.errstate(all="ignore"):
-            held = None if normals is None else normals[rows]
-            starts, owner = objective.restarts(found.beta[rows], held)
+            starts, owner = objective.restarts(base, None if normals is None else normals[rows])
         if not len(owner):
             break
-        owner = rows[owner]
-        held = None if normals is None else normals[owner]
-        rival = maximize(objective, starts, which=which[owner], normals=held, tol=1e-6)
-        gain = rival.value - found.value[owner]
-        ranked = np.argsort(-gain)[: np.count_nonzero(gain > 1e-5)]
-        rows, first = np.unique(owner[ranked], return_index=True)
-        if not len(rows):
-            break
-        held = None if normals is None else normals[rows]
-        start = rival.beta[ranked[first]]
-        better = maximize(objective, start, which=which[rows], normals=held, exact=True)
-        real = better.value > found.value[rows] + 1e-7
-        rows = rows[real]
-        found.put(rows, better, real)
-        changed[rows] = True
-    return changed
+        rival = climb(rows[owner], starts, 1e-6)
+        gain = rival.value - found.value[rows[owner]]
+        ranked = np.argsort(-gain)
+        ranked = ranked[(np.abs(gain[ranked]) > 1e-5) & (gain[ranked] > -margin)]
+        best = ranked[np.unique(owner[ranked], return_index=True)[1]]
+        rows, base, higher, margin = rows[owner[best]], rival.beta[best], gain[best] > 0, 0.0
+        if higher.any():
+            better = climb(rows[higher], base[higher], TIGHT)
+            real = better.value > found.value[rows[higher]] + 1e-7
+            found.put(rows[higher][real], better, real)
+            stuck = np.flatnonzero(higher)[~real]
+            rows, base = np.delete(rows, stuck), np.delete(base, stuck, axis=0)
 
 
 def _climb(
