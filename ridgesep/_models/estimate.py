@@ -86,8 +86,7 @@ class Estimate:
         central = self.mixture.central
         if not isinstance(central.objective, Firth):
             return central.covariance[0]
-        sample = self.design.problem.firth.objective.sample
-        return invert(loglikelihood(sample, central.maximum.beta).curvature)[0]
+        return invert(loglikelihood(self.design.problem.white, central.maximum.beta).curvature)[0]
 
     def predictor(self) -> Array:
         """The linear predictor of each row of the data."""

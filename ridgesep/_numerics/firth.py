@@ -19,6 +19,7 @@ _PUSH = 11.0
 _STRETCHES = (0.0, 3.0)
 _MOST_COST = 20.0
 _LEAST_CONVEXITY = 0.3
+_SMALL_LEVERAGE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,9 +59,10 @@ class Firth(Objective):
                     weights = (slope[run, None, :] * chunk.xt).reshape(-1, slope.shape[1])
                     third[run] += chunk.gram(weights).reshape(-1, p, p, p)
             # The rough curvature gives each row its leverage as extra subjects, which is exact
-            # in a saturated model.
+            # in a saturated model. Where all leverages are small, H alone does as well.
             leverage *= variance
-            curvature += chunk.gram(leverage)
+            if len(some) or (leverage > _SMALL_LEVERAGE * weight).any():
+                curvature += chunk.gram(leverage)
         if len(third):
             curvature[some] += _coupling_by_columns(third, inverse[some])
         return Evaluation(value, gradient, curvature)

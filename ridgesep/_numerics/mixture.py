@@ -32,9 +32,11 @@ class Fits:
         return invert(at.curvature)
 
 
-def fit(objective: Objective, start: Array, weight: Array | None = None) -> Fits:
+def fit(
+    objective: Objective, start: Array, weight: Array | None = None, exact: Array | bool = False
+) -> Fits:
     """The highest maximum of each of the objective's problems."""
-    maximum = maximize(objective, start)
+    maximum = maximize(objective, start, exact=exact)
     improve(objective, maximum, np.arange(len(start)))
     return Fits(objective, maximum, np.ones(1) if weight is None else weight)
 

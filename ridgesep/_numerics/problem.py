@@ -1,7 +1,7 @@
 """A model's numbers in the form that the solver and the tuning rules take."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,6 +12,7 @@ from .arrays import Array, diagonal, null_space, solve, triangle
 from .firth import Firth
 from .likelihood import Ridge, loglikelihood
 from .mixture import Fits, fit
+from .newton import Maximum, maximize
 from .sample import Counts, Sample
 from .separation import Cone, find_cone
 
@@ -92,11 +93,21 @@ class Problem:
         return np.linalg.inv(self.triangle)
 
     @cached_property
+    def white(self) -> Sample:
+        """The sample in orthonormal columns, where Firth's fit, the same in any basis, is best."""
+        return replace(self.sample, x=(self.whitening.T @ self.sample.x.T).T)
+
+    @cached_property
+    def near_firth(self) -> Maximum:
+        """A local maximum of Firth's objective in the orthonormal columns."""
+        return maximize(Firth(self.white, self.white.counts), self.start @ self.triangle.T)
+
+    @cached_property
     def firth(self) -> Fits:
-        """Firth's fit. It does not depend on the basis, so it uses the most accurate one."""
-        sample = self.sample
-        white = Sample((self.whitening.T @ sample.x.T).T, sample.counts, sample.offset)
-        return fit(Firth(white, sample.counts), self.start @ self.triangle.T)
+        """The highest one."""
+        return fit(
+            Firth(self.white, self.white.counts), self.near_firth.beta, exact=self.near_firth.exact
+        )
 
     def to_working(self, params: Array) -> Array:
         """Coefficients on the data's own scale, as working coefficients."""

@@ -85,8 +85,8 @@ def tune(
 
 def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
     """Each resample's λ, NaN if its fit failed, and whether it lost a column."""
-    problem, full = target.penalty.problem, target.penalty.problem.firth
-    white = full.objective.sample
+    problem = target.penalty.problem
+    white, full = problem.white, problem.near_firth
     k, p = len(counts.trials), len(problem.names)
 
     present = white.gram(np.minimum(counts.trials, 1.0)) / len(white.x)
@@ -98,8 +98,8 @@ def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
         padding = np.zeros((k, p, p))
         padding[doubtful] = null @ null.swapaxes(1, 2)
 
-    start = np.repeat(full.maximum.beta, k, axis=0)
-    found = maximize(Firth(white, counts, padding), start, tol=1e-8, exact=full.maximum.exact)
+    start = np.repeat(full.beta, k, axis=0)
+    found = maximize(Firth(white, counts, padding), start, tol=1e-8, exact=full.exact)
     beta = found.beta @ problem.whitening.T
     lost = np.zeros((k, p), dtype=bool)
     if padding is not None:
