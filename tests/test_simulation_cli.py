@@ -58,7 +58,7 @@ def test_plots_are_written(tmp_path, monkeypatch):
         (["--methods", "X"], "Unknown method 'X'"),
         (["--out", "a.csv", "--summary", "./a.csv"], "would overwrite the replicates"),
         (["--out", "a.csv", "--summary", "."], "is a directory"),
-        (["--out", "a.csv", "--plots", "plots"], "ridgesep[plot]"),
+        (["--out", "a.csv", "--plots", "plots"], "extra 'plot'"),
         (["--read", "a.csv"], "a.csv"),
         (["--read", "a.csv", "--seed", "0"], "--seed has no meaning with --read"),
     ],

@@ -66,5 +66,5 @@ def test_bad_argument_is_refused(options, message):
 
 def test_missing_matplotlib_names_the_extra(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"ridgesep\[plot\]"):
+    with pytest.raises(ImportError, match="extra 'plot'"):
         plot_nested_loop(PAPER)

@@ -141,7 +141,7 @@ def test_bad_argument_is_refused_before_a_file_is_made(options, message, tmp_pat
 def test_only_several_workers_need_joblib(monkeypatch):
     monkeypatch.setitem(sys.modules, "joblib", None)
     assert len(run(SCENARIO, checksum, n_rep=1)) == 2
-    with pytest.raises(ImportError, match=r"ridgesep\[parallel\]"):
+    with pytest.raises(ImportError, match="extra 'parallel'"):
         run(SCENARIO, checksum, n_rep=1, n_jobs=2)
 
 

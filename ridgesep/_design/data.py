@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -41,6 +41,7 @@ class Data:
     sources: dict[str, str | None]
     coder: Coder | None = None
     labelled: bool = True
+    references: dict[str, str] = field(default_factory=dict)
 
     @property
     def subjects(self) -> float:
@@ -114,22 +115,10 @@ def from_formula(
     terms = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
     shift = total_offset(coder, columns, index, sources.get(OFFSET))
     names = tuple(info.column_names)
-    return _with_both_outcomes(
-        Data(
-            exog,
-            events,
-            trials,
-            weights,
-            shift,
-            index,
-            names,
-            terms,
-            outcome,
-            dropped,
-            sources,
-            coder,
-        )
+    checked = Data(
+        exog, events, trials, weights, shift, index, names, terms, outcome, dropped, sources
     )
+    return _with_both_outcomes(replace(checked, coder=coder, references=coder.references()))
 
 
 def from_arrays(

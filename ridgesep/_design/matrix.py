@@ -169,6 +169,16 @@ class Coder:
                     )
         return columns
 
+    def references(self) -> dict[str, str]:
+        """The level with which each treatment-coded factor's other levels are compared."""
+        found, names = {}, "\n".join(self.info.column_names)
+        for factor, info in self.info.factor_infos.items():
+            levels = info.categories or ()
+            unnamed = [str(v) for v in levels if f"{factor.code}[T.{v}]" not in names]
+            if len(unnamed) == 1 < len(levels):
+                found[factor.code] = unnamed[0]
+        return dict(sorted(found.items()))
+
     def empty_cells(self) -> list[str]:
         """The combinations of levels that an interaction estimates but no row has."""
         cells: list[tuple[str, ...]] = []

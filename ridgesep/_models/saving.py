@@ -68,6 +68,7 @@ def data_state(data: Data) -> dict[str, Any]:
     return {
         **{name: getattr(data, name) for name in plain},
         "labelled": data.labelled,
+        "references": data.references,
         "outcome": asdict(data.outcome),
         "dropped": asdict(data.dropped),
         "coder": data.coder and _coder_state(data.coder),

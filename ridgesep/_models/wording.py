@@ -106,6 +106,8 @@ def notes(estimate: Estimate) -> list[str]:
             lines.append(
                 f"Constant or collinear, so told apart by the penalty alone: {listing(dependent)}."
             )
+    if references := estimate.design.data.references:
+        lines.append(f"Reference levels: {'; '.join(map(' = '.join, references.items()))}.")
     if problem.intercept is None:
         lines.append("The model has no intercept.")
     else:

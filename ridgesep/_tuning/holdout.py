@@ -125,8 +125,9 @@ class HeldOut:
         guess = full + self._influence(full, lam)
         surprise = self._nearby(self._surprise, index)
         beta = guess.copy() if surprise is None else guess + surprise
-        # The curvature may be as small as λ, and the last step should be short even then.
-        tol = float(np.clip(1e-6 * lam * penalty.shape[penalty.penalized].min(), 1e-13, 1e-8))
+        # Near the lower edge the curvature is as small as λ and the criterion almost flat.
+        weakest = lam * penalty.shape[penalty.penalized].min()
+        tol = float(np.clip(1e-5 * weakest**2, 1e-17, 1e-8))
         failed = np.zeros((len(beta), 1), dtype=bool)
         for run in blocks(len(beta), len(penalty.problem.sample.x), 2**19):
             found = maximize(penalty.objective(lam, self.splits.training(run)), beta[run], tol=tol)

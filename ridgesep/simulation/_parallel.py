@@ -18,8 +18,8 @@ def check_jobs(n_jobs: object) -> None:
             import joblib  # noqa: F401
         except ImportError as error:
             raise ImportError(
-                f"n_jobs={n_jobs} needs joblib: pip install 'ridgesep[parallel]', or "
-                "'ridgesep[dask]' for a Dask cluster. n_jobs=1 needs neither."
+                f"n_jobs={n_jobs} needs joblib: install ridgesep with the extra 'parallel', or "
+                "'dask' for a Dask cluster. n_jobs=1 needs neither."
             ) from error
 
 

@@ -43,7 +43,9 @@ def check_matplotlib() -> None:
     try:
         import matplotlib  # noqa: F401
     except ImportError as error:
-        raise ImportError("Plots need matplotlib: pip install 'ridgesep[plot]'.") from error
+        raise ImportError(
+            "Plots need matplotlib: install ridgesep with the extra 'plot', or pip install matplotlib."
+        ) from error
 
 
 def plot_nested_loop(

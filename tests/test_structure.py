@@ -1,0 +1,72 @@
+"""The direction of imports, and the public names, which are a promise."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import ridgesep
+
+PACKAGE = Path(ridgesep.__file__).parent
+SHARED = {"_messages", "_warnings", "_caller"}
+NUMERIC = {"numpy", "scipy"}
+PUBLIC = {"", "datasets", "saturated", "simulation"}
+ALLOWED = {
+    "_numerics": {*NUMERIC, "_messages"},
+    "_tuning": {*NUMERIC, *SHARED, "_numerics"},
+    "_design": {*NUMERIC, *SHARED, "_numerics", "pandas", "patsy"},
+    "_report": {"numpy", "pandas", "statsmodels", "matplotlib", "tqdm"},
+    "_models": {*NUMERIC, *SHARED, "pandas", "patsy", "statsmodels"}
+    | {"_numerics", "_tuning", "_design", "_report"},
+    "simulation": {*NUMERIC, *PUBLIC, "pandas", "tqdm", "joblib", "matplotlib"},
+    "datasets": {"pandas"},
+    "saturated": NUMERIC,
+    "__main__": PUBLIC,
+    "__init__": {*PUBLIC, "_models", "_warnings"},
+    "_warnings": {"statsmodels", "_caller"},
+    "_messages": set(),
+    "_caller": set(),
+}
+
+
+def imports(path):
+    """The parts of the package, with "" for its top level, and the libraries that a file uses."""
+    package = ("ridgesep", *path.relative_to(PACKAGE).parts[:-1])
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            for alias in node.names:
+                dotted = ".".join(filter(None, [getattr(node, "module", None), alias.name]))
+                level = getattr(node, "level", 0)
+                parts = [
+                    *(package[: len(package) - level + 1] if level else ()),
+                    *dotted.split("."),
+                ]
+                if parts[0] != "ridgesep":
+                    yield parts[0]
+                else:
+                    yield parts[1] if parts[1:] and parts[1] in ALLOWED else ""
+
+
+@pytest.mark.parametrize(
+    "path", sorted(PACKAGE.rglob("*.py")), ids=lambda p: f"{p.parent.name}/{p.name}"
+)
+def test_imports_point_one_way(path):
+    part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
+    assert set(imports(path)) - sys.stdlib_module_names <= ALLOWED[part] | {part}
+
+
+def test_public_names():
+    promised = """FirthLogit RidgeLogit firth_logit ridge_logit compare detect_separation pool augment
+        load datasets saturated RidgesepWarning ConvergenceWarning DataWarning SeparationWarning
+        TuningWarning"""
+    visible = {name for name in dir(ridgesep) if not name.startswith("_")} - {"simulation"}
+    assert visible == set(ridgesep.__all__) == set(promised.split())
+
+
+def test_optional_packages_are_not_imported():
+    script = (
+        "import sys, ridgesep.simulation; sys.exit(bool({'matplotlib', 'dask'} & set(sys.modules)))"
+    )
+    subprocess.run([sys.executable, "-c", script], check=True)
