@@ -100,6 +100,7 @@ def test_a_spreadsheet():
         (DATA.assign(HG=DATA.HG * 0.5 + 0.25 * DATA.NV), r"0\.5.*events \+ nonevents"),
         (with_value("EH", "<5"), r"'EH' is text.*'<5'.*Convert.*C\(EH\)"),
         (with_value("PI", "n/a"), r"'PI' is text.*'n/a'"),
+        (with_value("PI", "mm").assign(EH=with_value("EH", None).EH), "'PI' is text.*'mm'"),
         (with_value("NV", "?"), r"'NV' is text.*'\?'"),
         (DATA.assign(EH=DATA.EH.astype(str).str.replace(".", ",")), "'EH' is text.*'1,64'"),
         (DATA.assign(EH=pd.date_range("2020", periods=79)), r"'EH' holds dates.*2020.*C\(EH\)"),
@@ -202,6 +203,11 @@ def test_levels_are_trimmed_but_keep_their_case():
         firth(C.replace({"a": "N/A"}), "y ~ x")
 
 
+def test_both_encodings_of_an_accent_are_one_level():
+    accents = C.x.where(C.x != "c", np.resize(["\u00e9", "e\u0301"], 12))
+    assert numbers(firth(C.assign(x=accents), "y ~ x")) == approx(numbers(firth(C, "y ~ x")))
+
+
 def test_unused_categories_are_dropped():
     frame = C.assign(x=pd.Categorical(C.x, ["z", "c", "b", "a"]))
     for result in (
@@ -300,7 +306,7 @@ def test_the_callers_names_are_used_and_later_changes_are_not():
     frame, cut, height = DATA.copy(), 0, DATA.EH.to_numpy().copy()
     model = firth_logit("HG ~ NV + double(PI - cut) + height", frame)
     frame.iloc[:, :] = 0
-    height[:], cut = 0, 100
+    height[:] = cut = cut + 100
     del frame, double
     result = model.fit()
     assert numbers(result)[:, :3] * [[1], [1], [2], [1]] == approx(CLEAN[:, :3])

@@ -141,7 +141,8 @@ def test_global_state_is_left_alone():
     script = """
 import pickle, random, warnings, numpy as np
 def state():
-    return pickle.dumps((np.random.get_state(), random.getstate(), np.geterr())), warnings.filters[:]
+    generators = pickle.dumps((np.random.get_state(), random.getstate()))
+    return generators, np.geterr(), warnings.filters[:]
 np.seterr(all="raise")
 before = state()
 import ridgesep

@@ -92,7 +92,7 @@ def test_compare_holds_the_single_fits(data):
         FULL, data, {"Firth": "FC", "B": {"n_boot": 50}, "prior": METHODS["prior"], "E": "E"}
     )
     for label, method in (("Firth", "FC"), ("B", {"n_boot": 50}), ("prior", "prior"), ("E", "E")):
-        rows = table.frame.query("method == @label")[["coef", "lower", "upper", "pvalue"]]
+        rows = table.frame.set_index("method").loc[label, "coef":"pvalue"]
         assert rows.to_numpy() == approx(numbers(fit(method, FULL, data)), nan_ok=True)
     assert table.results["B"].tuning.draws.shape == (50,)
     assert "2.93 (0.61, 7.85)" in str(table)

@@ -46,6 +46,13 @@ def test_leave_one_out(peer, rule, key):
     assert fit(rule, *arguments).lam == approx(peer[f"lam_{rule}"], rel=1e-8)
 
 
+@pytest.mark.parametrize(("standardize", "rows"), [("unit", 78), ("none", 79)])
+def test_documented_conversion_from_glmnet(data, standardize, rows):
+    peer = pd.read_csv(REFERENCE / "glmnet.csv", index_col=0)[standardize]
+    result = ridge_logit("HG ~ NV + PI + EH", data).fit(lam=rows * 0.01, standardize=standardize)
+    assert list(result.params) == approx(list(peer), abs=1e-4)
+
+
 @entries("flic_flac")
 @pytest.mark.parametrize("correction", ["flic", "flac"])
 def test_corrections(peer, correction):

@@ -66,7 +66,5 @@ def test_public_names():
 
 
 def test_optional_packages_are_not_imported():
-    script = (
-        "import sys, ridgesep.simulation; sys.exit(bool({'matplotlib', 'dask'} & set(sys.modules)))"
-    )
+    script = "import sys, ridgesep.simulation; assert not {'matplotlib', 'dask'} & {*sys.modules}"
     subprocess.run([sys.executable, "-c", script], check=True)

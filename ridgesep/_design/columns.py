@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import re
+import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
 from typing import Any
@@ -95,7 +96,10 @@ def tidy(column: pd.Series) -> tuple[pd.Series, Array]:
 
 
 def _trim(level: Any) -> Any:
-    return (_PADDING.sub("", level) or None) if isinstance(level, str) else level
+    if not isinstance(level, str):
+        return level
+    # An accented letter has two encodings, which look the same and mean the same.
+    return unicodedata.normalize("NFC", _PADDING.sub("", level)) or None
 
 
 def plain(column: pd.Series) -> pd.Series:
@@ -156,14 +160,14 @@ def check_not_negative(values: Array, what: str) -> None:
 
 def _odd_values(column: pd.Series) -> list[Any]:
     """Distinct values, with those that do not read as numbers first."""
-    values = pd.Series(column.unique()[:10_000], dtype=object)
+    values = pd.Series(column.dropna().unique()[:10_000], dtype=object)
     readable = pd.to_numeric(values.astype(str), errors="coerce").notna()
     return [*values[~readable], *values[readable]]
 
 
-def check_factor(column: pd.Series, name: str, spelled: str, declared: bool) -> None:
-    """Refuse to make levels of what is really numbers or dates, unless ``declared`` a category."""
-    if is_numeric(column) or declared:
+def check_factor(column: pd.Series, name: str, spelled: str) -> None:
+    """Refuse to make levels of what is really numbers or dates."""
+    if column.dtype.kind in "biuf":
         return
     counts = column.value_counts().head(10_000)
     dates = column.dtype.kind in "Mm" or isinstance(column.dtype, pd.PeriodDtype)

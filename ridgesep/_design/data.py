@@ -89,7 +89,7 @@ def from_formula(
         elif isinstance(value, list | dict | set | np.ndarray | pd.Series):
             values[name] = copy.copy(value)
     variables = list(given)
-    declared = {name for name in given if isinstance(given[name].dtype, pd.CategoricalDtype)}
+    undeclared = [name for name in given if not isinstance(given[name].dtype, pd.CategoricalDtype)]
     given |= {key: rows.named_or_given(value, frame, key) for key, value in extras.items()}
 
     chosen = rows.choose(subset, frame.index)
@@ -110,7 +110,7 @@ def from_formula(
 
     outcome = read_outcome(sides, labels, event)
     events, trials = outcome.counts(sides)
-    coder.check(declared, float(trials @ weights))
+    coder.check({name: tidied[name] for name in undeclared}, float(trials @ weights))
     exog, info = coder.matrix(columns, index), coder.info
     terms = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
     shift = total_offset(coder, columns, index, sources.get(OFFSET))

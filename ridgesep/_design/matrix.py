@@ -98,16 +98,20 @@ class Coder:
             value = checks.as_series(value).set_axis(index)
         return value, boxed
 
-    def check(self, declared: set[str], subjects: float) -> None:
-        """Refuse what patsy would turn into a wrong or an enormous matrix."""
+    def check(self, undeclared: Columns, subjects: float) -> None:
+        """Refuse what patsy would turn into a wrong or an enormous matrix.
+
+        ``undeclared`` holds the columns that the user has not made categorical, with all their
+        rows: the value that turned a column into text may be in a row that is not used.
+        """
         widths = {}
         for code in self.formula.factors:
             value, boxed = self.evaluate(code, self.columns, self.index)
             if np.ndim(value) > 1 or (value.dtype.kind in "iuf" and not boxed):
                 widths[code] = value.size // len(value)
                 continue
-            if name := bare_name(code):
-                checks.check_factor(value, name, code, name in declared)
+            if (name := bare_name(code)) in undeclared and name and value.dtype != bool:
+                checks.check_factor(undeclared[name], name, code)
             levels = self._levels(code, value)
             if len(levels) > MOST_COLUMNS or len(levels) > max(20, subjects / 2):
                 raise ValueError(
@@ -221,6 +225,6 @@ class Coder:
         except Exception as error:
             for name in (n for code in codes if not bare_name(code) for n in names_in(code)[0]):
                 if name in columns and len(codes) == 1:
-                    checks.check_factor(columns[name], name, name, False)
+                    checks.check_factor(columns[name], name, name)
             reason = error.message if isinstance(error, patsy.PatsyError) else str(error)
             raise ValueError(f"{what!r} cannot be evaluated: {reason}") from error

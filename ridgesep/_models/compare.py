@@ -103,7 +103,9 @@ class Comparison(Storable):
         labels = list(next(iter(self._outcomes.values())))
         groups, header, rows = [""], ["Method"], [[label] for label in labels]
         notes: list[str] = []
-        for model, methods in self._outcomes.items():
+        for number, (model, methods) in enumerate(self._outcomes.items(), 1):
+            if self._several and "~" in model and len(model) > 18:
+                model = f"Model {number}"
             fits = {label: fit for label, fit in methods.items() if not isinstance(fit, str)}
             frames = {label: fit._intervals(None, self._alpha) for label, fit in fits.items()}
             terms = list(next(iter(frames.values())).index) if frames else []

@@ -26,7 +26,7 @@ def components(profiler: Profiler, contrast: Array, at: pd.Index) -> tuple[pd.Da
     mixtures, label = profiler.mixtures, "Each imputation"
     if len(mixtures) == 1:
         whole, mixtures = mixtures[0], []
-        label = f"At percentiles {_PERCENTILES[0]} to {_PERCENTILES[-1]} of the resamples' λ"
+        label = f"λ at percentiles {_PERCENTILES[0]} to {_PERCENTILES[-1]}"
         if whole.draws is not None:
             lams = np.percentile(whole.draws, _PERCENTILES)
             mixtures = [replace(whole, draws=np.array([lam])) for lam in lams]

@@ -33,7 +33,10 @@ _NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
 
 @dataclass(frozen=True)
 class Table:
-    """The first column labels the rows. ``groups`` gives a second heading above each column."""
+    """The first column labels the rows.
+
+    ``groups`` gives a second heading above each column; an empty one begins a new group.
+    """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -66,8 +69,10 @@ def text_lines(table: Table, stretch: int = 0) -> list[str]:
     sizes = [max(map(width, column)) for column in zip(*every, strict=True)]
     stub = min(sizes[0], max(24, WIDTH - sum(sizes[1:]) - 2 * len(sizes[1:])))
     panels: list[list[int]] = [[]]
+    split = stub + sum(sizes[1:]) + 2 * len(sizes[1:]) > WIDTH
     for j in range(1, len(sizes)):
-        if panels[-1] and stub + sum(sizes[k] + 2 for k in (*panels[-1], j)) > WIDTH:
+        full = stub + sum(sizes[k] + 2 for k in (*panels[-1], j)) > WIDTH
+        if panels[-1] and (full or (split and table.groups and not table.groups[j])):
             panels.append([])
         panels[-1].append(j)
     lines: list[str] = []

@@ -100,7 +100,8 @@ def _plain_log_ticks(axis: Any, low: float, high: float) -> None:
     if decades < 0.8:
         axis.set_major_locator(ticker.MaxNLocator(6))
     else:
-        axis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if decades < 3 else (1,)))
+        subs = (1, 2, 5) if decades < 2.5 else (1,)
+        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=7))
     axis.set_major_formatter(
         ticker.FuncFormatter(lambda x, _: f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:.0e}")
     )

@@ -44,7 +44,7 @@ def check_matplotlib() -> None:
         import matplotlib  # noqa: F401
     except ImportError as error:
         raise ImportError(
-            "Plots need matplotlib: install ridgesep with the extra 'plot', or pip install matplotlib."
+            "Plots need matplotlib: install it, or ridgesep with the extra 'plot'."
         ) from error
 
 
