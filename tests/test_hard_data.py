@@ -9,6 +9,7 @@ import plain
 import pytest
 from cases import FULL, METHODS, arrays, fit, long_arrays, numbers, random_frame
 from pytest import approx
+from scipy.stats import chi2
 
 from ridgesep import ConvergenceWarning, FirthLogit, firth_logit, ridge_logit
 from ridgesep._numerics import newton, profile
@@ -153,3 +154,74 @@ str(result.summary()), result.get_prediction().summary_frame(), result.anova()
 assert state() == before
 """
     subprocess.run([sys.executable, "-c", script], check=True)
+
+
+@pytest.mark.parametrize("value", [20, 99, 999])
+@pytest.mark.parametrize("seed", range(6))
+def test_an_outlier_does_not_hide_the_highest_maximum(seed, value):
+    frame = random_frame(seed, 60)
+    frame.loc[frame.y.idxmax(), "c"] = value
+    (x, y), result = arrays(frame), fit("FC", FORMULA, frame)
+    without = plain.firth(*arrays(frame[frame.c < value]))[1]
+    maxima = [plain.firth(x, y, [start]) for start in (without, 0 * without)]
+    assert result.llf > max(height for height, _ in maxima) - 1e-6
+    lower, upper = result.conf_int().loc["c"]
+    for height, beta in maxima:
+        assert height < result.llf - 1.92 or lower < beta[3] < upper
+    assert "Values of 'c' lie far" in str(result.summary())
+
+
+@pytest.mark.parametrize("method", ["FC", "B"])
+@pytest.mark.parametrize("value", [999, 999_999])
+def test_a_code_for_missing_does_not_break_the_search(data, method, value):
+    data.loc[0, "EH"] = value
+    result = fit(method, FULL, data)
+    assert np.isfinite(numbers(result)).all()
+    assert result.converged
+    assert "Values of 'EH' lie far" in str(result.summary())
+    if method == "FC":
+        without = fit("FC", FULL, data.drop(0)).params
+        assert result.llf > result.model.loglike(without) - 1e-6
+
+
+@pytest.mark.parametrize(
+    "method", ["FC", "FLIC", "FLAC", "B", "D", "A", {"lam": 0}, {"df": 0.5}], ids=str
+)
+@pytest.mark.parametrize("size", [1e6, 1e9])
+def test_rare_events_among_very_many(method, size):
+    counts = {"x": [0, 1], "k": [5, 8], "n": [8 * size, 2 * size]}
+    result = fit(method, "k + n ~ x", counts)
+    assert np.isfinite(numbers(result)).all()
+    if method in ("FC", {"lam": 0}):
+        half = 0.5 * (method == "FC")
+        assert result.params["x"] == approx(np.log(4 * (8 + half) / (5 + half)), abs=1e-6)
+
+
+def test_genome_wide_alpha(data):
+    result = fit("FC", FULL, data)
+    limits = result.conf_int(5e-8)
+    assert np.isfinite(limits).all(axis=None)
+    # This far out the profile falls by ½ per unit, as only the penalty still depends on NV.
+    statistic = result.profile("NV", limits.loc["NV", 1] - np.array([0, 15])).statistic
+    assert list(statistic) == approx(chi2.isf(5e-8, 1) - np.array([0, 15]), abs=1e-4)
+
+
+def test_one_failed_limit_spares_the_others(data, monkeypatch):
+    expected, move = fit("FC", FULL, data).conf_int(), profile.Average.move
+
+    def failing(self, rows, level, *args, **options):
+        root, *rest = move(self, rows, level, *args, **options)
+        return np.where(rows[:, None] == 5, np.nan, root), *rest
+
+    monkeypatch.setattr(profile.Average, "move", failing)
+    with pytest.warns(ConvergenceWarning, match="of 'NV' did not"):
+        limits = fit("FC", FULL, data).conf_int()
+    expected.loc["NV", 1] = np.nan
+    assert limits.to_numpy() == approx(expected.to_numpy(), nan_ok=True)
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_intervals_agree_with_p_values_when_offsets_make_several_maxima(seed):
+    offset = np.random.default_rng(seed).normal(30, 15, 15)
+    _, lower, upper, p = numbers(fit("FC", "y ~ c", random_frame(seed, 15), offset=offset)).T
+    assert list((lower > 0) | (upper < 0)) == list(p < 0.05)

@@ -5,8 +5,8 @@ import sys
 
 import numpy as np
 import pandas as pd
+import plain
 import pytest
-import statsmodels.api as sm
 from cases import FULL, REFERENCE, fit
 from pytest import approx
 from scipy.stats import chi2
@@ -102,15 +102,12 @@ def test_augmentation_explains_the_printed_limit(data, digits, expected):
     limit = fit({"lam": 0}, "HG ~ 0 + Q('Intercept') + NV", frame, freq_weights="weight").conf_int()
     assert limit.loc["NV", 1] == approx(expected, abs=0.005)
 
-    def deviance(columns, offset=None):
-        family = sm.families.Binomial()
-        return (
-            sm.GLM(frame.HG, frame[columns], family, offset, freq_weights=frame.weight)
-            .fit()
-            .deviance
-        )
-
-    drop = deviance(["Intercept"], limit.loc["NV", 1] * frame.NV) - deviance(["Intercept", "NV"])
+    rows = frame[["Intercept", "NV"]].to_numpy(), frame.HG.to_numpy(), np.zeros(2)
+    top, held = (
+        plain.ridge(*rows, frame.weight.to_numpy(), contrast=c, level=limit.loc["NV", 1])[0]
+        for c in (None, [0, 1])
+    )
+    drop = 2 * (top - held)
     assert drop == approx(chi2.isf(0.05, 1), abs=1e-5)
 
 

@@ -17,7 +17,7 @@ from cases import (
 )
 from pytest import approx
 
-from ridgesep import RidgeLogit, TuningWarning, firth_logit, ridge_logit
+from ridgesep import DataWarning, RidgeLogit, TuningWarning, firth_logit, ridge_logit
 from ridgesep._tuning import holdout, prediction
 from ridgesep.simulation import Scenario
 
@@ -245,3 +245,15 @@ def test_wrong_keywords():
 def test_cross_validation_needs_two_events():
     with pytest.raises(ValueError, match="single event"):
         ridge_logit("y ~ x", B.iloc[:5]).fit("D")
+
+
+def test_a_real_penalty_at_the_lower_edge_keeps_its_estimates(data):
+    with pytest.warns(TuningWarning, match="lower edge.*Extend grid="):
+        result = ridge_logit(FULL, data).fit("D", grid=[2, 5, 10])
+    assert result.tuning.boundary == "lower"
+    assert numbers(result) == approx(numbers(fit({"lam": 2}, FULL, data)))
+
+
+def test_weights_that_cannot_reach_the_validation_rows(data):
+    with pytest.warns(DataWarning, match="counts once"):
+        fit({"tuning": "D", "validation": data}, FULL, data, freq_weights=data.NV + 1)

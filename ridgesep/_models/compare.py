@@ -276,7 +276,7 @@ def _method_notes(outcomes: Outcomes) -> list[str]:
         merged.setdefault(", ".join(labels), []).append(line)
     notes = [f"{labels}: {' '.join(lines)}" for labels, lines in merged.items()]
     footnote = (
-        "* At the edge of the range of lambda. At the lower edge the penalty has vanished, and a "
+        "* At the edge of the range of lambda. Where the penalty has vanished, a "
         "separated term has no estimate (none)."
     )
     return [footnote] * edge + notes

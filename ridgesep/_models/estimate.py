@@ -16,6 +16,9 @@ from .._numerics.sample import Counts, Sample
 from .._numerics.separation import Cone, find_cone
 from .._tuning import Tuning
 
+# A grid that the user stops above this still leaves a real penalty at its lower edge.
+_NEGLIGIBLE = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Likelihood:
@@ -112,7 +115,7 @@ def ridge_likelihood(design: Design, objective: Objective) -> Likelihood:
 def ridge_estimate(design: Design, rule: str, standardize: str, tuning: Tuning) -> Estimate:
     problem, penalty = design.problem, tuning.penalty
     free = ~penalty.penalized | (tuning.lam == 0)
-    vanished, cone = tuning.boundary == "lower", None
+    vanished, cone = tuning.boundary == "lower" and tuning.lam <= _NEGLIGIBLE, None
     if free.sum() > (problem.intercept is not None):
         problem.require_full_rank("An unpenalized fit", free)
         cone = problem.cone if free.all() else find_cone(problem.sample, free)
@@ -171,7 +174,10 @@ def _flic(firth: Fits, intercept: Array) -> Fits:
     ones = Sample(np.ones((len(sample.x), 1)), sample.counts, sample.predictor(beta)[0])
     shift = _solution(fit(Objective(ones, ones.counts), np.zeros((1, 1))))
     offset = np.zeros(len(sample.x)) - shift + (0 if sample.offset is None else sample.offset)
-    return fit(Firth(replace(sample, offset=offset), sample.counts), beta + shift * intercept)
+    assert isinstance(firth.objective, Firth)
+    rivals = tuple(rival + shift * intercept for rival in firth.objective.rivals)
+    moved = replace(firth.objective, sample=replace(sample, offset=offset), rivals=rivals)
+    return fit(moved, beta + shift * intercept)
 
 
 def _flac(firth: Fits) -> Fits:
@@ -179,7 +185,7 @@ def _flac(firth: Fits) -> Fits:
     sample, beta = firth.objective.sample, firth.maximum.beta
     inverse = invert(loglikelihood(sample, beta).curvature)
     events, trials = sample.counts.events, sample.counts.trials
-    leverage = (trials * moments(sample.predictor(beta))[1] * sample.quadratic(inverse))[0]
+    leverage = (trials * moments(sample.predictor(beta)).variance * sample.quadratic(inverse))[0]
     counts = Counts(np.append(events, leverage / 2), np.append(trials, leverage))
     x = np.column_stack([np.tile(sample.x, (2, 1)), np.repeat([0.0, 1.0], len(sample.x))])
     offset = None if sample.offset is None else np.tile(sample.offset, 2)

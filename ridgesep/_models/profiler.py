@@ -117,7 +117,7 @@ class Profiler:
             names = listing(dict.fromkeys(labels[k] for k in failed.tolist()))
             warn(
                 f"The search for a {what} of {names} did not converge, so that value is NaN. "
-                "Remove columns that nearly repeat others, or use a stronger penalty.",
+                + self._first.design.problem.advice(),
                 ConvergenceWarning,
             )
         return table[:, 0], table[:, 1]

@@ -106,6 +106,11 @@ def notes(estimate: Estimate) -> list[str]:
             lines.append(
                 f"Constant or collinear, so told apart by the penalty alone: {listing(dependent)}."
             )
+    if problem.outliers:
+        lines.append(
+            f"Values of {listing(problem.outliers)} lie far from the rest and may dominate the "
+            "fit. Check that they are no codes for missing."
+        )
     if references := estimate.design.data.references:
         lines.append(f"Reference levels: {'; '.join(map(' = '.join, references.items()))}.")
     if problem.intercept is None:
@@ -118,12 +123,13 @@ def notes(estimate: Estimate) -> list[str]:
 def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
     """What the user is warned of at the fit, and reads again in the summary."""
     found: list[tuple[str, type[RidgesepWarning]]] = []
-    tuning, names = estimate.tuning, estimate.design.problem.names
+    tuning, problem = estimate.tuning, estimate.design.problem
+    names = problem.names
     absent = listing(np.array(names)[estimate.open(np.eye(len(names)))], 12)
     if not estimate.converged:
         message = (
-            f"The fit did not converge, so the estimates of {listing(names)} are NaN. Remove "
-            "columns that nearly repeat others, or use a stronger penalty."
+            f"The fit did not converge, so the estimates of {listing(names)} are NaN. "
+            + problem.advice()
         )
         found.append((message, ConvergenceWarning))
     if tuning is None:
@@ -131,7 +137,7 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
     if tuning.draws is not None and (failed := int(np.isnan(tuning.draws).sum())):
         message = (
             f"Firth's fit did not converge in {counted(failed, 'resample')}. Their lambda is NaN "
-            "in tuning.draws, and the results rest on the others."
+            f"in tuning.draws, and the results rest on the others. {problem.advice()}"
         )
         found.append((message, ConvergenceWarning))
     if estimate.vanished:
@@ -149,11 +155,11 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
             f'{absent}. Use tuning="B" with those terms penalized, or firth_logit.'
         )
         found.append((message, SeparationWarning))
-    if tuning.boundary == "upper":
-        remedy = " Extend grid= upwards to look further." if tuning.naive else ""
+    if tuning.boundary and not estimate.vanished:
+        remedy = " Extend grid= to look further." if tuning.naive else ""
         message = (
-            f"The criterion is least at the upper edge, lambda = {tuning.lam:.3g}. The edge, not "
-            f"the data, decides how far the estimates are shrunk.{remedy}"
+            f"The criterion is least at the {tuning.boundary} edge, lambda = {tuning.lam:.3g}. The "
+            f"edge, not the data, decides how far the estimates are shrunk.{remedy}"
         )
         found.append((message, TuningWarning))
     return found

@@ -3,8 +3,10 @@
 import numpy as np
 
 from .arrays import Array, dot, solve, times
+from .firth import Firth
 from .mixture import Fits, carry_over
-from .newton import TIGHT, Maximum, improve, maximize
+from .newton import TIGHT, Maximum, maximize
+from .restarts import improve, propose
 
 
 class Track:
@@ -24,6 +26,16 @@ class Track:
         self._beta = np.repeat(fits.maximum.beta[None], len(contrasts), axis=0)
         self._tangent = across / self.variance[..., None]
         self._exact = np.repeat(fits.maximum.exact[None], len(contrasts), axis=0)
+
+    def elsewhere(self) -> Array:
+        """Levels, one column each, at which the profile may rise again after it has fallen.
+
+        They are those of Firth's other maxima, and 0, so that intervals agree with p-values.
+        """
+        objective, beta = self.fits.objective, self.fits.maximum.beta
+        if not isinstance(objective, Firth) or not len(propose(objective, beta, None)[1]):
+            return self.estimate[:, :0]
+        return self.contrasts @ np.vstack([0 * beta, *objective.rivals]).T
 
     def start_from(self, coarse: "Track", rows: Array) -> None:
         """Begin where the same contrasts ended under a smaller Gauss rule."""
@@ -48,14 +60,16 @@ class Track:
         exact = self._exact[rows].ravel()
         found = _solve(self.fits, start.reshape(-1, p), which, normals, tol.repeat(count), exact)
         if search:
-            improve(self.fits.objective, found, which, normals)
+            improve(self.fits.objective, found, normals)
 
         shape = (len(rows), count)
         solved = np.isfinite(found.value).reshape(shape).all(axis=1)
         self._beta[rows[solved]] = found.beta.reshape(*shape, p)[solved]
         self._tangent[rows[solved]] = (found.tangent.reshape(*shape, p) / norm[..., None])[solved]
         self._exact[rows] = found.exact.reshape(shape)
-        root = np.sqrt(_deviance(self.fits, found.value.reshape(shape)))
+        root = np.sqrt(
+            _deviance(self.fits, found.value.reshape(shape), found.decrement.reshape(shape))
+        )
         root = np.copysign(root, level[:, None] - self.estimate[rows])
         derivative = np.where(
             np.abs(root) > 1e-4,
@@ -75,8 +89,8 @@ def deviances(fits: Fits, contrasts: Array) -> Array:
     start = np.nan_to_num(start - ((normals @ start[..., None]) * normals).sum(axis=1))
     which = np.arange(len(beta))
     found = _solve(fits, start, which, normals, np.full(len(beta), TIGHT), fits.maximum.exact)
-    improve(fits.objective, found, which, normals)
-    return _deviance(fits, found.value)
+    improve(fits.objective, found, normals)
+    return _deviance(fits, found.value, found.decrement)
 
 
 def _solve(
@@ -93,8 +107,8 @@ def _solve(
     return found
 
 
-def _deviance(fits: Fits, value: Array) -> Array:
-    """Twice the drop from the maximum, with rounding error read as no drop."""
+def _deviance(fits: Fits, value: Array, accuracy: Array) -> Array:
+    """Twice the drop from the maximum. Rounding error is no drop, and a clear rise a failure."""
     top = fits.maximum.value
-    drop = top - value
-    return np.where(drop < 1e-14 * (1 + np.abs(top)), 0.0, 2 * drop)
+    drop, rounding = top - value, 1e-14 * (1 + np.abs(top))
+    return np.where(drop < -1e-4 - rounding - accuracy, np.nan, 2 * drop * (drop > rounding))

@@ -1,9 +1,7 @@
 """Firth's objective, l + ½ log det H.
 
-Two things make it harder than ridge. Its exact curvature costs a factor p more than its gradient,
-so a rough one serves until the solver sees slow progress. And it is not concave: by the
-Cauchy-Binet formula det H is a sum over sets of p rows, and under heavy separation different sets
-can each hold up a local maximum. ``restarts`` proposes starts that swap rows in and out of the set.
+Its exact curvature costs a factor p more than its gradient, so a rough one serves until the solver
+sees slow progress. The objective is not concave; ``restarts`` deals with that.
 """
 
 from dataclasses import dataclass
@@ -11,32 +9,65 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array, blocks, diagonal, dot, invert, pivots, solve
-from .likelihood import Evaluation, Objective, loglikelihood, moments
+from .arrays import Array, blocks, diagonal, invert, pivots, triangle
+from .likelihood import Evaluation, Objective, moments
+from .sample import Counts, Sample
 
-_PULLED, _PUSHED = 2, 10
-_PUSH = 11.0
-_STRETCHES = (0.0, 3.0)
-_MOST_COST = 20.0
-_LEAST_CONVEXITY = 0.3
 _SMALL_LEVERAGE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
 class Firth(Objective):
-    """``padding`` projects on the directions that a problem cannot estimate; those stay put."""
+    """``padding`` projects on the directions that a problem cannot estimate; those stay put.
+
+    The other fields guide ``restarts``: ``tamings`` are weights under which outlying rows hardly
+    count, and ``rivals`` are lower local maxima.
+    """
 
     padding: Array | None = None
+    tamings: tuple[Array, ...] = ()
+    rivals: tuple[Array, ...] = ()
 
     concave: ClassVar[bool] = False
 
     def _evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
+        result, balance = self._directly(beta, which, exact)
+        for k in np.flatnonzero(~(balance > 2e-5)):
+            for field, value in zip(result, self._rebased(beta[k], which[k : k + 1]), strict=True):
+                field[k] = value
+        return result
+
+    def _rebased(self, beta: Array, which: Array) -> tuple[float, Array, Array]:
+        """One problem whose H is too near singular to form, in the basis that makes it I."""
+        sample = self.sample
+        counts = Counts(*(np.ravel(c) for c in self.counts.pick(which, slice(None))))
+        eta = sample.predictor(beta[None])[0]
+        rows = sample.x * np.sqrt(counts.trials * moments(eta).variance)[:, None]
+        padding = np.zeros((len(beta),) * 2) if self.padding is None else self.padding[which[0]]
+        root = triangle(np.vstack([rows, padding]))
+        size = np.abs(diagonal(root))
+        if not size.min() > 1e-11 * size.max():
+            return np.nan, beta * np.nan, root * np.nan
+        back = np.linalg.inv(root)
+        rebased = Firth(
+            Sample(sample.x @ back, counts, eta), counts, (back.T @ padding @ back)[None]
+        )
+        at = rebased._directly(0 * beta[None], np.zeros(1, dtype=int), np.ones(1, dtype=bool))[0]
+        return (
+            at.value[0] + np.log(size).sum(),
+            at.gradient[0] @ root,
+            root.T @ at.curvature[0] @ root,
+        )
+
+    def _directly(self, beta: Array, which: Array, exact: Array) -> tuple[Evaluation, Array]:
+        """The evaluation, and the ratio of H's least Cholesky pivot to its greatest."""
         chunks = self.sample.chunks
-        total, centred, variance = self._terms(beta, which, chunks[0])
+        total, rows = self._terms(beta, which, chunks[0])
         value, gradient, curvature = self._add_later_chunks(total, beta, which)
         if self.padding is not None:
             curvature += self.padding[which]
-        value += np.log(pivots(curvature)).sum(axis=1)
+        size = pivots(curvature)
+        value += np.log(size).sum(axis=1)
         inverse = invert(curvature)
 
         m, p = self.sample.x.shape
@@ -45,7 +76,8 @@ class Firth(Objective):
         third = np.zeros((0 if by_rows else len(some), p, p, p))
         for chunk in chunks:
             if chunk is not chunks[0]:
-                centred, variance, _ = moments(self.sample.predictor(beta, chunk))
+                rows = moments(self.sample.predictor(beta, chunk))
+            centred, variance = rows.centred, rows.variance
             weight = variance * self.counts.pick(which, chunk.rows)[1]
             leverage = chunk.quadratic(inverse)
             leverage *= weight
@@ -65,54 +97,7 @@ class Firth(Objective):
                 curvature += chunk.gram(leverage)
         if len(third):
             curvature[some] += _coupling_by_columns(third, inverse[some])
-        return Evaluation(value, gradient, curvature)
-
-    def restarts(self, beta: Array, normals: Array | None) -> tuple[Array, Array]:
-        starts, owners = [], []
-        for run in blocks(len(beta), len(self.sample.x) + beta.shape[1] ** 2, 2**21):
-            start, owner = self._restarts(beta[run], None if normals is None else normals[run])
-            starts.append(start)
-            owners.append(owner + run.start)
-        return np.concatenate(starts), np.concatenate(owners)
-
-    def _restarts(self, beta: Array, normals: Array | None) -> tuple[Array, Array]:
-        sample, trials = self.sample, self.counts.trials
-        inverse = invert(loglikelihood(sample, beta).curvature)
-        spread = sample.quadratic(inverse)
-        # The penalty's Hessian is at most ½ max(x' H⁻¹ x) H, which settles most large data sets.
-        owner = np.flatnonzero(spread.max(axis=1) > 2 * _LEAST_CONVEXITY)
-        if not len(owner):
-            return beta[:0], owner
-        beta, inverse, spread = beta[owner], inverse[owner], spread[owner]
-        free, anchor = inverse, np.zeros_like(beta)
-        if normals is not None:
-            normals = normals[owner]
-            across = normals @ inverse
-            free = inverse - across.swapaxes(1, 2) @ solve(across @ normals.swapaxes(1, 2), across)
-            anchor = ((normals @ beta[..., None]) * normals).sum(axis=1)
-        eta = sample.predictor(beta)
-        _, variance, _ = moments(eta)
-        leverage = trials * variance * spread
-        mobility = np.maximum(sample.quadratic(free), 1e-9)
-
-        convex = free @ sample.gram(leverage * np.maximum(0.5 - 3 * variance, 0))
-        suspect = np.sqrt(np.abs(diagonal(convex @ convex).sum(axis=1))) > _LEAST_CONVEXITY
-        # Rows that weigh heavily in det H are pushed out; rows that are cheap to move, pulled in.
-        push, pull = np.copysign(_PUSH, eta), np.clip(eta, -1.5, 1.5) - eta
-        hold = np.where(mobility > 1, leverage * mobility, 0.0)
-        ease = np.where((pull != 0) & (pull**2 < 2 * _MOST_COST * mobility), mobility, 0.0)
-
-        starts = [(anchor + s * (beta - anchor))[suspect] for s in _STRETCHES]
-        owners = [owner[suspect]] * len(_STRETCHES)
-        for rank, shift, most in ((hold, push, _PUSHED), (ease, pull, _PULLED)):
-            most = min(most, rank.shape[1])
-            best = np.argpartition(-rank, most - 1, axis=1)[:, :most]
-            k, j = np.nonzero((np.take_along_axis(rank, best, 1) > 0.3) & suspect[:, None])
-            row = best[k, j]
-            move = dot(free[k], sample.x[row][:, None, :])
-            starts.append(beta[k] + move * (shift[k, row] / mobility[k, row])[:, None])
-            owners.append(owner[k])
-        return np.concatenate(starts), np.concatenate(owners)
+        return Evaluation(value, gradient, curvature), size.min(axis=1) / size.max(axis=1)
 
 
 def _coupling_by_rows(xt: Array, slope: Array, inverse: Array) -> Array:

@@ -21,15 +21,26 @@ class Evaluation(NamedTuple):
     curvature: Array
 
 
-def moments(eta: Array) -> tuple[Array, Array, Array]:
-    """π − ½, π(1 − π) and 1 + exp(−|η|), none of which overflows."""
-    variance = np.exp(np.copysign(eta, -1.0))
-    total = variance + 1.0
-    centred = 1.0 / total
-    variance *= centred
-    variance *= centred
-    centred -= 0.5
-    return np.copysign(centred, eta, out=centred), variance, total
+class Moments(NamedTuple):
+    """``gap`` is the distance from π to the nearer of 0 and 1, signed like the linear predictor."""
+
+    gap: Array
+    variance: Array
+    odds: Array
+
+    @property
+    def centred(self) -> Array:
+        """π − ½."""
+        return np.copysign(0.5, self.gap) - self.gap
+
+
+def moments(eta: Array) -> Moments:
+    """Nothing here overflows, or loses a small probability by subtracting it from 1."""
+    odds = np.exp(np.copysign(eta, -1.0))
+    larger = np.reciprocal(odds + 1.0)
+    gap = odds * larger
+    variance = np.multiply(gap, larger, out=larger)
+    return Moments(np.copysign(gap, eta, out=gap), variance, odds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,12 +75,8 @@ class Objective:
         with np.errstate(all="ignore"):
             return self.evaluate(beta, np.arange(len(beta)), np.ones(len(beta), dtype=bool))
 
-    def restarts(self, beta: Array, normals: Array | None) -> tuple[Array, Array]:
-        """Starts that may lead to a higher maximum than ``beta``, and the row each is for."""
-        return beta[:0], np.zeros(0, dtype=np.intp)
-
     def _evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
-        total, _, _ = self._terms(beta, which, self.sample.chunks[0])
+        total, _ = self._terms(beta, which, self.sample.chunks[0])
         return self._add_later_chunks(total, beta, which)
 
     def _add_later_chunks(self, total: Evaluation, beta: Array, which: Array) -> Evaluation:
@@ -78,16 +85,17 @@ class Objective:
                 sums += part
         return total
 
-    def _terms(self, beta: Array, which: Array, chunk: Chunk) -> tuple[Evaluation, Array, Array]:
-        """One chunk's share of the log-likelihood, with its rows' π − ½ and π(1 − π)."""
-        excess, trials = self.counts.pick(which, chunk.rows)
+    def _terms(self, beta: Array, which: Array, chunk: Chunk) -> tuple[Evaluation, Moments]:
+        """One chunk's share of the log-likelihood, from terms that never cancel."""
+        events, trials = self.counts.pick(which, chunk.rows)
         eta = self.sample.predictor(beta, chunk)
-        centred, variance, total = moments(eta)
-        value = dot(eta, excess) - dot(np.log(total, out=total), trials)
-        value -= dot(np.abs(eta, out=eta), trials) / 2
-        residual = np.subtract(excess, np.multiply(centred, trials, out=eta), out=eta)
-        information = chunk.gram(np.multiply(variance, trials, out=total))
-        return Evaluation(value, residual @ chunk.xt.T, information), centred, variance
+        rows = moments(eta)
+        # The subjects on the wrong side of ½, signed like their residuals.
+        wrong = events - trials * ~np.signbit(eta)
+        value = dot(wrong, eta) - dot(np.log1p(rows.odds, out=eta), trials)
+        wrong += np.multiply(rows.gap, trials, out=eta)
+        information = chunk.gram(np.multiply(rows.variance, trials, out=eta))
+        return Evaluation(value, wrong @ chunk.xt.T, information), rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,17 +105,20 @@ class Ridge(Objective):
     lam: Array
     shape: Array
 
-    @property
-    def floor(self) -> float:
-        """A curvature that keeps Newton's step finite along a separated, unpenalized direction."""
-        return 1e-15 * self.sample.subjects
-
     def _evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
         value, gradient, curvature = super()._evaluate(beta, which, exact)
         precision = (self.lam[which, None] if len(self.lam) > 1 else self.lam) * self.shape
         pull = precision * beta
-        diagonal(curvature)[:] += np.where(precision > 0, precision, self.floor)
+        add_precision(curvature, precision)
         return Evaluation(value - dot(pull, beta) / 2, gradient - pull, curvature)
+
+
+def add_precision(information: Array, precision: Array) -> None:
+    """Add a diagonal in place; a floor keeps a separated, unpenalized direction invertible."""
+    entries = diagonal(information)
+    entries += np.where(
+        precision > 0, precision, 1e-15 * entries.max(axis=1, keepdims=True) + 1e-30
+    )
 
 
 def loglikelihood(sample: Sample, beta: Array) -> Evaluation:

@@ -11,8 +11,13 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Array, interpolation, invert
+from .firth import Firth
 from .likelihood import Objective, Ridge
-from .newton import Maximum, improve, maximize
+from .newton import Maximum, maximize
+from .restarts import improve
+
+# Lower maxima within this distance of the highest may lie inside a confidence interval.
+_RIVALRY, _MOST_RIVALS = 8.0, 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +42,12 @@ def fit(
 ) -> Fits:
     """The highest maximum of each of the objective's problems."""
     maximum = maximize(objective, start, exact=exact)
-    improve(objective, maximum, np.arange(len(start)))
+    if isinstance(objective, Firth):
+        beta, value = improve(objective, maximum)
+        drop = maximum.value[0] - value
+        close = np.flatnonzero((drop > 1e-4) & (drop < _RIVALRY))
+        close = close[np.unique(drop[close].round(3), return_index=True)[1]]
+        objective = replace(objective, rivals=tuple(beta[close[:_MOST_RIVALS]]))
     return Fits(objective, maximum, np.ones(1) if weight is None else weight)
 
 

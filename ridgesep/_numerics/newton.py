@@ -14,7 +14,6 @@ from .likelihood import Objective
 
 MAX_ITERATIONS = 300
 TIGHT = 1e-12
-_RUNNER_UP = 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,42 +65,6 @@ def maximize(
     return result
 
 
-def improve(
-    objective: Objective, found: Maximum, which: Array, normals: Array | None = None
-) -> None:
-    """Replace in place each maximum that another start beats.
-
-    The search goes on from every new best maximum, and once from a close runner-up, since the
-    highest maximum may be a neighbour of that one only.
-    """
-
-    def climb(rows: Array, start: Array, tol: float) -> Maximum:
-        held = None if normals is None else normals[rows]
-        return maximize(
-            objective, start, which=which[rows], normals=held, tol=tol, exact=tol == TIGHT
-        )
-
-    rows = np.flatnonzero(np.isfinite(found.value) & (not objective.concave))
-    base, margin = found.beta[rows], _RUNNER_UP
-    while len(rows):
-        with np.errstate(all="ignore"):
-            starts, owner = objective.restarts(base, None if normals is None else normals[rows])
-        if not len(owner):
-            break
-        rival = climb(rows[owner], starts, 1e-6)
-        gain = rival.value - found.value[rows[owner]]
-        ranked = np.argsort(-gain)
-        ranked = ranked[(np.abs(gain[ranked]) > 1e-5) & (gain[ranked] > -margin)]
-        best = ranked[np.unique(owner[ranked], return_index=True)[1]]
-        rows, base, higher, margin = rows[owner[best]], rival.beta[best], gain[best] > 0, 0.0
-        if higher.any():
-            better = climb(rows[higher], base[higher], TIGHT)
-            real = better.value > found.value[rows[higher]] + 1e-7
-            found.put(rows[higher][real], better, real)
-            stuck = np.flatnonzero(higher)[~real]
-            rows, base = np.delete(rows, stuck), np.delete(base, stuck, axis=0)
-
-
 def _climb(
     objective: Objective,
     result: Maximum,
@@ -123,7 +86,7 @@ def _climb(
         decrement = np.abs(dot(times(curvature, step), step))
         length = np.sqrt(dot(step, step))
         # A long step that promises little runs along a flat ridge, where the promise means little.
-        done = decrement < np.where(length < 0.5, tol[rows], TIGHT)
+        done = decrement < np.where(length < 0.5, tol[rows], TIGHT + 1e-15 * np.abs(value))
         if done.any():
             solved = rows[done]
             result.beta[solved] = beta[done] + step[done]

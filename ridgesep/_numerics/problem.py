@@ -10,7 +10,7 @@ import numpy as np
 from .._messages import listing, suggest
 from .arrays import Array, diagonal, null_space, solve, triangle
 from .firth import Firth
-from .likelihood import Ridge, loglikelihood
+from .likelihood import Ridge, add_precision, loglikelihood
 from .mixture import Fits, fit
 from .newton import Maximum, maximize
 from .sample import Counts, Sample
@@ -98,16 +98,43 @@ class Problem:
         return replace(self.sample, x=(self.whitening.T @ self.sample.x.T).T)
 
     @cached_property
+    def outliers(self) -> dict[str, Array]:
+        """For each column with influential outlying values, row weights that tame them."""
+        x, found = self.sample.x, {}
+        some = x[:: 1 + len(x) // 2000]
+        centre = np.median(some, axis=0)
+        deviation = np.sort(np.abs(some - centre), axis=0)
+        # The median of the deviations that are not 0, since many values may be equal.
+        middle = (len(some) + np.count_nonzero(deviation < 1e-12, axis=0) - 1) // 2
+        typical = np.take_along_axis(deviation, middle[None], axis=0)[0]
+        reach = np.maximum(x.max(axis=0) - centre, centre - x.min(axis=0))
+        far = (reach > 15 * typical) & (typical > 1e-12) & (reach**2 > 0.02 * self.sample.subjects)
+        for j in np.flatnonzero(far):
+            distance = np.abs(x[:, j] - centre[j]) / typical[j]
+            found[self.names[j]] = np.where(distance > 10, 1e-4 / (1 + distance**2), 1.0)
+        return found
+
+    @cached_property
+    def firth_objective(self) -> Firth:
+        each = list(self.outliers.values())
+        tamings = [*each[:4], np.min(each, axis=0)] if len(each) > 1 else each
+        return Firth(self.white, self.white.counts, tamings=tuple(tamings))
+
+    @cached_property
     def near_firth(self) -> Maximum:
         """A local maximum of Firth's objective in the orthonormal columns."""
-        return maximize(Firth(self.white, self.white.counts), self.start @ self.triangle.T)
+        return maximize(self.firth_objective, self.start @ self.triangle.T)
 
     @cached_property
     def firth(self) -> Fits:
         """The highest one."""
-        return fit(
-            Firth(self.white, self.white.counts), self.near_firth.beta, exact=self.near_firth.exact
-        )
+        return fit(self.firth_objective, self.near_firth.beta, exact=self.near_firth.exact)
+
+    def advice(self) -> str:
+        """What to try when a search has failed."""
+        if self.outliers:
+            return f"Check the outlying values of {listing(self.outliers)}, or take logarithms."
+        return "Remove columns that nearly repeat others, or use a stronger penalty."
 
     def to_working(self, params: Array) -> Array:
         """Coefficients on the data's own scale, as working coefficients."""
@@ -153,7 +180,7 @@ class Penalty:
         assert isinstance(fits.objective, Ridge)
         value, _, curvature = loglikelihood(self.problem.sample, fits.maximum.beta)
         precision = fits.objective.lam[:, None] * self.shape
-        diagonal(curvature)[:] += np.where(precision > 0, precision, fits.objective.floor)
+        add_precision(curvature, precision)
         identity = np.eye(len(self.shape))
         smoother = identity - solve(curvature, precision[:, :, None] * identity)
         return value, diagonal(smoother if edf == "trace" else smoother @ smoother).sum(axis=1)

@@ -107,7 +107,17 @@ def limits(mixtures: Sequence[Mixture], contrasts: Array, alpha: float) -> tuple
     quantile = -float(ndtri(alpha / 2))
 
     def compute(average: Average, _: Array, start: Array | None) -> tuple[Array, Array, Array]:
-        limit, spread = _search(average, quantile, start)
+        first = (average.estimate + quantile * average.scale) @ average.weight
+        rows = np.arange(len(first))
+        # Far from the limit the constrained fits need not be accurate.
+        start, tol = (first, 0.05) if start is None else (start, 1e-9)
+        limit, spread = _search(average, quantile, rows, start, tol)
+        # With several maxima the confidence set can have gaps. The interval spans all of it.
+        for level in np.sort(np.hstack([track.elsewhere() for track in average.tracks])).T:
+            if len(rows := np.flatnonzero(level > limit)):
+                root = average.move(rows, level[rows], 1e-9, search=True)[0]
+                rows = rows[ndtr(-root) @ average.weight > alpha / 2]
+                limit[rows], spread[rows] = _search(average, quantile, rows, level[rows], 1e-9)
         return limit, spread, average.scale @ average.weight
 
     return refine(mixtures, contrasts, "Confidence limits", compute)
@@ -147,21 +157,20 @@ def density(root: Array) -> Array:
     return np.exp(-(root**2) / 2) / np.sqrt(2 * np.pi)
 
 
-def _search(average: Average, quantile: float, start: Array | None) -> tuple[Array, Array]:
-    """Solve Φ⁻¹(F(z)) = ``quantile`` for every contrast."""
-    weight = average.weight
-    origin = average.estimate.min(axis=1)
-    z = (average.estimate + quantile * average.scale) @ weight if start is None else start.copy()
-    count = len(z)
-    low, high = origin.copy(), np.full(count, np.inf)
-    # Far from the limit the constrained fits need not be accurate.
-    tol = np.full(count, 0.05 if start is None else 1e-9)
+def _search(
+    average: Average, quantile: float, contrasts: Array, start: Array, accuracy: float
+) -> tuple[Array, Array]:
+    """Solve Φ⁻¹(F(z)) = ``quantile`` for some of the contrasts."""
+    weight, count = average.weight, len(contrasts)
+    origin, z = average.estimate[contrasts].min(axis=1), start.copy()
+    low, high, tol = origin.copy(), np.full(count, np.inf), np.full(count, accuracy)
     limit, spread = np.full((2, count), np.nan)
-    checked = np.zeros(count, dtype=bool)
+    checked, steps = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
     rows, search = np.arange(count), False
-    for step in range(MAX_STEPS):
+    while len(rows):
         here = z[rows]
-        root, derivative, decrement = average.move(rows, here, tol[rows], search)
+        steps[rows] += 1
+        root, derivative, decrement = average.move(contrasts[rows], here, tol[rows], search)
         each = ndtr(-root)
         probit = -ndtri(each @ weight)
         gap = probit - quantile
@@ -182,14 +191,13 @@ def _search(average: Average, quantile: float, start: Array | None) -> tuple[Arr
 
         far = origin[rows] + 4 * (here - origin[rows])
         fallback = np.where(np.isinf(hi), np.where(gap < 0, far, (lo + here) / 2), (lo + hi) / 2)
-        trusted = (newton > lo) & (newton < np.minimum(hi, far)) & (step < 12 or step % 3 > 0)
+        wary = (steps[rows] > 12) & (steps[rows] % 3 == 0)
+        trusted = (newton > lo) & (newton < np.minimum(hi, far)) & ~wary
         z[rows] = np.where(done | trusted, newton, fallback)
         tol[rows] = np.fmin(np.maximum(0.01 * gap**2, 1e-10), 0.05)
         checked[rows] = done & (search or average.concave)
-        rows, search = rows[~done], False
+        rows, search = rows[~done & (steps[rows] < MAX_STEPS)], False
         if not len(rows):
             # Following one maximum can miss a higher one, and the interval would be too short.
-            rows, search = np.flatnonzero(~checked), True
-            if not len(rows):
-                break
+            rows, search = np.flatnonzero(~checked & (steps < MAX_STEPS)), True
     return np.where(checked, limit, np.nan), spread

@@ -73,15 +73,10 @@ class Counts:
     events: Array
     trials: Array
 
-    @cached_property
-    def excess(self) -> Array:
-        """Events above one half of the subjects, the form in which the likelihood uses them."""
-        return self.events - self.trials / 2
-
     def pick(self, which: Array, rows: slice) -> tuple[Array, Array]:
-        """``excess`` and ``trials`` of some problems, in some rows."""
+        """The counts of some problems, in some rows."""
         index = rows if self.trials.ndim == 1 else (which, rows)
-        return self.excess[index], self.trials[index]
+        return self.events[index], self.trials[index]
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,6 +11,7 @@ from .._numerics.firth import Firth
 from .._numerics.likelihood import Objective, loglikelihood
 from .._numerics.newton import maximize
 from .._numerics.problem import Penalty
+from .._numerics.restarts import tamed
 from .._numerics.sample import Counts
 from .mse import Target, bound_reached, make_target
 from .options import HIGHEST, LOWEST, make_grid, make_seed, require_subjects
@@ -59,9 +60,7 @@ def tune(
         "20); all are kept."
     )
     if np.isnan(draws).all():
-        raise ValueError(
-            "Firth's fit failed in every resample. Remove columns that nearly repeat others."
-        )
+        raise ValueError(f"Firth's fit failed in every resample. {problem.advice()}")
 
     def path() -> tuple[Array, Array]:
         beta = problem.firth.maximum.beta @ problem.whitening.T
@@ -98,8 +97,16 @@ def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
         padding = np.zeros((k, p, p))
         padding[doubtful] = null @ null.swapaxes(1, 2)
 
-    start = np.repeat(full.beta, k, axis=0)
-    found = maximize(Firth(white, counts, padding), start, tol=1e-8, exact=full.exact)
+    objective = Firth(white, counts, padding)
+    found = maximize(objective, full.beta.repeat(k, axis=0), tol=1e-8, exact=full.exact)
+    # An outlier makes two maxima, one that fits it and one that ignores it; either may be higher.
+    null_model = problem.start @ problem.triangle.T
+    for start in (
+        [null_model, *tamed(problem.firth_objective, null_model)] if problem.outliers else ()
+    ):
+        other = maximize(objective, start.repeat(k, axis=0), tol=1e-8, exact=full.exact)
+        higher = (other.value > found.value + 1e-6) | np.isnan(found.value)
+        found.put(higher, other, higher)
     beta = found.beta @ problem.whitening.T
     lost = np.zeros((k, p), dtype=bool)
     if padding is not None:

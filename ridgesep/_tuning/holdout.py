@@ -57,6 +57,8 @@ def leave_one_out(sample: Sample) -> Splits:
 
 def stratified_folds(sample: Sample, cells: Array, folds: int, seed: int) -> Splits:
     """Deal out the non-events and then the events at random, as evenly as they go."""
+    if sample.subjects >= 1e9:
+        raise ValueError("folds= can deal out fewer than 1e9 subjects. Use leave-one-out instead.")
     row, outcome, _ = sample.cells
     generator = np.random.default_rng(seed)
     held, dealt = np.zeros((folds, len(row)), dtype=np.int64), 0
@@ -142,9 +144,9 @@ class HeldOut:
         if not splits.singly:
             return np.zeros((splits.count, full.shape[1]))
         pull = self._x @ invert(self.penalty.objective(lam).at(full).curvature)[0]
-        centred, variance, _ = moments(splits.held.predictor(full)[0, splits.row])
-        rest = np.maximum(1 - variance * dot(pull, self._x), 0.2)
-        return pull * ((centred + 0.5 - splits.outcome) / rest)[:, None]
+        rows = moments(splits.held.predictor(full)[0, splits.row])
+        rest = np.maximum(1 - rows.variance * dot(pull, self._x), 0.2)
+        return pull * ((rows.centred + 0.5 - splits.outcome) / rest)[:, None]
 
     def _nearby(self, solved: dict[int, Array], index: int) -> Array | None:
         """Interpolate between solved grid points, or continue the trend of the last few."""

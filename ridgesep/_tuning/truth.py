@@ -19,7 +19,13 @@ def tune(
     target = make_target(penalty, focus, bias, "T")
     problem = penalty.problem
     beta = problem.to_working(_coefficients(problem, true_params))[None]
-    criterion = target.criterion(loglikelihood(problem.sample, beta).curvature, beta)
+    information = loglikelihood(problem.sample, beta).curvature
+    if not information.max() > 1e-12:
+        raise ValueError(
+            "true_params= makes every probability 0 or 1, which leaves nothing to estimate. Give "
+            "the coefficients on the data's own scale, in the order of params."
+        )
+    criterion = target.criterion(information, beta)
     lam = criterion.minimize()
     return Tuning(
         float(lam[0]),
