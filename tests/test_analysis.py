@@ -235,5 +235,46 @@ def test_unlike_results_are_not_pooled(data):
     ):
         with pytest.raises(ValueError, match=message):
             pool([first, other])
+    with pytest.raises(ValueError, match="penalized terms"):
+        pool([fit({"lam": 1, "unpenalized": term}, FULL, data) for term in ("PI", "EH")])
     with pytest.raises(ValueError, match="no estimate for 'NV'"):
         pool([fit("E", FULL, data)] * 2)
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "I(EH - EH.mean())",
+        "I(EH > np.median(EH))",
+        "C(pd.qcut(EH, 3, labels=False))",
+        "offset(EH / EH.max())",
+    ],
+)
+def test_a_term_that_depends_on_other_rows_is_refused_for_new_ones(data, term):
+    result = FirthLogit.from_formula(f"HG ~ NV + {term}", data).fit()
+    assert list(result.predict(data)) == approx(list(result.fittedvalues))
+    with pytest.raises(ValueError, match="depends on the other rows"):
+        result.predict(data[data.EH > 2][:6].assign(EH=lambda f: f.EH * 0.9))
+
+
+@pytest.mark.parametrize(
+    "term",
+    [
+        "standardize(EH)",
+        "bs(EH, df=4)",
+        "pd.cut(EH, [0, 1, 2, 4, 9])",
+        "C(pd.cut(EH, [0, 2, 4, 9]))",
+        "I(EH > 2)",
+    ],
+)
+def test_other_transformations_carry_over_to_new_rows(data, term):
+    result = FirthLogit.from_formula(f"HG ~ NV + {term}", data).fit()
+    assert list(result.predict(data[:2])) == approx(list(result.fittedvalues[:2]))
+
+
+def test_marginal_effects_at_named_values(data):
+    result = fit("FC", FULL, data)
+    p = result.predict(data.assign(NV=1))
+    assert result.get_margeff(atexog={"NV": 1}).margeff[1] == approx(
+        (p * (1 - p)).mean() * result.params["PI"]
+    )

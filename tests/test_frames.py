@@ -131,6 +131,8 @@ def test_bad_frames(frame, message):
         ("HG ~ sqrt(PI - 5)", {}, "is nan"),
         ("HG ~ pd.cut(PI, [5, 20, 60])", {}, "gives no level"),
         ("HG ~ I(PI^2)", {}, r"I\(x\*\*2\)"),
+        ("HG ~ I((PI > 9) + (EH > 2) + NV)", {}, "adds true/false"),
+        ("HG ~ NV - offset(EH)", {}, "subtracts an offset"),
         ("HG ~ poly(PI, 2)", {}, r"x \+ I\(x\*\*2\)"),
         ("HG ~ relevel(NV, 1)", {}, "Treatment"),
         ("HG ~ PI + (1 | NV)", {}, "random effect"),

@@ -58,9 +58,9 @@ def test_imports_point_one_way(path):
 
 
 def test_public_names():
-    promised = """FirthLogit RidgeLogit firth_logit ridge_logit compare detect_separation pool augment
-        load datasets saturated RidgesepWarning ConvergenceWarning DataWarning SeparationWarning
-        TuningWarning"""
+    promised = """FirthLogit RidgeLogit firth_logit ridge_logit compare detect_separation pool
+        augment load datasets saturated RidgesepWarning ConvergenceWarning DataWarning
+        SeparationWarning TuningWarning"""
     visible = {name for name in dir(ridgesep) if not name.startswith("_")} - {"simulation"}
     assert visible == set(ridgesep.__all__) == set(promised.split())
 

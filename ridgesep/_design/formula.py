@@ -79,6 +79,8 @@ def parse(text: Any, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
             f"The formula {text!r} uses ^, which is no power in Python. Write I(x**2) for a "
             "square, and (a + b)**2 for interactions."
         )
+    if re.search(r"-\s*offset\(", bare):
+        raise ValueError(f"The formula {text!r} subtracts an offset. Write + offset(-z) instead.")
     if re.search(r"\(\s*1\s*\|", bare):
         raise ValueError(f"The formula {text!r} has a random effect. Write C(g) for a fixed one.")
     left, tilde, right = "".join(parts).partition("~")
@@ -143,6 +145,12 @@ def bare_name(code: str) -> str | None:
         return code
     inside = _arguments(ast.parse(code, mode="eval").body, "Q")
     return str(inside[0].value) if inside and isinstance(inside[0], ast.Constant) else None
+
+
+def sums_in(code: str) -> list[str]:
+    """The code of every addition within the code."""
+    nodes = ast.walk(ast.parse(code, mode="eval")) if "+" in code else ()
+    return [ast.unparse(n) for n in nodes if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Add)]
 
 
 def names_in(code: str) -> tuple[list[str], list[str]]:

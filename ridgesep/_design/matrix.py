@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,7 +16,7 @@ from .._caller import user_names
 from .._messages import listing
 from .._numerics.arrays import Array
 from . import columns as checks
-from .formula import Formula, bare_name, environment, names_in
+from .formula import Formula, bare_name, environment, names_in, sums_in
 
 MOST_COLUMNS = 2000
 MOST_ENTRIES = 250_000_000
@@ -36,6 +36,28 @@ def check_size(rows: int, columns: int, widest: str = "") -> None:
             f"The model would have {rows:,} rows of {columns:,} columns{widest}, and the limit is "
             f"{MOST_ENTRIES:,} entries. Use fewer terms, or group equal rows with freq_weights=."
         )
+
+
+class _Factor(patsy.EvalFactor):
+    """Drops the unused levels of a categorical that the formula itself makes, as with pd.cut."""
+
+    def eval(self, state: dict[str, Any], data: Any) -> Any:
+        result = super().eval(state, data)
+        boxed = hasattr(result, "contrast")
+        value = result.data if boxed else result
+        if self.code.isidentifier() or not isinstance(
+            getattr(value, "dtype", 0), pd.CategoricalDtype
+        ):
+            return result
+        value = pd.Categorical(value)
+        # patsy first evaluates a factor on the fitted rows.
+        value = value.set_categories(
+            state.setdefault("used", value.remove_unused_categories().categories)
+        )
+        if not boxed:
+            return value
+        result.data = value
+        return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +100,7 @@ class Coder:
 
     @cached_property
     def info(self) -> patsy.DesignInfo:
-        terms = [patsy.Term(map(patsy.EvalFactor, codes)) for codes in self.formula.terms]
+        terms = [patsy.Term(map(_Factor, codes)) for codes in self.formula.terms]
         data, scope = dict(self.columns), self._environment
         with self._explained(self.formula.text, self.formula.factors, data):
             return patsy.design_matrix_builders([terms], lambda: iter([data]), scope, _KEEP_ALL)[0]
@@ -107,6 +129,7 @@ class Coder:
         widths = {}
         for code in self.formula.factors:
             value, boxed = self.evaluate(code, self.columns, self.index)
+            self._refuse_sums_of_truths(code)
             if np.ndim(value) > 1 or (value.dtype.kind in "iuf" and not boxed):
                 widths[code] = value.size // len(value)
                 continue
@@ -172,6 +195,50 @@ class Coder:
                         "recode or remove those rows."
                     )
         return columns
+
+    def require_rowwise(self, new: Columns, index: pd.Index) -> None:
+        """Refuse a term such as ``x - x.mean()``, which new rows would give another meaning.
+
+        Such a term shows itself by changing when the fitted and the new rows are put together.
+        """
+        for code in (*self.formula.factors, *self.formula.offsets):
+            used = [name for name in names_in(code)[0] if name in self.columns]
+            old = {name: self.columns[name] for name in used}
+            if bare_name(code) or all(np.array_equal(old[name], new[name]) for name in used):
+                continue
+            both = {name: pd.concat([old[name], new[name]], ignore_index=True) for name in used}
+            *apart, together = (self._as_patsy_has_it(code, part) for part in (old, new, both))
+            joined = np.concatenate(apart)
+            if joined.dtype.kind == "f":
+                same = np.allclose(joined, together, rtol=1e-12, atol=1e-12 * np.abs(joined).max())
+            else:
+                same = np.array_equal(joined, together)
+            if not same:
+                raise ValueError(
+                    f"{code!r} depends on the other rows, so it would mean something else in new "
+                    "data. Use center() or standardize(), which remember the fitted rows, write "
+                    "the cut-off as a number, or compute the column beforehand."
+                )
+
+    def _as_patsy_has_it(self, code: str, columns: Columns) -> Array:
+        """A factor's values, with whatever ``center`` and its like have remembered."""
+        info = self.info.factor_infos.get(_Factor(code))
+        with self._explained(code, [code], columns):
+            if info is None:
+                value = self._environment.eval(code, inner_namespace=dict(columns))
+            else:
+                value = info.factor.eval(info.state, dict(columns))
+        return np.asarray(value.data if hasattr(value, "contrast") else value)
+
+    def _refuse_sums_of_truths(self, code: str) -> None:
+        for part in sums_in(code):
+            with suppress(NameError), np.errstate(all="ignore"):
+                value = self._environment.eval(part, inner_namespace=dict(self.columns))
+                if getattr(value, "dtype", None) == np.dtype(bool):
+                    raise ValueError(
+                        f"{part!r} adds true/false values, which NumPy reads as 'or'. To count "
+                        "them write 1 * a + b, and for 'or' write a | b."
+                    )
 
     def references(self) -> dict[str, str]:
         """The level with which each treatment-coded factor's other levels are compared."""

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._messages import listing
 from .._numerics.arrays import Array
+from .._warnings import DataWarning, warn
 from . import rows
 from .columns import as_frame, column_of
 from .data import (
@@ -63,6 +64,12 @@ def read_validation(data: Data, new: Any) -> tuple[NewRows, Array, Array]:
         extra = {name: _column(frame, name) for name in needed if name in coder.columns}
         if source := data.sources.get(WEIGHTS):
             extra[WEIGHTS] = _column(frame, source)
+    if WEIGHTS in data.sources and WEIGHTS not in extra:
+        warn(
+            "The model's weights were given as values, so each validation row counts once. To "
+            "weight those too, give freq_weights= as the name of a column that both frames have.",
+            DataWarning,
+        )
     read = _read(data, frame, offset, extra)
     index = read.index[read.complete]
     if coder is None:
@@ -111,7 +118,10 @@ def _column(frame: pd.DataFrame, name: str) -> pd.Series:
 def _read(data: Data, frame: pd.DataFrame, offset: Any, extra: dict[str, pd.Series]) -> NewRows:
     coder, given = data.coder, dict(extra)
     if offset is not None and OFFSET not in data.sources:
-        raise ValueError("The model was fitted without offset=, so the new rows cannot have one.")
+        raise ValueError(
+            "The model was fitted without offset=, so leave it out here too. An offset(...) in the "
+            "formula is computed from the new rows' own columns."
+        )
     if offset is not None:
         offset = offset if np.ndim(offset) or isinstance(offset, str) else [offset] * len(frame)
         given[OFFSET] = rows.named_or_given(offset, frame, OFFSET)
@@ -136,6 +146,7 @@ def _read(data: Data, frame: pd.DataFrame, offset: Any, extra: dict[str, pd.Seri
     if coder:
         columns |= coder.conform({name: columns[name] for name in needed}, index)
         exog = coder.matrix(columns, index)
+        coder.require_rowwise(columns, index)
     else:
         exog = exog[keep]
         check_matrix(exog, index, data.names)

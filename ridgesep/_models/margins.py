@@ -37,7 +37,7 @@ class _Margins(DiscreteMargins):
 
 
 def marginal_effects(
-    estimate: Estimate, covariance: Array, at: str, *options: Any
+    estimate: Estimate, covariance: Array, at: str, method: str, atexog: Any, *options: Any
 ) -> DiscreteMargins:
     data = estimate.design.data
     if (absent := estimate.open(np.eye(len(data.names)))).any():
@@ -45,6 +45,13 @@ def marginal_effects(
             f"There is no estimate for {listing(np.array(data.names)[absent])}, and so no marginal "
             'effect. Use tuning="B" with every term penalized, or firth_logit.'
         )
+    if isinstance(atexog, dict):
+        find = estimate.design.problem.columns
+        atexog = {
+            j: value
+            for key, value in atexog.items()
+            for j in (find([key], "atexog=") if isinstance(key, str) else [key])
+        }
     # statsmodels averages over rows, so each row is repeated for its subjects.
     subjects = np.ones(len(data.index)) if at == "all" else data.trials * data.weights
     if (subjects != subjects.round()).any() or subjects.sum() * len(data.names) > MOST_ENTRIES / 5:
@@ -63,4 +70,4 @@ def marginal_effects(
         cov_params=lambda: covariance,
         _get_endog_name=lambda *_, **__: (data.outcome.name, None),
     )
-    return _Margins(fit, (at, *options))
+    return _Margins(fit, (at, method, atexog, *options))

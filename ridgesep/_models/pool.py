@@ -108,11 +108,14 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
 
 def _traits(fit: LogitResults) -> dict[str, list[Any]]:
     estimate, outcome = fit._estimate, fit._estimate.design.data.outcome
+    tuning = estimate.tuning
     method = [estimate.rule or "Firth", estimate.correction, estimate.standardize]
     return {
         "terms": list(fit._names),
+        "reference levels": list(map(" = ".join, estimate.design.data.references.items())),
         "outcome and event": [outcome.name, outcome.event],
         "method": [part for part in method if part] + ["mode"] * fit._profiler.by_mode,
+        "penalized terms": list(np.array(fit._names)[tuning.penalty.penalized]) if tuning else [],
     }
 
 
