@@ -11,7 +11,7 @@ import patsy
 
 from .._messages import listing, suggest
 from .._numerics.arrays import Array
-from . import rows
+from . import factors, rows
 from .columns import as_frame, check_finite, check_not_negative, column_of, tidy, to_numbers
 from .formula import bare_name, parse, resolve
 from .matrix import Coder, check_size
@@ -110,7 +110,7 @@ def from_formula(
 
     outcome = read_outcome(sides, labels, event)
     events, trials = outcome.counts(sides)
-    coder.check({name: tidied[name] for name in undeclared}, float(trials @ weights))
+    factors.check(coder, {name: tidied[name] for name in undeclared}, float(trials @ weights))
     exog, info = coder.matrix(columns, index), coder.info
     terms = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
     shift = total_offset(coder, columns, index, sources.get(OFFSET))
@@ -118,7 +118,7 @@ def from_formula(
     checked = Data(
         exog, events, trials, weights, shift, index, names, terms, outcome, dropped, sources
     )
-    return _with_both_outcomes(replace(checked, coder=coder, references=coder.references()))
+    return _with_both_outcomes(replace(checked, coder=coder, references=factors.references(coder)))
 
 
 def from_arrays(

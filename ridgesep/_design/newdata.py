@@ -9,7 +9,7 @@ import pandas as pd
 from .._messages import listing
 from .._numerics.arrays import Array
 from .._warnings import DataWarning, warn
-from . import rows
+from . import rows, transfer
 from .columns import as_frame, column_of
 from .data import (
     OFFSET,
@@ -144,9 +144,9 @@ def _read(data: Data, frame: pd.DataFrame, offset: Any, extra: dict[str, pd.Seri
         return NewRows(frame.index, keep, np.zeros((0, len(data.names))), None, {})
     columns, index = rows.restrict(tidied, keep), frame.index[keep]
     if coder:
-        columns |= coder.conform({name: columns[name] for name in needed}, index)
+        columns |= transfer.conform(coder, {name: columns[name] for name in needed}, index)
         exog = coder.matrix(columns, index)
-        coder.require_rowwise(columns, index)
+        transfer.require_rowwise(coder, columns, index)
     else:
         exog = exog[keep]
         check_matrix(exog, index, data.names)

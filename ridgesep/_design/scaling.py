@@ -14,6 +14,7 @@ from .._numerics.arrays import Array
 from .._numerics.problem import Penalty, Problem
 from .._numerics.sample import Counts, Sample
 from .data import Data
+from .factors import empty_cells
 
 STANDARDIZATIONS = {
     "unit": "unit (SD 1)",
@@ -111,7 +112,7 @@ def make_design(data: Data) -> Design:
         basis[intercept] -= centre / size / size[intercept]
 
     def hint() -> str:
-        cells = data.coder.empty_cells() if data.coder else []
+        cells = empty_cells(data.coder) if data.coder else []
         return f" No row has {listing(cells)}." if cells else ""
 
     offset = None if data.offset is None else data.offset[first]

@@ -8,6 +8,7 @@ import pandas as pd
 
 from .._caller import user_names
 from .._design.data import from_formula
+from .._design.factors import empty_cells
 from .._design.scaling import Design, make_design
 from .._messages import counted, listing
 
@@ -54,7 +55,7 @@ class Separation:
     @property
     def empty_cells(self) -> list[str]:
         coder = self._design.data.coder
-        return coder.empty_cells() if coder else []
+        return empty_cells(coder) if coder else []
 
     def _sentence(self) -> str:
         if self.kind == "none":
