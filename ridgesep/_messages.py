@@ -5,6 +5,17 @@ import math
 import numbers
 from collections.abc import Iterable, Sequence
 
+# What users of other software call our options.
+_HABITS = {
+    "seed": ["rng"],
+    "random_state": ["rng"],
+    "method": ["tuning", "correction"],
+    "alpha": ["lam"],
+    "penalty": ["lam"],
+    "cv": ["folds"],
+    "weights": ["freq_weights"],
+}
+
 
 def listing(values: Iterable[object], most: int = 8) -> str:
     """Quote a few values and count the others."""
@@ -21,10 +32,16 @@ def counted(count: float, noun: str) -> str:
 def suggest(name: object, known: Iterable[object]) -> str:
     """A sentence that offers the nearest known name, or all of them."""
     names = {str(k).casefold(): k for k in known}
-    near = difflib.get_close_matches(str(name).casefold(), names, n=1, cutoff=0.5)
+    names |= {
+        habit: word
+        for habit, words in _HABITS.items()
+        for word in words
+        if word in names and habit not in names
+    }
+    near = difflib.get_close_matches(str(name).casefold(), names, n=1, cutoff=0.6)
     if near:
         return f"Did you mean {listing([names[near[0]]])}?"
-    return f"Choose from {listing(names.values(), 12)}."
+    return f"Choose from {listing(dict.fromkeys(names.values()), 20)}."
 
 
 def check_choice(option: str, value: object, choices: Sequence[object]) -> None:

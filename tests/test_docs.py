@@ -16,7 +16,9 @@ def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/choosing.md", "docs/reference.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/choosing.md", "docs/input.md", "docs/reference.md"]
+)
 def test_python_blocks_run_in_order_and_print_what_is_shown(page, capsys):
     names = {}
     for block in blocks(page, "python"):

@@ -137,13 +137,39 @@ def test_forest_plot_draws_an_infinite_limit_as_an_arrow(data):
     assert ax.collections[0].get_segments()[2][:, 0] == approx(
         np.exp(result.conf_int().loc["EH"]).to_numpy()
     )
-    assert len(pool([fit("FC", FULL, data)] * 2).plot_forest().axes) == 1
+    assert len(pool(fit("FC", FULL, data[k:]) for k in (0, 1)).plot_forest().axes) == 1
 
 
 def test_plots_name_the_extra(data, monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
     with pytest.raises(ImportError, match="extra 'plot'"):
         fit("FC", FULL, data).plot_forest()
+
+
+def test_plain_names_serve_in_calls_and_as_labels():
+    frame = C.rename(columns={"x": "age group"})
+    result = fit("FC", "y ~ C(`age group`, Treatment('b'))", frame)
+    for name in ("age group", "`age group`", "Q('age group')"):
+        assert result.lr_test(name).statistic == approx(4.23601, abs=5e-6)
+    difference = result.contrast("age group[T.c] - age group[T.a]").coef.iloc[0]
+    assert difference == approx(result.params.iloc[2] - result.params.iloc[1])
+    labels = {"age group[T.a]": "Youngest"}
+    ticks = result.plot_forest(labels=labels).axes[0].get_yticklabels()
+    assert [tick.get_text() for tick in ticks] == ["Youngest", "age group: c (vs b)"]
+    assert "\nYoungest " in str(result.summary(labels=labels))
+
+
+def test_slips_of_habit(data):
+    model = ridge_logit(FULL, data)
+    with pytest.raises(TypeError, match="Did you mean 'rng'"):
+        model.fit(seed=1)
+    with pytest.raises(AttributeError, match=r"Call \.fit"):
+        model.summary()
+    with pytest.raises(ValueError, match="comes first"):
+        ridge_logit(data, FULL)
+    with pytest.warns(RidgesepWarning, match=r"use alpha=0\.05"):
+        model.fit().conf_int(0.95)
+    assert ",2578\n" in fit("FC", FULL, data).summary().as_csv()
 
 
 class Terminal(io.StringIO):

@@ -11,7 +11,7 @@ from cases import FULL, REFERENCE, fit
 from pytest import approx
 from scipy.stats import chi2
 
-from ridgesep import SeparationWarning, augment, compare, datasets, pool, ridge_logit
+from ridgesep import DataWarning, SeparationWarning, augment, compare, datasets, pool, ridge_logit
 
 SINGLE = "HG ~ NV"
 
@@ -72,7 +72,8 @@ def test_check_point_at_a_fixed_penalty(data):
 
 def test_check_point_of_clip(data):
     model = ridge_logit(FULL, data)
-    pooled = pool(model.fit(lam=lam, standardize="gelman") for lam in (0.02, 0.1, 0.3))
+    with pytest.warns(DataWarning, match="same data"):
+        pooled = pool(model.fit(lam=lam, standardize="gelman") for lam in (0.02, 0.1, 0.3))
     assert nv(pooled)[1:] == approx((0.841047, 11.615379), abs=5e-7)
     assert pooled.pvalues["NV"] == approx(0.003948, abs=5e-7)
 

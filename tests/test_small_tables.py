@@ -7,7 +7,7 @@ from cases import A, B, C, D, E, fit, numbers
 from pytest import approx
 from scipy.special import expit, logit
 
-from ridgesep import SeparationWarning, TuningWarning, firth_logit, pool, ridge_logit
+from ridgesep import DataWarning, SeparationWarning, TuningWarning, firth_logit, pool, ridge_logit
 
 
 @pytest.mark.parametrize(
@@ -117,7 +117,8 @@ def test_corrections_fit_the_event_rate(correction):
 @pytest.mark.parametrize("method", ["FC", "FLIC", "FLAC", "B", "fixed"])
 def test_pooling_copies_changes_nothing(method):
     single = fit(method, "y ~ x", A)
-    assert numbers(pool([single] * 3)) == approx(numbers(single), abs=1e-7)
+    with pytest.warns(DataWarning, match="same data"):
+        assert numbers(pool([single] * 3)) == approx(numbers(single), abs=1e-7)
 
 
 @pytest.mark.parametrize("method", ["FC", "B"])

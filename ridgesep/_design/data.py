@@ -74,6 +74,11 @@ def from_formula(
     **unknown: Any,
 ) -> Data:
     refuse_keywords(unknown, subset=True)
+    if not isinstance(text, str):
+        raise ValueError(
+            f"The formula is a {type(text).__name__}, but must be text such as 'y ~ x + z'. It "
+            "comes first, and the data second."
+        )
     frame = as_frame(data, "data")
     extras = {k: v for k, v in ((WEIGHTS, freq_weights), (OFFSET, offset)) if v is not None}
     sources = {key: value if isinstance(value, str) else None for key, value in extras.items()}

@@ -62,13 +62,8 @@ def spelled(name: object) -> str:
     return str(name) if bare else 'Q("{}")'.format(str(name).replace('"', '\\"'))
 
 
-def parse(text: Any, columns: Iterable[Any], reserved: Iterable[str]) -> Formula:
+def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula:
     """``reserved`` columns serve as weights or offsets, so ``.`` leaves them out."""
-    if not isinstance(text, str):
-        raise ValueError(
-            f"The formula is a {type(text).__name__}, but must be text such as 'y ~ x + z', "
-            "followed by the data."
-        )
     columns = list(columns)
     parts = _QUOTED.split(" ".join(text.splitlines()))
     parts[::2] = [re.sub(r"(?<![\w.])(as\.)?factor\(", "C(", part) for part in parts[::2]]
@@ -145,6 +140,12 @@ def bare_name(code: str) -> str | None:
         return code
     inside = _arguments(ast.parse(code, mode="eval").body, "Q")
     return str(inside[0].value) if inside and isinstance(inside[0], ast.Constant) else None
+
+
+def column_in(code: str) -> str | None:
+    """The column that the code consists of, but for a ``C()`` around it."""
+    inside = _arguments(ast.parse(code, mode="eval").body, "C")
+    return bare_name(ast.unparse(inside[0]) if inside else code)
 
 
 def sums_in(code: str) -> list[str]:

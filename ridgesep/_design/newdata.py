@@ -110,8 +110,8 @@ def _table(data: Data, new: Any) -> pd.DataFrame:
 
 def _column(frame: pd.DataFrame, name: str) -> pd.Series:
     if name not in frame.columns:
-        hint = missing_column_hint(name, frame.columns)
-        raise ValueError(f"The new data lack the column {name!r}, which the model uses. {hint}")
+        hint = missing_column_hint(name, frame.columns).replace("Choose from", "They have")
+        raise ValueError(f"The new data lack the column {name!r}, which the model needs. {hint}")
     return column_of(frame, name)
 
 

@@ -15,6 +15,7 @@ from .._numerics.problem import Penalty, Problem
 from .._numerics.sample import Counts, Sample
 from .data import Data
 from .factors import empty_cells
+from .names import aliases
 
 STANDARDIZATIONS = {
     "unit": "unit (SD 1)",
@@ -117,7 +118,7 @@ def make_design(data: Data) -> Design:
 
     offset = None if data.offset is None else data.offset[first]
     sample = Sample(xt.T, Counts(events, trials), offset)
-    problem = Problem(sample, basis, intercept, data.names, data.terms, hint)
+    problem = Problem(sample, basis, intercept, data.names, data.terms, aliases(data), hint)
     gap = np.where((distinct == 2) & ~constant, high - low, 0.0)
     return Design(data, problem, group, centre, size, deviation, gap)
 

@@ -1,5 +1,6 @@
 """Several methods side by side, as in the paper's table."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -7,13 +8,15 @@ import pandas as pd
 
 from .._caller import user_names
 from .._design.data import from_formula
+from .._design.names import readable
 from .._messages import check_alpha, check_choice
 from .._report import numbers, plots, tables
 from .._report.formats import Table, csv_text
 from .._report.report import Report
 from .._warnings import RidgesepWarning, warn
 from . import wording
-from .estimate import firth_estimate
+from .estimate import Estimate, firth_estimate
+from .inference import Labels
 from .models import FirthLogit, RidgeLogit
 from .results import LogitResults
 from .saving import Storable
@@ -24,6 +27,11 @@ _SHORTHAND: dict[str, dict[str, Any]] = {
     **{label: {"correction": correction} for label, correction in _FIRTH.items()},
     **{rule: {"tuning": rule} for rule in "BDECA"},
     "ML": {"lam": 0},
+}
+_EDGES = {
+    "lower": "* The lower edge of lambda's range. If the penalty has vanished there, a separated "
+    "term has no estimate (none).",
+    "upper": "** The upper edge of lambda's range: the edge, not the data, sets the shrinkage.",
 }
 
 # By model and then by method, the results or the reason why there are none.
@@ -87,16 +95,19 @@ class Comparison(Storable):
         cells = [["" if pd.isna(v) else str(v) for v in row] for row in frame.to_numpy()]
         return csv_text([list(frame.columns), *cells])
 
-    def plot(self, terms: Any = None, *, ax: Any = None) -> Any:
-        """A forest plot of every method's odds ratios. Returns the figure."""
+    def plot(self, terms: Any = None, *, labels: Labels = None, ax: Any = None) -> Any:
+        """A forest plot of every method's odds ratios, as ``plot_forest``. Returns the figure."""
         wanted = [terms] if isinstance(terms, str) else terms
         frames = {}
+        names: dict[str, str] = {}
         for key, fit in self.results.items():
             own = wanted
             if wanted is not None and self._several:
-                own = [term for term in wanted if term in fit._names or term in fit._problem.terms]
+                known = {*fit._names, *fit._problem.terms, *fit._problem.aliases}
+                own = [term for term in wanted if term in known]
+            names |= readable(fit._estimate.design.data)
             frames[": ".join(key) if self._several else key] = fit._intervals(own, self._alpha)
-        return plots.forest(frames, self._alpha, ax)
+        return plots.forest(frames, names | dict(labels or {}), self._alpha, ax)
 
     def _report(self, odds_ratios: bool | None) -> Report:
         odds_ratios = self._odds_ratios if odds_ratios is None else odds_ratios
@@ -224,11 +235,18 @@ def _plan(label: str, given: Any) -> dict[str, Any]:
     return options
 
 
+def _method_name(estimate: Estimate) -> str:
+    if estimate.tuning is None:
+        correction = f" with {estimate.correction.upper()}" if estimate.correction else ""
+        return f"Firth's correction{correction}"
+    return re.sub(r"^\w+ \((.*)\)$", r"\1", estimate.tuning.title)
+
+
 def _lam(fit: LogitResults) -> str:
     if fit.tuning is None:
         return "-"
     text = "by term" if isinstance(fit.lam, pd.Series) else f"{fit.lam:.3g}"
-    return text + "*" * bool(fit.tuning.boundary)
+    return text + {"lower": "*", "upper": "**"}.get(str(fit.tuning.boundary), "")
 
 
 def _model_notes(model: str, methods: dict[str, LogitResults | str]) -> list[str]:
@@ -249,17 +267,18 @@ def _model_notes(model: str, methods: dict[str, LogitResults | str]) -> list[str
 def _method_notes(outcomes: Outcomes) -> list[str]:
     """One line for each thing that must be said, with the methods to which it applies."""
     said: dict[str, dict[str, None]] = {}
-    edge = False
+    edges, methods_used = set(), {}
     for model, methods in outcomes.items():
         for label, fit in methods.items():
             if isinstance(fit, str):
                 continue
             tuning = fit._estimate.tuning
+            methods_used[label] = _method_name(fit._estimate)
             lines = [wording.interval_note(fit._estimate).replace(" and p-values", "")]
             if fit._estimate.correction == "flac":
                 lines = ["Intervals: profile likelihood of the augmented data."]
             if tuning is not None:
-                edge |= bool(tuning.boundary)
+                edges |= {tuning.boundary} if tuning.boundary else set()
                 lines += [f'Lambda is on the "{fit._estimate.standardize}" scale.'] * bool(
                     tuning.lam
                 )
@@ -275,8 +294,5 @@ def _method_notes(outcomes: Outcomes) -> list[str]:
     for line, labels in said.items():
         merged.setdefault(", ".join(labels), []).append(line)
     notes = [f"{labels}: {' '.join(lines)}" for labels, lines in merged.items()]
-    footnote = (
-        "* At the edge of the range of lambda. Where the penalty has vanished, a "
-        "separated term has no estimate (none)."
-    )
-    return [footnote] * edge + notes
+    key = "; ".join(f"{label}: {name}" for label, name in methods_used.items() if name != label)
+    return [f"{key}."] * bool(key) + [_EDGES[edge] for edge in sorted(edges)] + notes

@@ -1,6 +1,6 @@
 """What single and pooled results have in common: everything that comes from the profiles."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 import patsy
 from scipy.special import ndtr, ndtri
 
+from .._design.names import readable
 from .._messages import check_alpha, listing
 from .._numerics.arrays import Array
 from .._numerics.problem import Problem
@@ -16,6 +17,8 @@ from .._report.formats import Table
 from . import curves
 from .profiler import Profiler
 from .watching import watching
+
+Labels = Mapping[str, str] | None
 
 
 class Inference:
@@ -136,12 +139,22 @@ class Inference:
         critical = float(ndtri(alpha / 2)) ** 2
         return plots.profile(curve, others, label, self._marks(j, alpha), critical, alpha, ax)
 
-    def plot_forest(self, terms: Any = None, *, alpha: float = 0.05, ax: Any = None) -> Any:
+    def plot_forest(
+        self, terms: Any = None, *, alpha: float = 0.05, labels: Labels = None, ax: Any = None
+    ) -> Any:
         """Plot odds ratios with their intervals; an infinite limit is an arrow. Returns the figure.
 
-        ``terms`` defaults to all but the intercept.
+        ``terms`` defaults to all but the intercept. ``labels`` maps coefficients to your own names.
         """
-        return plots.forest({"": self._intervals(terms, alpha)}, alpha, ax)
+        names = readable(self._profiler.estimates[0].design.data) | self._renamed(labels)
+        return plots.forest({"": self._intervals(terms, alpha)}, names, alpha, ax)
+
+    def _renamed(self, labels: Labels) -> dict[str, str]:
+        return {self._names[self._position(term)]: str(new) for term, new in (labels or {}).items()}
+
+    def _shown(self, labels: Labels) -> list[str]:
+        renamed = self._renamed(labels)
+        return [renamed.get(name, name) for name in self._names]
 
     def _intervals(self, terms: Any, alpha: float) -> pd.DataFrame:
         rows = self._positions(terms, "terms=")
@@ -167,10 +180,10 @@ class Inference:
                 [coef - level, limits, profiler.pvalues(contrasts, labels, level)]
             )
 
-    def _table(self, alpha: float) -> Table:
+    def _table(self, alpha: float, labels: Labels) -> Table:
         rows = self._numbers(self._identity, self._names, alpha).tolist()
         absent = self._profiler.absent(self._identity).tolist()
-        return tables.estimates(self._names, rows, absent, alpha)
+        return tables.estimates(self._shown(labels), rows, absent, alpha)
 
     def _positions(self, terms: Any, option: str) -> list[int]:
         p = len(self._names)
@@ -217,14 +230,19 @@ class Inference:
 
     def _read_combination(self, item: Any) -> tuple[Array, Array]:
         if isinstance(item, str):
+            single = {
+                name: rows[0] for name, rows in self._problem.aliases.items() if len(rows) == 1
+            }
+            names = {**single, **{name: j for j, name in enumerate(self._names)}}
             try:
-                read = patsy.DesignInfo(self._names).linear_constraint(item)
+                read = patsy.DesignInfo(list(names)).linear_constraint(item.replace("`", ""))
             except patsy.PatsyError as error:
                 raise ValueError(
                     f"The combination {item!r} cannot be read ({error.message}). Write it with the "
-                    f"names in params: {listing(self._names, 20)}."
+                    f"names in params: {listing(self._names, 20)}. A reference level's coefficient "
+                    "is 0, so leave it out."
                 ) from None
-            return read.coefs, read.constants[:, 0]
+            return read.coefs @ self._identity[list(names.values())], read.constants[:, 0]
         if hasattr(item, "items"):
             row = np.zeros(len(self._names))
             for name, multiplier in item.items():

@@ -34,6 +34,8 @@ class _Logit(Storable, GenericLikelihoodModel):
     expandparams = Refused(refused.FIXED)
     reduceparams = Refused(refused.FIXED)
 
+    summary = Refused("this is a model. Call .fit() on it first.")
+
     _estimate: Estimate | None = None
 
     def __init__(

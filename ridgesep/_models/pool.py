@@ -8,11 +8,18 @@ import numpy as np
 
 from .._messages import listing
 from .._report.report import Report
+from .._warnings import DataWarning, warn
 from . import wording
-from .inference import Inference
+from .inference import Inference, Labels
 from .profiler import Profiler
+from .refused import Refused
 from .results import LogitResults
 from .saving import Storable
+
+_COPIES = (
+    "All the pooled fits have the same data, so the intervals hold no uncertainty from imputation. "
+    "MICEData.next_sample() returns one frame again and again: keep a .copy() of each."
+)
 
 
 class PooledResults(Inference, Storable):
@@ -24,16 +31,21 @@ class PooledResults(Inference, Storable):
         The fits that were pooled.
     """
 
+    lr_test = Refused("CLIP pools one quantity at a time. Use pvalues or contrast().")
+    anova = Refused("CLIP pools one quantity at a time. Use pvalues or contrast().")
+    predict = Refused("use contrast() for a logit, or average the predictions of .results.")
+    mc_error = Refused("see that of each of .results; the pooled error is smaller.")
+
     def __init__(self, results: tuple[LogitResults, ...]) -> None:
         self.results = results
         estimates = [result._estimate for result in results]
         self._profiler = Profiler(estimates, results[0]._profiler.progress)
         self._profiler.failed |= not all(result.converged for result in results)
 
-    def summary(self, alpha: float = 0.05) -> Report:
+    def summary(self, alpha: float = 0.05, *, labels: Labels = None) -> Report:
         """The pooled table, as a statsmodels ``Summary``."""
         estimates = self._profiler.estimates
-        table, first = self._table(alpha), estimates[0]
+        table, first = self._table(alpha, labels), estimates[0]
         kinds = Counter(result.separation.kind for result in self.results)
         each = [dict(wording.data_facts(estimate.design.data)) for estimate in estimates]
         facts = [(name, _span([facts.get(name, "none") for facts in each])) for name in each[0]]
@@ -57,6 +69,11 @@ class PooledResults(Inference, Storable):
             *(n for n in wording.notes(first)[1:] if all(n in wording.notes(e) for e in estimates)),
             *(message for estimate in estimates for message, _ in wording.cautions(estimate)),
         ]
+        if terms := dict.fromkeys(t for result in self.results for t in result.separation.terms):
+            notes.insert(
+                0, f"Separation leaves no maximum-likelihood estimate for {', '.join(terms)}."
+            )
+        notes += [_COPIES] * _are_copies(self.results)
         title = f"{wording.title(first)}, pooled over imputations"
         return Report(title, facts, [table], list(dict.fromkeys(notes)))
 
@@ -103,7 +120,18 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
                 f"Result {number} has no estimate for {listing(np.array(fit._names)[absent])}, so "
                 'it cannot be pooled. Use tuning="B" with every term penalized, or firth_logit.'
             )
+    if _are_copies(fits):
+        warn(_COPIES, DataWarning)
     return PooledResults(fits)
+
+
+def _are_copies(fits: tuple[LogitResults, ...]) -> bool:
+    first, *others = (fit._estimate.design.data for fit in fits)
+    return bool(others) and all(
+        np.array_equal(getattr(first, part), getattr(data, part))
+        for data in others
+        for part in ("exog", "events", "trials", "weights", "offset")
+    )
 
 
 def _traits(fit: LogitResults) -> dict[str, list[Any]]:

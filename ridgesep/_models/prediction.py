@@ -37,9 +37,8 @@ class Prediction:
         kind = "profile-likelihood" if estimate.mixture.draws is None else "CLIP"
         if estimate.correction == "flic":
             kind = "Firth's, moved by FLIC's correction (not profile)"
-        self.method = (
-            f"Intervals: {'Wald (not profile)' if self._wald else kind}, on the logit scale."
-        )
+        kind = "Wald (not profile)" if self._wald else kind
+        self.method = f"{'Probabilities' if which == 'mean' else 'Logits'}. Intervals: {kind}."
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Lower limits in column 0 and upper limits in column 1."""

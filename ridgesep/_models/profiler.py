@@ -13,7 +13,7 @@ from .._messages import check_alpha, listing
 from .._numerics import profile
 from .._numerics.arrays import Array
 from .._numerics.mode import modes
-from .._warnings import ConvergenceWarning, warn
+from .._warnings import ConvergenceWarning, RidgesepWarning, warn
 from .estimate import Estimate
 from .watching import watching
 
@@ -63,6 +63,12 @@ class Profiler:
     def limits(self, contrasts: Array, labels: Sequence[Any], alpha: float) -> tuple[Array, Array]:
         """The limits and their spreads, each with columns lower and upper."""
         check_alpha(alpha)
+        if alpha > 0.9 - 1e-9:
+            warn(
+                f"alpha={alpha:g} asks for a {100 * (1 - alpha):.3g}% interval. For a "
+                f"{100 * alpha:.3g}% interval use alpha={1 - alpha:.3g}.",
+                RidgesepWarning,
+            )
         both = np.vstack([-contrasts, contrasts]) + 0.0
 
         def compute(rows: Array) -> tuple[Array, Array]:

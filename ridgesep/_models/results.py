@@ -18,7 +18,7 @@ from .._report.report import Report
 from . import refused, wording
 from .diagnosis import Separation
 from .estimate import Estimate
-from .inference import Inference
+from .inference import Inference, Labels
 from .margins import marginal_effects
 from .prediction import Prediction
 from .profiler import Profiler
@@ -213,8 +213,15 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults):
         pvalue = 2 * profiler.tails(identity, names, np.zeros(len(names)))[1]
         return np.column_stack([coef, limits, pvalue]) / np.sqrt(max(len(draws) - 1, 1))
 
-    def summary(self, alpha: float = 0.05) -> Report:
+    def summary(self, alpha: float = 0.05, *, labels: Labels = None) -> Report:
         """The table to publish, with what was done to get it.
+
+        Parameters
+        ----------
+        alpha : float
+            One minus the confidence level.
+        labels : dict, optional
+            Your own names for coefficients.
 
         Returns
         -------
@@ -223,9 +230,11 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults):
         """
         estimate = self._estimate
         with watching(self._profiler.progress):
-            body = [self._table(alpha)]
+            body = [self._table(alpha, labels)]
             if estimate.mixture.draws is not None:
-                body.append(tables.monte_carlo(self._names, self._mc_errors(alpha).tolist()))
+                body.append(
+                    tables.monte_carlo(self._shown(labels), self._mc_errors(alpha).tolist())
+                )
             facts = [
                 *wording.data_facts(estimate.design.data),
                 ("Separation", self.separation.kind),

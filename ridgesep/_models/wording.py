@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._design.data import OFFSET, WEIGHTS, Data
+from .._design.formula import column_in
 from .._design.scaling import STANDARDIZATIONS
 from .._messages import counted, listing
 from .._warnings import ConvergenceWarning, RidgesepWarning, SeparationWarning, TuningWarning
@@ -112,7 +113,11 @@ def notes(estimate: Estimate) -> list[str]:
             "fit. Check that they are no codes for missing."
         )
     if references := estimate.design.data.references:
-        lines.append(f"Reference levels: {'; '.join(map(' = '.join, references.items()))}.")
+        levels = "; ".join(f"{column_in(code) or code} = {v}" for code, v in references.items())
+        shrunk = tuning is not None and tuning.lam > 0
+        lines.append(
+            f"Reference levels: {levels}." + " Ridge shrinks other levels towards these." * shrunk
+        )
     if problem.intercept is None:
         lines.append("The model has no intercept.")
     else:

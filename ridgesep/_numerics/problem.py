@@ -1,5 +1,6 @@
 """A model's numbers in the form that the solver and the tuning rules take."""
 
+import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -22,8 +23,8 @@ class Problem:
     """A sample whose columns are centred and of unit size, whatever scale is penalized.
 
     ``basis`` maps coefficients of these working columns to the data's own scale. ``terms`` gives
-    the columns of each formula term, and ``hint`` may say why some are redundant. ``memo`` lets
-    fits of one model share costly results.
+    the columns of each formula term, and ``aliases`` those of other names that users may type.
+    ``hint`` may say why columns are redundant. ``memo`` lets fits of one model share results.
     """
 
     sample: Sample
@@ -31,6 +32,7 @@ class Problem:
     intercept: int | None
     names: tuple[str, ...]
     terms: dict[str, list[int]]
+    aliases: dict[str, list[int]]
     hint: Callable[[], str] = str
     memo: dict[str, Any] = field(default_factory=dict)
 
@@ -76,8 +78,10 @@ class Problem:
                 found.append(self.names.index(str(term)))
             elif isinstance(term, str) and term in self.terms:
                 found.extend(self.terms[term])
+            elif (plain := re.sub(r"`|Q\(['\"](.*?)['\"]\)", r"\1", str(term))) in self.aliases:
+                found.extend(self.aliases[plain])
             else:
-                known = dict.fromkeys([*self.terms, *self.names])
+                known = dict.fromkeys([*self.terms, *self.names, *self.aliases])
                 raise ValueError(
                     f"{option} names {term!r}, which is not in the model. {suggest(term, known)}"
                 )

@@ -101,14 +101,16 @@ def _plain_log_ticks(axis: Any, low: float, high: float) -> None:
         axis.set_major_locator(ticker.MaxNLocator(6))
     else:
         subs = (1, 2, 5) if decades < 2.5 else (1,)
-        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=7))
+        axis.set_major_locator(ticker.LogLocator(subs=subs, numticks=6))
     axis.set_major_formatter(
         ticker.FuncFormatter(lambda x, _: f"{x:,.10g}" if 1e-4 <= x < 1e7 else f"{x:.0e}")
     )
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
-def forest(frames: Mapping[str, pd.DataFrame], alpha: float, ax: Any) -> Any:
+def forest(
+    frames: Mapping[str, pd.DataFrame], labels: Mapping[str, str], alpha: float, ax: Any
+) -> Any:
     """Odds ratios by term from frames of log ``coef``, ``lower`` and ``upper``, one per series."""
     terms = list(dict.fromkeys(term for frame in frames.values() for term in frame.index))
     if not terms:
@@ -129,15 +131,17 @@ def forest(frames: Mapping[str, pd.DataFrame], alpha: float, ax: Any) -> Any:
         drawn = np.exp(np.clip(ends, low, high))
         ax.hlines(y, drawn[:, 0], drawn[:, 1], color=colour, lw=1.5)
         for side, head, beyond in ((0, "<", ends[:, 0] < low), (1, ">", ends[:, 1] > high)):
-            ax.plot(drawn[beyond, side], y[beyond], head, color=colour, clip_on=False)
+            ax.plot(
+                drawn[beyond, side], y[beyond], head, color=colour, clip_on=False, in_layout=False
+            )
         points = np.exp(frame["coef"].where(frame["coef"].between(low, high)))
         handles += ax.plot(points, y, _MARKERS[k % 7], color=colour, ms=5)
     ax.axvline(1.0, color="0.4", lw=0.8, ls="--")
     ax.set(xscale="log", xlim=np.exp([low, high]), ylim=(len(terms) - 0.5, -0.5))
     ax.set_xlabel(f"Odds ratio with {numbers.percent(alpha)} interval")
-    ax.set_yticks(range(len(terms)), [_literal(term) for term in terms])
+    ax.set_yticks(range(len(terms)), [_literal(labels[term]) for term in terms])
     _plain_log_ticks(ax.xaxis, *ax.get_xlim())
     if len(frames) > 1:
-        labels = [_literal(label) for label in frames]
-        ax.legend(handles, labels, fontsize="small", loc="upper left", bbox_to_anchor=(1.02, 1))
+        series = [_literal(label) for label in frames]
+        ax.legend(handles, series, fontsize="small", loc="upper left", bbox_to_anchor=(1.02, 1))
     return ax.figure

@@ -1,5 +1,6 @@
 """A statsmodels ``Summary`` that escapes users' labels and keeps its notes in every format."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 from functools import cached_property
@@ -11,6 +12,8 @@ from statsmodels.iolib.table import SimpleTable
 
 from . import formats
 from .formats import WIDTH, Table, pad, width
+
+_GROUPED = re.compile(r"^\d{1,3}(,\d{3})+$")
 
 
 class _SafeTable(SimpleTable):
@@ -110,6 +113,11 @@ class Report(Summary):
                 *table.headings,
                 *table.rows,
             ]
+        # Other software would read a thousands separator as text, or as a decimal comma.
+        rows = [
+            [*row[:1], *(_GROUPED.sub(lambda m: m[0].replace(",", ""), c) for c in row[1:])]
+            for row in rows
+        ]
         return formats.csv_text([*rows, [], *([note] for note in self.extra_txt.splitlines())])
 
     def __repr__(self) -> str:

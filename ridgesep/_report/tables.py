@@ -20,13 +20,13 @@ def estimates(names: Sequence[str], rows: Rows, absent: Sequence[bool], alpha: f
         if none:
             coef[0] = ratio[0] = "none"
         cells.append([name, *coef, numbers.pvalue(p), *ratio])
-    return Table(["", "coef", *limits, "p-value", "odds ratio", *limits], cells)
+    return Table(["", "coef", *limits, "p-value", "odds ratio", "OR lower", "OR upper"], cells)
 
 
 def monte_carlo(names: Sequence[str], rows: Rows) -> Table:
     cells = [[name, *map(numbers.error, row)] for name, row in zip(names, rows, strict=True)]
-    caption = "Monte Carlo standard errors (four times the resamples halves them)"
-    return Table(["", "coef", "lower", "upper", "p-value"], cells, caption)
+    caption = "Monte Carlo error: how the numbers above vary with the seed (4 x n_boot halves it)"
+    return Table(["", "SE of coef", "SE of lower", "SE of upper", "SE of p"], cells, caption)
 
 
 def interval(coef: float, lower: float, upper: float, odds_ratios: bool) -> str:

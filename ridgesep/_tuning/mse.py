@@ -127,8 +127,8 @@ def make_target(penalty: Penalty, focus: Any, bias: str, rule: str) -> Target:
             "focus= gives weight only to unpenalized terms, which have no bias in the published "
             'formula. Add bias="first-order", or focus on a penalized term.'
         )
-    form = "published" if bias == "published" else "first-order"
-    note = f"{rule}-tuning minimizes the mean squared error of {described}, with the {form} bias."
+    form = "" if bias == "published" else ' (bias="first-order")'
+    note = f"{rule}-tuning minimizes the mean squared error of {described}{form}."
     return Target(penalty, matrix, bias, (note,))
 
 
