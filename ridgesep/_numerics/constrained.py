@@ -39,7 +39,7 @@ class Track:
 
     def start_from(self, coarse: "Track", rows: Array) -> None:
         """Begin where the same contrasts ended under a smaller Gauss rule."""
-        matrix = carry_over(coarse.fits, self.fits)
+        matrix = carry_over(coarse.fits.objective, self.fits.objective)
         self._beta = matrix @ coarse._beta[rows]
         self._tangent = matrix @ coarse._tangent[rows]
 

@@ -76,17 +76,20 @@ class Mixture:
         size = min(size, self.distinct)
         if size not in self._rules:
             nodes, weight = gauss_rule(np.log(self.draws), size)
-            start = np.repeat(self.central.maximum.beta, len(nodes), axis=0)
-            self._rules[size] = fit(replace(objective, lam=np.exp(nodes)), start, weight)
+            finer = replace(objective, lam=np.exp(nodes))
+            known = self._rules[max(self._rules)] if self._rules else self.central
+            start = carry_over(known.objective, finer) @ known.maximum.beta
+            self._rules[size] = fit(finer, start, weight)
         return self._rules[size]
 
 
-def carry_over(coarse: Fits, fine: Fits) -> Array:
+def carry_over(coarse: Objective, fine: Objective) -> Array:
     """The matrix that interpolates from the components of one rule to those of another."""
+    if not isinstance(coarse, Ridge) or not isinstance(fine, Ridge):
+        return np.eye(1)
     if coarse is fine:
-        return np.eye(len(fine.weight))
-    assert isinstance(coarse.objective, Ridge) and isinstance(fine.objective, Ridge)
-    nodes, at = np.log(coarse.objective.lam), np.log(fine.objective.lam)
+        return np.eye(len(fine.lam))
+    nodes, at = np.log(coarse.lam), np.log(fine.lam)
     matrix = interpolation(nodes, at, 6)
     wild = np.abs(matrix).sum(axis=1) > 20
     if wild.any():

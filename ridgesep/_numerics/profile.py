@@ -56,7 +56,9 @@ class Average:
 
 def rule_sizes(mixtures: Sequence[Mixture]) -> Iterator[int]:
     """Growing Gauss rules, the last of which is the plain average."""
-    size, most = 6, max(m.distinct for m in mixtures)
+    # On little data a further round costs more than further nodes.
+    size = 9 if mixtures[0].central.objective.sample.x.size < 1000 else 6
+    most = max(m.distinct for m in mixtures)
     while size < most:
         yield size
         size += size // 2
