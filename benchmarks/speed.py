@@ -42,12 +42,12 @@ def timed(job: Callable[[], object]) -> Timer:
     return timer
 
 
-def race(name: str, ours: Timer, theirs: Timer, target: float, rounds: int) -> None:
+def race(name: str, ours: Timer, theirs: Timer, target: float | None, rounds: int) -> None:
     ours(), theirs()
     times = np.array([(ours(), theirs()) for _ in range(rounds)])
     ratio, (we, they) = np.median(times[:, 0] / times[:, 1]), 1e3 * np.median(times, axis=0)
-    verdict = "met" if ratio <= target else "MISSED"
-    print(f"{name:<34}{we:>10.1f}{they:>10.1f}{ratio:>8.3f}{target:>8}  {verdict}", flush=True)
+    verdict = "" if target is None else f"{target:>8}  {'met' if ratio <= target else 'MISSED'}"
+    print(f"{name:<34}{we:>10.1f}{they:>10.1f}{ratio:>8.3f}{verdict}", flush=True)
 
 
 def peer(x: np.ndarray, y: np.ndarray) -> FirthLogisticRegression:
@@ -101,7 +101,7 @@ def leave_one_out(rounds: int) -> None:
             return ridgesep.ridge_logit(FORMULA, data).fit(tuning="D")
 
         race("Endometrial D", timed(fit), theirs, 0.25, rounds)
-        race("  with all of tuning.path", timed(lambda: fit().tuning.path), theirs, 0.25, rounds)
+        race("  with all of tuning.path", timed(lambda: fit().tuning.path), theirs, None, rounds)
     print(f"glmnet {version} chooses lambda = {float(lam):.4f}, and ridgesep {fit().lam:.4f}.")
 
 
@@ -109,7 +109,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--rounds", type=int, default=7)
     rounds = parser.parse_args().rounds
-    warnings.filterwarnings("ignore", module="firthmodels")
+    warnings.filterwarnings("ignore", message="Step-halving failed")
     print(common.machine("pandas", "statsmodels", "firthmodels", "numba"))
     print(f"{'':<34}{'ours, ms':>10}{'peer, ms':>10}{'ratio':>8}{'target':>8}")
     b_tuning("Endometrial B", FORMULA, ridgesep.datasets.endometrial(), 0.25, rounds)

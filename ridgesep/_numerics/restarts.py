@@ -64,13 +64,19 @@ def improve(
 
 def propose(objective: Firth, beta: Array, normals: Array | None) -> tuple[Array, Array]:
     """Starts that may lead to a higher maximum than a row of ``beta``, and the row of each."""
-    starts, owners = [], []
+    sample, starts, owners = objective.sample, [], []
     with np.errstate(all="ignore"):
-        for run in blocks(len(beta), len(objective.sample.x) + beta.shape[1] ** 2, 2**21):
-            held = None if normals is None else normals[run]
-            for start, owner in _proposals(objective, beta[run], held):
+        inverse = invert(loglikelihood(sample, beta).curvature)
+        # The penalty's Hessian is at most ½ max(x' H⁻¹ x) H, which settles most large data sets.
+        bound = sample.longest_row * np.abs(inverse).sum(axis=2).max(axis=1) / 2
+        several = bool(objective.rivals or objective.tamings)
+        doubtful = np.flatnonzero((bound > _LEAST_CONVEXITY) | several)
+        for run in blocks(len(doubtful), len(sample.x) + beta.shape[1] ** 2, 2**21):
+            k = doubtful[run]
+            held = None if normals is None else normals[k]
+            for start, owner in _proposals(objective, beta[k], inverse[k], held):
                 starts.append(start)
-                owners.append(owner + run.start)
+                owners.append(k[owner])
     if not starts:
         return beta[:0], np.zeros(0, dtype=np.intp)
     return np.concatenate(starts), np.concatenate(owners)
@@ -83,9 +89,10 @@ def tamed(objective: Firth, start: Array, normals: Array | None = None) -> list[
     return [maximize(Firth(sample, c), start, normals=normals, tol=1e-4).beta for c in lighter]
 
 
-def _proposals(objective: Firth, beta: Array, normals: Array | None) -> list[tuple[Array, Array]]:
+def _proposals(
+    objective: Firth, beta: Array, inverse: Array, normals: Array | None
+) -> list[tuple[Array, Array]]:
     sample, every = objective.sample, np.arange(len(beta))
-    inverse = invert(loglikelihood(sample, beta).curvature)
     free, anchor = inverse, np.zeros_like(beta)
     seeds = [np.tile(seed, (len(beta), 1)) for seed in objective.rivals]
     if normals is not None:
@@ -99,7 +106,6 @@ def _proposals(objective: Firth, beta: Array, normals: Array | None) -> list[tup
     proposals = [(seed, every) for seed in seeds]
 
     spread = sample.quadratic(inverse)
-    # The penalty's Hessian is at most ½ max(x' H⁻¹ x) H, which settles most large data sets.
     if spread.max() > 2 * _LEAST_CONVEXITY:
         eta = sample.predictor(beta)
         variance = moments(eta).variance

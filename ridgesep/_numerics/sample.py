@@ -11,7 +11,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from .arrays import Array, blocks
+from .arrays import Array, blocks, dot
 
 _CHUNK_ROWS = 2048
 _STORED_PRODUCTS = 2**22
@@ -92,11 +92,16 @@ class Sample:
         return float(self.counts.trials.sum())
 
     @cached_property
+    def longest_row(self) -> float:
+        """The greatest x'x."""
+        return float(dot(self.x, self.x).max())
+
+    @cached_property
     def chunks(self) -> list[Chunk]:
         m, p = self.x.shape
         store = m * p * (p + 1) // 2 <= _STORED_PRODUCTS
-        xt = np.ascontiguousarray(self.x.T)
-        return [Chunk(xt[:, rows], rows, store) for rows in blocks(m, 1, _CHUNK_ROWS)]
+        runs = blocks(m, 1, _CHUNK_ROWS)
+        return [Chunk(np.ascontiguousarray(self.x[rows].T), rows, store) for rows in runs]
 
     @cached_property
     def cells(self) -> tuple[Array, Array, Array]:
