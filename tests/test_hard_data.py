@@ -5,9 +5,10 @@ import sys
 import tracemalloc
 
 import numpy as np
+import pandas as pd
 import plain
 import pytest
-from cases import FULL, METHODS, arrays, fit, long_arrays, numbers, random_frame
+from cases import FULL, METHODS, REFERENCE, arrays, fit, long_arrays, numbers, random_frame
 from pytest import approx
 from scipy.stats import chi2
 
@@ -42,6 +43,19 @@ def test_an_independent_search_finds_no_higher_maximum_at_the_limits():
                 excess.append(found)
     assert np.mean(np.array(excess) < 1e-4) >= 0.99
     assert np.median(excess) == approx(0, abs=1e-6)
+
+
+def test_the_highest_maximum_may_lie_far_along_the_separating_direction():
+    frame = pd.read_csv(REFERENCE / "far_maximum.csv")
+    x, y = arrays(frame)
+    z = plain.standardized(x, "unit")
+    weak = plain.ridge(z, y, plain.precision(z, 0.01, "unit"))[1]
+    (near, _), (far, beta) = (plain.firth(z, y, [start]) for start in (0 * weak, weak))
+    assert far > near + 0.2
+    result = fit("FC", Scenario(10, 80, 1.39, True).formula, frame)
+    assert x @ result.params.to_numpy() == approx(z @ beta, abs=1e-4)
+    assert np.isfinite(numbers(result)).all()
+    assert result.converged
 
 
 @pytest.mark.parametrize("method", [m for m in METHODS if m != "prior"])

@@ -14,6 +14,7 @@ from .firth import Firth
 from .likelihood import Ridge, add_precision, loglikelihood
 from .mixture import Fits, fit
 from .newton import Maximum, maximize
+from .restarts import higher_far_out
 from .sample import Counts, Sample
 from .separation import Cone, find_cone
 
@@ -132,7 +133,9 @@ class Problem:
     @cached_property
     def firth(self) -> Fits:
         """The highest one."""
-        return fit(self.firth_objective, self.near_firth.beta, exact=self.near_firth.exact)
+        fits = fit(self.firth_objective, self.near_firth.beta, exact=self.near_firth.exact)
+        start = higher_far_out(self.firth_objective, fits.maximum)
+        return fits if start is None else fit(self.firth_objective, start, exact=True)
 
     def advice(self) -> str:
         """What to try when a search has failed."""

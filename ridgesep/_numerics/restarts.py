@@ -11,7 +11,7 @@ import numpy as np
 
 from .arrays import Array, blocks, diagonal, dot, invert, solve, times
 from .firth import Firth
-from .likelihood import Objective, loglikelihood, moments
+from .likelihood import Objective, Ridge, loglikelihood, moments
 from .newton import TIGHT, Maximum, maximize
 from .sample import Counts
 
@@ -21,6 +21,7 @@ _STRETCHES = (0.0, 3.0)
 _MOST_COST = 20.0
 _LEAST_CONVEXITY = 0.3
 _RUNNER_UP = 1.0
+_WEAK_PENALTIES = np.array([1e-3, 1e-2, 1e-1])
 
 
 def improve(
@@ -60,6 +61,21 @@ def improve(
             stuck = np.flatnonzero(higher)[~real]
             rows, base = np.delete(rows, stuck), np.delete(base, stuck, axis=0)
     return np.concatenate([beta for beta, _ in met]), np.concatenate([value for _, value in met])
+
+
+def higher_far_out(objective: Firth, found: Maximum) -> Array | None:
+    """A maximum above ``found`` that is reached from weak ridge fits, as one row, if there is one.
+
+    Under complete separation the highest can lie far along the separating direction, too many
+    swaps away. The columns must be orthonormal, so that the fits depend on no unit or origin.
+    """
+    if not len(propose(objective, found.beta, None)[1]):
+        return None
+    ridge = Ridge(objective.sample, objective.counts, _WEAK_PENALTIES, np.ones(found.beta.size))
+    starts = maximize(ridge, found.beta.repeat(len(_WEAK_PENALTIES), axis=0), tol=1e-2).beta
+    rival = maximize(objective, starts, tol=1e-6)
+    higher = rival.value > found.value + 1e-5
+    return rival.beta[[np.nanargmax(rival.value)]] if higher.any() else None
 
 
 def propose(objective: Firth, beta: Array, normals: Array | None) -> tuple[Array, Array]:
