@@ -8,9 +8,9 @@ with _filters.catch_warnings():
     from ._models.augment import augment
     from ._models.compare import compare
     from ._models.diagnosis import detect_separation
-    from ._models.loading import load
     from ._models.models import FirthLogit, RidgeLogit, firth_logit, ridge_logit
     from ._models.pool import pool
+    from ._models.saving import load
     from ._warnings import (
         ConvergenceWarning,
         DataWarning,

@@ -23,7 +23,7 @@ from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from ridgesep import FirthLogit, RidgeLogit, SeparationWarning, ridge_logit
-from ridgesep._models.estimate import ridge_estimate
+from ridgesep._inference.estimate import ridge_estimate
 from ridgesep._numerics.firth import Firth
 from ridgesep._numerics.mixture import gauss_rule
 

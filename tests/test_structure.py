@@ -13,13 +13,27 @@ PACKAGE = Path(ridgesep.__file__).parent
 SHARED = {"_messages", "_warnings", "_caller"}
 NUMERIC = {"numpy", "scipy"}
 PUBLIC = {"", "datasets", "saturated", "simulation"}
+# Each layer may import those before it, and these libraries.
+LAYERS = {
+    "_numerics": NUMERIC,
+    "_design": {*NUMERIC, *SHARED, "pandas", "patsy"},
+    "_tuning": {*NUMERIC, *SHARED},
+    "_inference": {*NUMERIC, *SHARED, "pandas", "patsy", "statsmodels"},
+    "_report": {
+        *NUMERIC,
+        *SHARED,
+        "pandas",
+        "statsmodels",
+        "matplotlib",
+        "tqdm",
+        "docx",
+        "openpyxl",
+    },
+    "_storage": {*SHARED, "numpy", "pandas"},
+    "_models": {*NUMERIC, *SHARED, "pandas", "statsmodels", "joblib"},
+}
 ALLOWED = {
-    "_numerics": {*NUMERIC, "_messages"},
-    "_tuning": {*NUMERIC, *SHARED, "_numerics"},
-    "_design": {*NUMERIC, *SHARED, "_numerics", "pandas", "patsy"},
-    "_report": {"numpy", "pandas", "statsmodels", "matplotlib", "tqdm"},
-    "_models": {*NUMERIC, *SHARED, "pandas", "patsy", "statsmodels"}
-    | {"_numerics", "_tuning", "_design", "_report"},
+    **{part: {*list(LAYERS)[:k], *LAYERS[part]} for k, part in enumerate(LAYERS)},
     "simulation": {*NUMERIC, *PUBLIC, "pandas", "tqdm", "joblib", "matplotlib"},
     "datasets": {"pandas"},
     "saturated": NUMERIC,
@@ -55,6 +69,12 @@ def imports(path):
 def test_imports_point_one_way(path):
     part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
     assert set(imports(path)) - sys.stdlib_module_names <= ALLOWED[part] | {part}
+
+
+def test_only_rules_and_stored_functions_are_imported_at_run_time():
+    texts = {path: path.read_text("utf-8") for path in PACKAGE.rglob("*.py")}
+    found = {p for p, text in texts.items() if "import_module" in text or "__import__" in text}
+    assert found == {PACKAGE / "_tuning" / "__init__.py", PACKAGE / "_storage" / "codec.py"}
 
 
 def test_public_names():

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._messages import check_choice, listing
+from .._messages import check_choice
 from .._numerics.arrays import Array
-from .._numerics.problem import Penalty, Problem
 from .._numerics.sample import Counts, Sample
 from .data import Data
-from .factors import empty_cells
-from .names import aliases
+from .penalty import Penalty
+from .problem import NamedProblem
+from .variables import Variables
 
 STANDARDIZATIONS = {
     "unit": "unit (SD 1)",
@@ -33,12 +33,16 @@ class Design:
     """
 
     data: Data
-    problem: Problem
+    problem: NamedProblem
     group: Array
     centre: Array
     size: Array
     deviation: Array
     gap: Array
+
+    @property
+    def variables(self) -> Variables:
+        return self.problem.variables
 
     def sample(self, exog: Array, events: Array, trials: Array, offset: Array | None) -> Sample:
         """Other rows, in the same working columns."""
@@ -112,13 +116,9 @@ def make_design(data: Data) -> Design:
     if intercept is not None:
         basis[intercept] -= centre / size / size[intercept]
 
-    def hint() -> str:
-        cells = empty_cells(data.coder) if data.coder else []
-        return f" No row has {listing(cells)}." if cells else ""
-
     offset = None if data.offset is None else data.offset[first]
     sample = Sample(xt.T, Counts(events, trials), offset)
-    problem = Problem(sample, basis, intercept, data.names, data.terms, aliases(data), hint)
+    problem = NamedProblem(sample, basis, intercept, Variables(data))
     gap = np.where((distinct == 2) & ~constant, high - low, 0.0)
     return Design(data, problem, group, centre, size, deviation, gap)
 

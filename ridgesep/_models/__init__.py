@@ -1,1 +1,1 @@
-"""The statsmodels subclasses, their results, and the functions that combine them."""
+"""The public classes and functions."""

@@ -8,26 +8,19 @@ import pandas as pd
 
 from .._caller import user_names
 from .._design.data import from_formula
-from .._design.names import readable
-from .._messages import check_alpha, check_choice
-from .._report import numbers, plots, tables
+from .._inference.estimate import Estimate, firth_estimate
+from .._messages import check_alpha
+from .._report import numbers, plots, tables, wording
 from .._report.formats import Table, csv_text
+from .._report.progress import watching
 from .._report.report import Report
 from .._warnings import RidgesepWarning, warn
-from . import wording
-from .estimate import Estimate, firth_estimate
 from .inference import Labels
+from .methods import plan
 from .models import FirthLogit, RidgeLogit
 from .results import LogitResults
-from .saving import Storable
-from .watching import watching
+from .saving import Storable, restore
 
-_FIRTH = {"FC": None, "FLIC": "flic", "FLAC": "flac"}
-_SHORTHAND: dict[str, dict[str, Any]] = {
-    **{label: {"correction": correction} for label, correction in _FIRTH.items()},
-    **{rule: {"tuning": rule} for rule in "BDECA"},
-    "ML": {"lam": 0},
-}
 _EDGES = {
     "lower": "* The lower edge of lambda's range. If the penalty has vanished there, a separated "
     "term has no estimate (none).",
@@ -38,7 +31,7 @@ _EDGES = {
 Outcomes = dict[str, dict[str, LogitResults | str]]
 
 
-class Comparison(Storable):
+class Comparison(Storable, kind="comparison"):
     """Prints as a table with one row per method.
 
     Attributes
@@ -103,9 +96,9 @@ class Comparison(Storable):
         for key, fit in self.results.items():
             own = wanted
             if wanted is not None and self._several:
-                known = {*fit._names, *fit._problem.terms, *fit._problem.aliases}
+                known = {*fit._names, *fit._variables.terms, *fit._variables.aliases}
                 own = [term for term in wanted if term in known]
-            names |= readable(fit._estimate.design.data)
+            names |= fit._variables.labels
             frames[": ".join(key) if self._several else key] = fit._intervals(own, self._alpha)
         return plots.forest(frames, names | dict(labels or {}), self._alpha, ax)
 
@@ -136,6 +129,14 @@ class Comparison(Storable):
         table = Table(header, rows, groups=groups if self._several else ())
         title = f"{scale} with {numbers.percent(self._alpha)} intervals"
         return Report(title, (), [table], notes + _method_notes(self._outcomes))
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> "Comparison":
+        outcomes = {
+            model: {k: fit if isinstance(fit, str) else restore(fit) for k, fit in methods.items()}
+            for model, methods in state["outcomes"].items()
+        }
+        return cls(outcomes, state["alpha"], state["odds_ratios"])
 
     def _state(self) -> dict[str, Any]:
         outcomes = {
@@ -199,7 +200,7 @@ def compare(
         methods = {label: label for label in ([methods] if isinstance(methods, str) else methods)}
     if not formula or not methods:
         raise ValueError("compare needs at least one formula and one method.")
-    plans = {str(label): _plan(label, given) for label, given in methods.items()}
+    plans = {str(label): plan(label, given) for label, given in methods.items()}
     outcomes: Outcomes = {}
     with watching(progress):
         for heading, text in formula.items():
@@ -218,21 +219,6 @@ def compare(
                     fits[label] = str(error)
                     warn(f"Method {label!r} failed for {text!r}: {error}", RidgesepWarning)
     return Comparison(outcomes, alpha, odds_ratios)
-
-
-def _plan(label: str, given: Any) -> dict[str, Any]:
-    """The options of ``fit`` for one row."""
-    if not isinstance(given, Mapping):
-        check_choice("methods", given, list(_SHORTHAND))
-        return _SHORTHAND[given]
-    options = dict(given)
-    if not options.keys() & {"correction", "tuning", "lam", "df", "prior_or"}:
-        options |= _SHORTHAND.get(label, {})
-    if "correction" in options and len(options) > 1:
-        raise TypeError(
-            f"Method {label!r} is Firth's, whose only option is correction=: {given!r}."
-        )
-    return options
 
 
 def _method_name(estimate: Estimate) -> str:

@@ -1,32 +1,40 @@
 """What single and pooled results have in common: everything that comes from the profiles."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import patsy
 from scipy.special import ndtr, ndtri
 
-from .._design.names import readable
+from .._design.problem import NamedProblem
+from .._design.variables import Variables
+from .._inference import curves
+from .._inference.combinations import read_combinations
+from .._inference.estimate import Estimate
+from .._inference.profiler import Profiler
 from .._messages import check_alpha, listing
 from .._numerics.arrays import Array
-from .._numerics.problem import Problem
 from .._report import plots, tables
 from .._report.formats import Table
-from . import curves
-from .profiler import Profiler
-from .watching import watching
+from .._report.progress import watching
 
 Labels = Mapping[str, str] | None
 
 
 class Inference:
-    _profiler: Profiler
+    def _follow(self, estimates: Sequence[Estimate], progress: bool) -> None:
+        self._progress = progress
+        self._profiler = Profiler(estimates, partial(watching, progress))
 
     @property
-    def _problem(self) -> Problem:
+    def _problem(self) -> NamedProblem:
         return self._profiler.estimates[0].design.problem
+
+    @property
+    def _variables(self) -> Variables:
+        return self._problem.variables
 
     @property
     def _names(self) -> list[str]:
@@ -67,7 +75,7 @@ class Inference:
         DataFrame
             Lower limits in column 0 and upper limits in column 1.
         """
-        rows = self._positions(cols, "cols=")
+        rows = self._variables.positions(cols, "cols=")
         names = [self._names[j] for j in rows]
         return pd.DataFrame(self._profiler.limits(self._identity[rows], names, alpha)[0], names)
 
@@ -98,7 +106,7 @@ class Inference:
         DataFrame
             One row per combination, with the columns of ``summary_frame``.
         """
-        labels, contrasts, level = self._combinations(combinations)
+        labels, contrasts, level = read_combinations(self._variables, combinations)
         return _frame(labels, self._numbers(contrasts, labels, alpha, level))
 
     def profile(self, term: str, values: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
@@ -116,7 +124,7 @@ class Inference:
             ``coef``; ``cdf``, the distribution function F; ``signed_root``, Φ⁻¹(F); and its
             square ``statistic``, which for a single fit is the likelihood-ratio statistic.
         """
-        j = self._position(term)
+        j = self._variables.position(term)
         z = (
             curves.span(*self._marks(j, alpha))
             if values is None
@@ -132,8 +140,8 @@ class Inference:
 
     def plot_profile(self, term: str, *, alpha: float = 0.05, ax: Any = None) -> Any:
         """Plot a term's profile, over the profiles that it pools. Returns the figure."""
-        j = self._position(term)
-        with watching(self._profiler.progress):
+        j = self._variables.position(term)
+        with self._profiler.watch():
             curve = self.profile(term, alpha=alpha).set_index("coef")["statistic"].rename(term)
             others, label = curves.components(self._profiler, self._identity[j], curve.index)
         critical = float(ndtri(alpha / 2)) ** 2
@@ -146,18 +154,21 @@ class Inference:
 
         ``terms`` defaults to all but the intercept. ``labels`` maps coefficients to your own names.
         """
-        names = readable(self._profiler.estimates[0].design.data) | self._renamed(labels)
+        names = self._variables.labels | self._renamed(labels)
         return plots.forest({"": self._intervals(terms, alpha)}, names, alpha, ax)
 
     def _renamed(self, labels: Labels) -> dict[str, str]:
-        return {self._names[self._position(term)]: str(new) for term, new in (labels or {}).items()}
+        return {
+            self._names[self._variables.position(term)]: str(new)
+            for term, new in (labels or {}).items()
+        }
 
     def _shown(self, labels: Labels) -> list[str]:
         renamed = self._renamed(labels)
         return [renamed.get(name, name) for name in self._names]
 
     def _intervals(self, terms: Any, alpha: float) -> pd.DataFrame:
-        rows = self._positions(terms, "terms=")
+        rows = self._variables.positions(terms, "terms=")
         rows = [j for j in rows if terms is not None or j != self._problem.intercept]
         frame = self.conf_int(alpha, rows).set_axis(["lower", "upper"], axis=1)
         coef = self.params.where(~self._profiler.absent(self._identity)).iloc[rows]
@@ -173,7 +184,7 @@ class Inference:
         check_alpha(alpha)
         profiler = self._profiler
         level = np.zeros(len(labels)) if level is None else level
-        with watching(profiler.progress):
+        with profiler.watch():
             coef = np.where(profiler.absent(contrasts), np.nan, profiler.points(contrasts, labels))
             limits = profiler.limits(contrasts, labels, alpha)[0] - level[:, None]
             return np.column_stack(
@@ -185,84 +196,9 @@ class Inference:
         absent = self._profiler.absent(self._identity).tolist()
         return tables.estimates(self._shown(labels), rows, absent, alpha)
 
-    def _positions(self, terms: Any, option: str) -> list[int]:
-        p = len(self._names)
-        if terms is None:
-            return list(range(p))
-        found: list[int] = []
-        for term in [terms] if isinstance(terms, str) or not np.iterable(terms) else terms:
-            if isinstance(term, int | np.integer) and -p <= term < p:
-                found.append(int(term) % p)
-            else:
-                found += self._problem.columns([term], option)
-        return list(dict.fromkeys(found))
-
-    def _position(self, term: Any) -> int:
-        rows = self._positions([term], "term")
-        if len(rows) != 1:
-            names = listing(self._names[j] for j in rows)
-            raise ValueError(f"{term!r} has several coefficients. Choose one of {names}.")
-        return rows[0]
-
-    def _combinations(self, given: Any) -> tuple[list[str], Array, Array]:
-        """The label, the multipliers and the null value of each combination."""
-        if isinstance(given, pd.DataFrame):
-            return list(map(str, given.index)), *self._combinations(given.to_dict("records"))[1:]
-        several = isinstance(given, list | tuple | np.ndarray) and not all(
-            isinstance(item, int | float | np.number) for item in given
-        )
-        labels, contrasts, levels = [], [], []
-        for item in given if several else [given]:
-            rows, level = self._read_combination(item)
-            if rows.shape[1:] != (len(self._names),) or not np.isfinite(rows).all():
-                raise ValueError(
-                    f"The combination {item!r} must have one finite multiplier for each of "
-                    f"{listing(self._names)}."
-                )
-            if not rows.any(axis=1).all():
-                raise ValueError(f"The combination {item!r} is 0. Give a coefficient a multiplier.")
-            for row, z in zip(rows, level, strict=True):
-                as_typed = isinstance(item, str) and len(rows) == 1 and "=" not in item
-                labels.append(item if as_typed else _spell(row, z, self._names))
-            contrasts.append(rows)
-            levels.append(level)
-        return labels, np.vstack(contrasts), np.concatenate(levels)
-
-    def _read_combination(self, item: Any) -> tuple[Array, Array]:
-        if isinstance(item, str):
-            single = {
-                name: rows[0] for name, rows in self._problem.aliases.items() if len(rows) == 1
-            }
-            names = {**single, **{name: j for j, name in enumerate(self._names)}}
-            try:
-                read = patsy.DesignInfo(list(names)).linear_constraint(item.replace("`", ""))
-            except patsy.PatsyError as error:
-                raise ValueError(
-                    f"The combination {item!r} cannot be read ({error.message}). Write it with the "
-                    f"names in params: {listing(self._names, 20)}. A reference level's coefficient "
-                    "is 0, so leave it out."
-                ) from None
-            return read.coefs @ self._identity[list(names.values())], read.constants[:, 0]
-        if hasattr(item, "items"):
-            row = np.zeros(len(self._names))
-            for name, multiplier in item.items():
-                row[self._position(name)] += multiplier
-            return row[None], np.zeros(1)
-        return np.asarray(item, dtype=float)[None], np.zeros(1)
-
 
 def _signed_root(tail: Array) -> Array:
     return np.where(np.signbit(tail), -1.0, 1.0) * ndtri(np.abs(tail))
-
-
-def _spell(row: Array, level: float, names: Sequence[str]) -> str:
-    parts = [
-        f"{'-' if c < 0 else '+'} {'' if abs(c) == 1 else f'{abs(c):g} * '}{name}"
-        for c, name in zip(row, names, strict=True)
-        if c
-    ]
-    parts += [f"{'-' if level > 0 else '+'} {abs(level):g}"] if level else []
-    return " ".join(parts).removeprefix("+ ")
 
 
 def _frame(labels: Sequence[str], numbers: Array) -> pd.DataFrame:

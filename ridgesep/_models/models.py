@@ -13,19 +13,28 @@ from .._caller import user_names
 from .._design import data as reading
 from .._design.newdata import read_new, read_validation
 from .._design.scaling import make_design
+from .._inference.estimate import (
+    Estimate,
+    Likelihood,
+    firth_estimate,
+    ridge_estimate,
+    ridge_likelihood,
+)
 from .._messages import counted, suggest
 from .._numerics.arrays import Array
+from .._report import wording
+from .._report.progress import watching
+from .._storage.reading import read_data, read_estimate
+from .._storage.writing import data_state, fit_state
 from .._tuning import choose_rule
 from .._warnings import warn
-from . import refused, wording
-from .estimate import Estimate, Likelihood, firth_estimate, ridge_estimate, ridge_likelihood
+from . import refused
 from .refused import Refused
 from .results import LogitResults
-from .saving import Storable, data_state, fit_state
-from .watching import watching
+from .saving import Storable
 
 
-class _Logit(Storable, GenericLikelihoodModel):
+class _Logit(Storable, GenericLikelihoodModel, kind="model"):
     """What the two models share. A model is never changed by fitting it."""
 
     loglikeobs = Refused(refused.PER_ROW)
@@ -129,16 +138,25 @@ class _Logit(Storable, GenericLikelihoodModel):
             params = params[self.exog_names]
         return np.asarray(params, dtype=float)
 
-    def _with(self, estimate: Estimate, progress: bool) -> LogitResults:
-        """The results, with a copy of this model that carries the penalty."""
+    def _fitted(self, estimate: Estimate) -> Self:
+        """A copy of this model that carries the penalty."""
         fitted = type(self).__new__(type(self))
         fitted.__dict__.update(self.__dict__, _estimate=estimate, _likelihood=estimate.likelihood)
-        return LogitResults(fitted, estimate, progress)
+        return fitted
+
+    def _with(self, estimate: Estimate, progress: bool) -> LogitResults:
+        return LogitResults(self._fitted(estimate), estimate, progress)
 
     def _warned(self, estimate: Estimate, progress: bool) -> LogitResults:
         for message, category in wording.cautions(estimate):
             warn(message, category)
         return self._with(estimate, progress)
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> "_Logit":
+        own = FirthLogit if state["method"] == "firth" else RidgeLogit
+        model = own._from_data(read_data(state["data"]))
+        return model._fitted(read_estimate(model._design, state)) if "fit" in state else model
 
     def _state(self) -> dict[str, Any]:
         if self._estimate:

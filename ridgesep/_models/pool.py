@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._messages import listing
+from .._report import wording
 from .._report.report import Report
 from .._warnings import DataWarning, warn
-from . import wording
 from .inference import Inference, Labels
-from .profiler import Profiler
 from .refused import Refused
 from .results import LogitResults
-from .saving import Storable
+from .saving import Storable, restore
 
 _COPIES = (
     "All the pooled fits have the same data, so the intervals hold no uncertainty from imputation. "
@@ -22,7 +21,7 @@ _COPIES = (
 )
 
 
-class PooledResults(Inference, Storable):
+class PooledResults(Inference, Storable, kind="pooled"):
     """Fits to imputed data sets, combined by averaging their profile distributions.
 
     Attributes
@@ -39,7 +38,7 @@ class PooledResults(Inference, Storable):
     def __init__(self, results: tuple[LogitResults, ...]) -> None:
         self.results = results
         estimates = [result._estimate for result in results]
-        self._profiler = Profiler(estimates, results[0]._profiler.progress)
+        self._follow(estimates, results[0]._progress)
         self._profiler.failed |= not all(result.converged for result in results)
 
     def summary(self, alpha: float = 0.05, *, labels: Labels = None) -> Report:
@@ -76,6 +75,10 @@ class PooledResults(Inference, Storable):
         notes += [_COPIES] * _are_copies(self.results)
         title = f"{wording.title(first)}, pooled over imputations"
         return Report(title, facts, [table], list(dict.fromkeys(notes)))
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> "PooledResults":
+        return cls(tuple(map(restore, state["results"])))
 
     def _state(self) -> dict[str, Any]:
         return {"kind": "pooled", "results": [result._state() for result in self.results]}

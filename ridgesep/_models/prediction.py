@@ -5,10 +5,10 @@ import pandas as pd
 from scipy.special import expit, ndtri
 
 from .._design.newdata import NewRows
+from .._inference.profiler import Profiler
 from .._messages import check_alpha, check_choice
 from .._numerics.arrays import Array, dot
-from .profiler import Profiler
-from .records import noted
+from .._report.records import noted
 
 
 class Prediction:

@@ -10,25 +10,24 @@ from scipy.special import chdtri, expit, log_expit, ndtri, xlogy
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from .._design.newdata import read_new
+from .._inference.diagnosis import Separation
+from .._inference.estimate import Estimate
+from .._inference.margins import marginal_effects
 from .._messages import listing
 from .._numerics.arrays import Array
 from .._numerics.likelihood import loglikelihood
-from .._report import plots, tables
+from .._report import plots, tables, wording
+from .._report.records import LRTest, TuningRecord, noted
 from .._report.report import Report
-from . import refused, wording
-from .diagnosis import Separation
-from .estimate import Estimate
+from .._storage.writing import fit_state
+from . import refused
 from .inference import Inference, Labels
-from .margins import marginal_effects
 from .prediction import Prediction
-from .profiler import Profiler
-from .records import LRTest, TuningRecord, noted
 from .refused import Refused
-from .saving import Storable, fit_state
-from .watching import watching
+from .saving import Storable, restore
 
 
-class LogitResults(Inference, Storable, GenericLikelihoodModelResults):
+class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="results"):
     """A penalized logistic regression, with profile-likelihood or CLIP inference.
 
     Attributes
@@ -67,7 +66,7 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults):
     def __init__(self, model: Any, estimate: Estimate, progress: bool) -> None:
         # The inherited constructors only set attributes that are properties here.
         self.model, self._estimate = model, estimate
-        self._profiler = Profiler([estimate], progress)
+        self._follow([estimate], progress)
         self.separation = Separation(estimate.design)
         self.nobs = estimate.design.data.subjects
         self.k_constant = model.k_constant
@@ -229,7 +228,7 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults):
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         estimate = self._estimate
-        with watching(self._profiler.progress):
+        with self._profiler.watch():
             body = [self._table(alpha, labels)]
             if estimate.mixture.draws is not None:
                 body.append(
@@ -260,7 +259,7 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults):
         LRTest
             With ``statistic``, ``df``, ``pvalue``, ``terms`` and ``method``.
         """
-        rows = self._positions([] if terms is None else terms, "lr_test")
+        rows = self._variables.positions([] if terms is None else terms, "lr_test")
         if not rows:
             raise ValueError(
                 f"lr_test needs at least one term. Choose from {listing(self._names)}."
@@ -284,9 +283,11 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults):
         """
         problem = self._problem
         terms = {
-            t: rows for t, rows in problem.terms.items() if rows and rows != [problem.intercept]
+            t: rows
+            for t, rows in self._variables.terms.items()
+            if rows and rows != [problem.intercept]
         }
-        with watching(self._profiler.progress):
+        with self._profiler.watch():
             tests = [self.lr_test(rows) for rows in terms.values()]
         rows = [(test.statistic, test.df, test.pvalue) for test in tests]
         frame = pd.DataFrame(rows, list(terms), ["statistic", "df", "pvalue"])
@@ -351,8 +352,13 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults):
         covariance = self.cov_params().to_numpy()
         return SimpleNamespace(params=self.params.to_numpy(), cov_params=lambda: covariance)
 
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> "LogitResults":
+        model = restore({**state, "kind": "model"})
+        return cls(model, model._estimate, state.get("progress", True))
+
     def _state(self) -> dict[str, Any]:
-        return {"kind": "results", **fit_state(self._estimate), "progress": self._profiler.progress}
+        return {"kind": "results", **fit_state(self._estimate), "progress": self._progress}
 
     def __repr__(self) -> str:
         model = wording.model_line(self._estimate.design.data)[1]

@@ -1,40 +1,34 @@
-"""Writing format 1, which ``save`` and ``pickle`` share. ``loading`` reads it.
+"""``save``, ``load`` and pickling, for every class that can be stored."""
 
-A pickle is the single call ``ridgesep.load(text)``, where the text is JSON with a format version.
-It holds the rows and columns that the model used, and the outcome of the tuning. The fit itself is
-quick and deterministic, so it is repeated on loading rather than stored.
-"""
-
-import importlib
-import json
 import os
 import pickle
-from dataclasses import asdict
 from pathlib import Path
 from typing import IO, Any
 
-from .._design.data import Data
-from .._design.matrix import Coder
-from .codec import Unstorable, bare_values, encode
-from .estimate import Estimate
-
-FORMAT = 1
+from .._storage.reading import START, loads
+from .._storage.writing import dumps
 
 File = str | os.PathLike[str] | IO[bytes]
 
-
-def _load() -> Any:
-    # ``loading`` builds the classes that derive from ``Storable``, so it is found at run time.
-    return importlib.import_module("ridgesep").load
+_KINDS: dict[str, type["Storable"]] = {}
 
 
 class Storable:
+    """A subclass that defines ``_restore`` names the ``kind`` of state that it is built from."""
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind:
+            _KINDS[kind] = cls
+
+    @classmethod
+    def _restore(cls, state: dict[str, Any]) -> Any:
+        raise NotImplementedError
+
     def _state(self) -> dict[str, Any]:
         raise NotImplementedError
 
     def __reduce__(self) -> tuple[Any, tuple[bytes]]:
-        text = json.dumps({"ridgesep_format": FORMAT, "content": encode(self._state())})
-        return _load(), (text.encode(),)
+        return load, (dumps(self._state()),)
 
     def __copy__(self) -> Any:
         twin = type(self).__new__(type(self))
@@ -60,46 +54,39 @@ class Storable:
     @classmethod
     def load(cls, path: File) -> Any:
         """The same as ``ridgesep.load``."""
-        return _load()(path)
+        return load(path)
 
 
-def data_state(data: Data) -> dict[str, Any]:
-    plain = ("exog", "events", "trials", "weights", "offset", "index", "names", "terms", "sources")
-    return {
-        **{name: getattr(data, name) for name in plain},
-        "labelled": data.labelled,
-        "references": data.references,
-        "outcome": asdict(data.outcome),
-        "dropped": asdict(data.dropped),
-        "coder": data.coder and _coder_state(data.coder),
-    }
+def restore(state: dict[str, Any]) -> Any:
+    return _KINDS[state["kind"]]._restore(state)
 
 
-def _coder_state(coder: Coder) -> dict[str, Any]:
-    values, absent = {}, list(coder.absent)
-    for name, value in coder.values.items():
-        try:
-            values[name] = json.dumps(encode(value))
-        except Unstorable:
-            absent.append(name)
-    return {
-        "formula": asdict(coder.formula),
-        "columns": {name: bare_values(column) for name, column in coder.columns.items()},
-        "values": values,
-        "absent": absent,
-    }
+def load(path: File | bytes) -> Any:
+    """Open results, pooled results, a comparison or a model that was saved or pickled.
+
+    The file is a pickle and holds a formula. Both run code, so open only files that you trust.
+
+    Parameters
+    ----------
+    path : str, path, binary file, or the content as bytes
+    """
+    if isinstance(path, str | os.PathLike):
+        content = Path(path).read_bytes()
+    else:
+        content = path if isinstance(path, bytes) else path.read()
+    if content.startswith(START):
+        return restore(loads(content))
+    name = "The content" if isinstance(path, bytes) else repr(str(getattr(path, "name", path)))
+    try:
+        found = pickle.loads(content) if START in content else None
+    except (pickle.UnpicklingError, EOFError) as error:
+        raise ValueError(
+            f"{name} is damaged ({error}). Restore it, or fit and save again."
+        ) from None
+    if not isinstance(found, Storable):
+        raise ValueError(f"{name} was not written by ridgesep's save(). Check the path.")
+    return found
 
 
-def fit_state(estimate: Estimate) -> dict[str, Any]:
-    data, tuning = data_state(estimate.design.data), estimate.tuning
-    if tuning is None:
-        return {"method": "firth", "data": data, "fit": {"correction": estimate.correction}}
-    plain = ("lam", "title", "facts", "notes", "draws", "boundary", "criterion", "recipe")
-    fit = {
-        "rule": estimate.rule,
-        "standardize": estimate.standardize,
-        "weight": tuning.penalty.weight,
-        "path": tuning.path() if tuning.path and not tuning.recipe else None,
-        "tuning": {n: getattr(tuning, n) for n in (*plain, "details", "naive", "edf", "estimate")},
-    }
-    return {"method": "ridge", "data": data, "fit": fit}
+# Pickles name this function, so they must know it by its public path.
+load.__module__ = "ridgesep"

@@ -4,11 +4,15 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tqdm import tqdm
 
+from .._numerics.progress import listening
+
 DELAY = 2.0
+_active = ContextVar("active", default=False)
 
 
 class Bar:
@@ -53,10 +57,16 @@ def watched() -> bool:
 
 
 @contextmanager
-def bar(wanted: bool) -> Iterator[Bar | None]:
-    shown = Bar() if wanted and watched() else None
+def watching(wanted: bool) -> Iterator[None]:
+    """The outermost call owns the bar, so its delay counts from the start of the whole job."""
+    if _active.get():
+        yield
+        return
+    token, shown = _active.set(True), Bar() if wanted and watched() else None
     try:
-        yield shown
+        with listening(shown):
+            yield
     finally:
+        _active.reset(token)
         if shown:
             shown.close()

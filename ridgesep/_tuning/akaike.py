@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._design.penalty import Penalty
 from .._messages import check_choice
 from .._numerics import progress
 from .._numerics.arrays import blocks
-from .._numerics.problem import Penalty
 from .options import boundary, least, make_grid, require_penalized
 from .record import Rule, Tuning
 

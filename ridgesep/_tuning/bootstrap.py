@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from .._design.penalty import Penalty
 from .._messages import check_choice, check_integer
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks, pivots
 from .._numerics.firth import Firth
 from .._numerics.likelihood import Objective, loglikelihood
 from .._numerics.newton import maximize
-from .._numerics.problem import Penalty
 from .._numerics.restarts import tamed
 from .._numerics.sample import Counts
 from .mse import Target, bound_reached, make_target

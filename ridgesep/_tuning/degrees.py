@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from .._design.penalty import Penalty
 from .._messages import is_number
-from .._numerics.problem import Penalty
 from .options import require_penalized
 from .record import Rule, Tuning
 

@@ -1,7 +1,7 @@
 """A penalty that the user gives."""
 
+from .._design.penalty import Penalty
 from .._messages import is_number
-from .._numerics.problem import Penalty
 from .record import Rule, Tuning
 
 

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._design.penalty import Penalty
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks, dot, interpolation, invert
 from .._numerics.likelihood import moments
 from .._numerics.newton import maximize
-from .._numerics.problem import Penalty
 from .._numerics.sample import Counts, Sample
 
 # The widest gap in log λ between exact points, and the margin on the interpolation's error.

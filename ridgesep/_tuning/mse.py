@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
+from .._design.penalty import Penalty
 from .._messages import check_choice, is_number
 from .._numerics.arrays import Array, diagonal, dot, invert, times
-from .._numerics.problem import Penalty
 from .options import HIGHEST, LOWEST, require_penalized
 
 _COARSE = np.geomspace(LOWEST, HIGHEST, 43)

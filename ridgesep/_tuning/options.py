@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
+from .._design.penalty import Penalty
+from .._design.problem import NamedProblem
 from .._messages import check_integer, listing
 from .._numerics.arrays import Array
-from .._numerics.problem import Penalty, Problem
 
 LOWEST, HIGHEST = 1e-6, 20.0
 MOST_GRID_POINTS = 10_000
@@ -65,7 +66,7 @@ def require_penalized(penalty: Penalty) -> None:
         )
 
 
-def require_subjects(problem: Problem, purpose: str) -> Array:
+def require_subjects(problem: NamedProblem, purpose: str) -> Array:
     """The whole number of subjects in each cell."""
     counts = problem.sample.cells[2]
     if len(fractions := counts[np.abs(counts - counts.round()) > 1e-9]):

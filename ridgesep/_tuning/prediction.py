@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from .._design.penalty import Penalty
 from .._messages import check_choice, check_integer
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks
-from .._numerics.problem import Penalty
 from .._numerics.sample import Sample
 from .._warnings import TuningWarning, warn
 from . import holdout

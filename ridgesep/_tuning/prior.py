@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._design.penalty import Penalty
 from .._messages import is_number
-from .._numerics.problem import Penalty
 from .options import require_penalized
 from .record import Rule, Tuning
 

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+from .._design.penalty import Penalty
 from .._numerics.arrays import Array
-from .._numerics.problem import Penalty
 
 
 @dataclass(frozen=True, eq=False)

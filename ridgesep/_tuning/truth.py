@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from .._design.penalty import Penalty
+from .._design.problem import NamedProblem
 from .._messages import listing
 from .._numerics.arrays import Array
 from .._numerics.likelihood import loglikelihood
-from .._numerics.problem import Penalty, Problem
 from .mse import bound_reached, make_target
 from .options import make_grid
 from .record import Rule, Tuning
@@ -38,7 +39,7 @@ def tune(
     )
 
 
-def _coefficients(problem: Problem, given: Any) -> Array:
+def _coefficients(problem: NamedProblem, given: Any) -> Array:
     need = f'tuning="T" needs true_params=, one finite number for each of {listing(problem.names)}'
     if hasattr(given, "items"):
         given = dict(given.items())

@@ -5,6 +5,7 @@ separation makes infinite, and warns by name of any search that failed.
 """
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -15,16 +16,22 @@ from .._numerics.arrays import Array
 from .._numerics.mode import modes
 from .._warnings import ConvergenceWarning, RidgesepWarning, warn
 from .estimate import Estimate
-from .watching import watching
 
 _REMEMBERED = 20_000
 
 
 class Profiler:
-    """Contrasts are rows on the data's own scale. A "spread" is as in ``_numerics.profile``."""
+    """Contrasts are rows on the data's own scale. A "spread" is as in ``_numerics.profile``.
 
-    def __init__(self, estimates: Sequence[Estimate], progress: bool) -> None:
-        self.estimates, self.progress = estimates, progress
+    Every search runs inside ``watch()``, which may show its progress.
+    """
+
+    def __init__(
+        self,
+        estimates: Sequence[Estimate],
+        watch: Callable[[], AbstractContextManager[None]] = nullcontext,
+    ) -> None:
+        self.estimates, self.watch = estimates, watch
         self.mixtures = [estimate.mixture for estimate in estimates]
         self.failed = not all(estimate.converged for estimate in estimates)
         # Pooling refuses fits with missing estimates, so the first fit speaks for all in that.
@@ -112,7 +119,7 @@ class Profiler:
         new = {key: k for k, key in enumerate(keys) if key not in self._known}
         found: dict[tuple[Any, ...], tuple[float, float]] = dict.fromkeys(new, (np.nan, np.nan))
         if new and all(estimate.converged for estimate in self.estimates):
-            with watching(self.progress):
+            with self.watch():
                 pairs = np.column_stack(compute(np.array(list(new.values()))))
             found = dict(zip(new, map(tuple, pairs), strict=True))
         table = np.array([found.get(key) or self._known[key] for key in keys]).reshape(-1, 2)

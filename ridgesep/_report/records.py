@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from .._numerics.arrays import Array
-from .._report import numbers
 from .._tuning import Tuning
-from .watching import watching
+from . import numbers
+from .progress import watching
 
 
 class TuningRecord:

@@ -5,9 +5,9 @@ import numpy as np
 from .._design.data import OFFSET, WEIGHTS, Data
 from .._design.formula import column_in
 from .._design.scaling import STANDARDIZATIONS
+from .._inference.estimate import Estimate
 from .._messages import counted, listing
 from .._warnings import ConvergenceWarning, RidgesepWarning, SeparationWarning, TuningWarning
-from .estimate import Estimate
 
 Facts = list[tuple[str, str]]
 
@@ -109,7 +109,7 @@ def notes(estimate: Estimate) -> list[str]:
             )
     if problem.outliers:
         lines.append(
-            f"Values of {listing(problem.outliers)} lie far from the rest and may dominate the "
+            f"Values of {listing(problem.outlying)} lie far from the rest and may dominate the "
             "fit. Check that they are no codes for missing."
         )
     if references := estimate.design.data.references:

@@ -1,0 +1,1 @@
+"""A finished estimate in, numbers out: limits, tests, contrasts, predictions and effects."""
