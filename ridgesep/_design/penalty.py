@@ -8,20 +8,25 @@ import numpy as np
 from .._numerics.arrays import Array, diagonal, solve
 from .._numerics.likelihood import Ridge, add_precision, loglikelihood
 from .._numerics.mixture import Fits, fit
+from .._numerics.priors import LogF, Prior
 from .._numerics.sample import Counts
 from .problem import NamedProblem
 
 
 @dataclass(frozen=True, eq=False)
 class Penalty:
-    """Which coefficients a ridge penalty shrinks, and on what scale.
+    """Which coefficients a penalty shrinks, toward what, and on what scale.
 
     ``scale`` maps working coefficients to the standardized ones, and ``weight`` multiplies λ.
+    ``centre`` is on the standardized scale; ``None`` is 0 throughout. ``family`` is "normal", for
+    which λ·weight is the precision, or "log-F", for which it is the m of log-F(m, m).
     """
 
     problem: NamedProblem
     scale: Array
     weight: Array
+    centre: Array | None = None
+    family: str = "normal"
 
     @property
     def penalized(self) -> Array:
@@ -34,7 +39,12 @@ class Penalty:
 
     def objective(self, lam: Array | float, counts: Counts | None = None) -> Ridge:
         sample = self.problem.sample
-        return Ridge(sample, counts or sample.counts, np.atleast_1d(lam), self.shape)
+        ridge = sample, counts or sample.counts, np.atleast_1d(lam), self.shape
+        if self.family == "normal" and self.centre is None:
+            return Ridge(*ridge)
+        stretch = diagonal(self.scale)
+        centre = np.zeros(len(stretch)) if self.centre is None else self.centre / stretch
+        return Prior(*ridge, centre) if self.family == "normal" else LogF(*ridge, centre, stretch)
 
     def fits(self, lam: Array | float, start: Array | None = None) -> Fits:
         objective = self.objective(lam)
@@ -42,10 +52,16 @@ class Penalty:
         return fit(objective, np.repeat(start, len(objective.lam), axis=0))
 
     def degrees(self, fits: Fits, edf: str) -> tuple[Array, Array]:
-        """Each fit's unpenalized log-likelihood, and tr(S) or tr(S²) for S = H(H + λP)⁻¹."""
-        assert isinstance(fits.objective, Ridge)
-        value, _, curvature = loglikelihood(self.problem.sample, fits.maximum.beta)
-        precision = fits.objective.lam[:, None] * self.shape
+        """Each fit's unpenalized log-likelihood, and tr(S) or tr(S²) for S = H(H + λP)⁻¹.
+
+        Under log-F, λP is the prior's curvature at the fit.
+        """
+        objective, beta = fits.objective, fits.maximum.beta
+        assert isinstance(objective, Ridge)
+        value, _, curvature = loglikelihood(self.problem.sample, beta)
+        precision = objective.lam[:, None] * self.shape
+        if isinstance(objective, LogF):
+            precision = objective.log_prior(beta, np.arange(len(beta)))[2]
         add_precision(curvature, precision)
         identity = np.eye(len(self.shape))
         smoother = identity - solve(curvature, precision[:, :, None] * identity)
