@@ -19,16 +19,17 @@ import patsy
 import patsy.builtins
 
 from .._messages import listing, suggest
+from .splines import ns
 
 _DEFAULTS = {
     **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
     **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
     "np": np,
+    "ns": ns,
 }
 _FROM_R = {
     "poly": "Write x + I(x**2).",
-    "ns": "Write cr(x, df=3, constraints='center') for a natural spline.",
-    "rcs": "Write cr(x, df=3, constraints='center') for a natural spline.",
+    "rcs": "Write ns(x, 3) for a natural spline; knots= and boundary_knots= place its knots.",
     "relevel": "Write C(x, Treatment('level')).",
     "ifelse": "Write np.where(condition, a, b).",
     "cut": "Write pd.cut(x, [...]), with pandas imported as pd.",
@@ -38,6 +39,7 @@ _FROM_R = {
     "TRUE": "Write True.",
     "FALSE": "Write False.",
 }
+_BOUNDS = ("lower_bound", "upper_bound")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)""")
 _DOT = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
 
@@ -67,6 +69,7 @@ def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
     columns = list(columns)
     parts = _QUOTED.split(" ".join(text.splitlines()))
     parts[::2] = [re.sub(r"(?<![\w.])(as\.)?factor\(", "C(", part) for part in parts[::2]]
+    parts[::2] = [re.sub(r"\bBoundary\.knots(?=\s*=)", "boundary_knots", p) for p in parts[::2]]
     parts[1::2] = [spelled(part[1:-1]) if part[0] == "`" else part for part in parts[1::2]]
     bare = " ".join(parts[::2])
     if "^" in bare:
@@ -152,6 +155,19 @@ def sums_in(code: str) -> list[str]:
     """The code of every addition within the code."""
     nodes = ast.walk(ast.parse(code, mode="eval")) if "+" in code else ()
     return [ast.unparse(n) for n in nodes if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Add)]
+
+
+def bounded_splines(code: str) -> list[tuple[str, str | None, str | None]]:
+    """For each ``bs()`` in the code: the code of its variable, and of any bounds it was given."""
+    found = []
+    for node in ast.walk(ast.parse(code, mode="eval")):
+        if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] == "bs":
+            order = ("x", "df", "knots", "degree", "include_intercept", *_BOUNDS)
+            given = dict(zip(order, map(ast.unparse, node.args), strict=False))
+            given |= {str(word.arg): ast.unparse(word.value) for word in node.keywords}
+            if "x" in given:
+                found.append((given["x"], given.get(_BOUNDS[0]), given.get(_BOUNDS[1])))
+    return found
 
 
 def names_in(code: str) -> tuple[list[str], list[str]]:

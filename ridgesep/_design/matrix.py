@@ -14,7 +14,8 @@ from .._caller import user_names
 from .._messages import listing
 from .._numerics.arrays import Array
 from . import columns as checks
-from .formula import Formula, bare_name, environment, names_in
+from .bridge import Factor, unbox
+from .formula import Formula, bare_name, bounded_splines, environment, names_in
 
 MOST_COLUMNS = 2000
 MOST_ENTRIES = 250_000_000
@@ -34,28 +35,6 @@ def check_size(rows: int, columns: int, widest: str = "") -> None:
             f"The model would have {rows:,} rows of {columns:,} columns{widest}, and the limit is "
             f"{MOST_ENTRIES:,} entries. Use fewer terms, or group equal rows with freq_weights=."
         )
-
-
-class Factor(patsy.EvalFactor):
-    """Drops the unused levels of a categorical that the formula itself makes, as with pd.cut."""
-
-    def eval(self, state: dict[str, Any], data: Any) -> Any:
-        result = super().eval(state, data)
-        boxed = hasattr(result, "contrast")
-        value = result.data if boxed else result
-        if self.code.isidentifier() or not isinstance(
-            getattr(value, "dtype", 0), pd.CategoricalDtype
-        ):
-            return result
-        value = pd.Categorical(value)
-        # patsy first evaluates a factor on the fitted rows.
-        value = value.set_categories(
-            state.setdefault("used", value.remove_unused_categories().categories)
-        )
-        if not boxed:
-            return value
-        result.data = value
-        return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,9 +75,7 @@ class Coder:
             return columns[name], False
         scope = self.scope
         with self.explained(code, [code], columns):
-            value = scope.eval(code, inner_namespace=dict(columns))
-        boxed = hasattr(value, "contrast")
-        value = value.data if boxed else value
+            value, boxed = unbox(scope.eval(code, inner_namespace=dict(columns)))
         if np.ndim(value) == 0 or len(value) != len(index):
             raise ValueError(f"{code!r} in the formula does not give one value per row.")
         if np.ndim(value) == 1:
@@ -135,8 +112,29 @@ class Coder:
         except MemoryError:
             raise
         except Exception as error:
+            if isinstance(error.__cause__ or error, NotImplementedError):
+                self._require_spline_range(codes, columns)
             for name in (n for code in codes if not bare_name(code) for n in names_in(code)[0]):
                 if name in columns and len(codes) == 1:
                     checks.check_factor(columns[name], name, name)
             reason = error.message if isinstance(error, patsy.PatsyError) else str(error)
             raise ValueError(f"{what!r} cannot be evaluated: {reason}") from error
+
+    def _require_spline_range(self, codes: list[str], columns: Columns) -> None:
+        """Name the values at which a ``bs()`` is not defined."""
+
+        def value(code: str, rows: Columns) -> Array:
+            return np.asarray(self.scope.eval(code, inner_namespace=dict(rows)), dtype=float)
+
+        for code in codes:
+            for x, lower, upper in bounded_splines(code):
+                fitted, now = value(x, self.columns), value(x, columns)
+                low = float(value(lower, self.columns) if lower else fitted.min())
+                high = float(value(upper, self.columns) if upper else fitted.max())
+                if len(beyond := np.unique(now[(now < low) | (now > high)])):
+                    raise ValueError(
+                        f"{bare_name(x) or x!r} is {listing(beyond, 5)}, but {code!r} is defined "
+                        f"only from {low:.12g} to {high:.12g}. Keep to that range, widen it with "
+                        "lower_bound= and upper_bound= in bs(), or use ns(), which goes on as a "
+                        "straight line."
+                    ) from None

@@ -6,8 +6,9 @@ import pandas as pd
 from .._messages import listing
 from .._numerics.arrays import Array
 from . import columns as checks
+from .bridge import Factor, unbox
 from .formula import bare_name, names_in
-from .matrix import Coder, Columns, Factor
+from .matrix import Coder, Columns
 
 
 def conform(coder: Coder, new: Columns, index: pd.Index) -> dict[str, pd.Series]:
@@ -85,4 +86,4 @@ def _as_patsy_has_it(coder: Coder, code: str, columns: Columns) -> Array:
             value = coder.scope.eval(code, inner_namespace=dict(columns))
         else:
             value = info.factor.eval(info.state, dict(columns))
-    return np.asarray(value.data if hasattr(value, "contrast") else value)
+    return np.asarray(unbox(value)[0])

@@ -1,0 +1,40 @@
+"""The one module that knows anything about patsy which patsy does not document.
+
+``C(x)`` returns an object of a private class, and patsy offers no way to ask whether a value is
+one, or what it holds. We need both, to check a factor's levels before a matrix is built from them.
+tests/test_bridge.py states each assumption, so that a release which breaks one is named as the
+cause. Everything else here follows patsy's documented protocol for factors.
+"""
+
+from typing import Any
+
+import pandas as pd
+import patsy
+import patsy.builtins
+
+_Box = type(patsy.builtins.C([]))
+
+
+def unbox(value: Any) -> tuple[Any, bool]:
+    """What an expression gave, without any ``C()`` around it, and whether there was one."""
+    return (value.data, True) if isinstance(value, _Box) else (value, False)
+
+
+class Factor(patsy.EvalFactor):
+    """Drops the unused levels of a categorical that the formula itself makes, as with pd.cut."""
+
+    def eval(self, state: dict[str, Any], data: Any) -> Any:
+        result = super().eval(state, data)
+        value, boxed = unbox(result)
+        if self.code.isidentifier() or not isinstance(
+            getattr(value, "dtype", 0), pd.CategoricalDtype
+        ):
+            return result
+        value = pd.Categorical(value)
+        # patsy first evaluates a factor on the fitted rows, and keeps its state for later ones.
+        used = state.setdefault("ridgesep levels", value.remove_unused_categories().categories)
+        value = value.set_categories(used)
+        if not boxed:
+            return value
+        result.data = value
+        return result
