@@ -1,12 +1,14 @@
 import itertools
+import pickle
 
 import numpy as np
 import pandas as pd
 import plain
 import pytest
 from cases import FULL, A, arrays, long_arrays, random_frame
+from separated_sets import diagnose, draw
 
-from ridgesep import RidgeLogit, detect_separation, firth_logit, ridge_logit
+from ridgesep import RidgeLogit, SeparationWarning, detect_separation, firth_logit, ridge_logit
 from ridgesep._numerics import separation
 
 
@@ -86,3 +88,81 @@ def test_long_data(kind, monkeypatch):
 def test_a_narrow_margin(gap, kind):
     frame = pd.DataFrame({"x": [-2, -1, 0, gap, 1, 2], "y": [0, 0, 0, 1, 1, 1]})
     assert ridge_logit("y ~ x", frame).fit(lam=1).separation.kind == kind
+
+
+DIGITS = {
+    "x0": "0000000000101001000100001100001",
+    "x1": "1011000001000000000001000000001",
+    "x2": "1100100000010010100100100110101",
+    "x3": "0010011000011001111100001011000",
+    "x4": "1000010001000010001100000001100",
+    "y": "1110110001010011111101101111101",
+}
+H = pd.DataFrame({name: list(map(int, digits)) for name, digits in DIGITS.items()})
+
+
+def test_a_term_that_nnls_has_missed():
+    names = ["Intercept", *H.columns[:-1]]
+    expected = {names[j]: way for j, way in plain.separation(*arrays(H))[1].items()}
+    assert "x1" in expected
+    assert detect_separation("y ~ .", H).directions == expected
+    with pytest.warns(SeparationWarning, match="x1"):
+        assert ridge_logit("y ~ .", H).fit(lam=0).conf_int().loc["x1"].iloc[1] == np.inf
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_random_sparse_sets(seed):
+    x, y = draw(seed)
+    rows, directions = plain.separation(x, y)
+    assert diagnose(x, y) == (rows, directions if rows else {})
+
+
+def gives_up(a, b, **_):
+    raise RuntimeError("Maximum number of iterations reached.")
+
+
+@pytest.mark.parametrize(
+    "nnls",
+    [
+        lambda a, b, **_: (np.zeros(a.shape[1]), 0.0),
+        lambda a, b, **_: (np.ones(a.shape[1]), 1.0),
+        lambda a, b, **_: (np.linalg.lstsq(a, b, rcond=None)[0], 0.0),
+        lambda a, b, **_: (np.full(a.shape[1], np.nan), np.nan),
+        gives_up,
+    ],
+    ids=["zeros", "ones", "negative weights", "nan", "raises"],
+)
+def test_a_wrong_least_squares_solver_changes_nothing(nnls, monkeypatch):
+    sets = [arrays(H), *map(draw, range(4))]
+    expected = [diagnose(*pair) for pair in sets]
+    monkeypatch.setattr(separation, "nnls", nnls)
+    assert [diagnose(*pair) for pair in sets] == expected
+
+
+@pytest.mark.parametrize("weight", [0.0, 1.0])
+def test_a_wrong_linear_program_is_not_believed(weight, monkeypatch):
+    linprog, wrong_in = separation.linprog, {"highs-ds"}
+
+    def spoiled(*args, method, **options):
+        solution = linprog(*args, method=method, **options)
+        if method in wrong_in:
+            solution.x[:] = weight
+        return solution
+
+    monkeypatch.setattr(separation, "linprog", spoiled)
+    monkeypatch.setattr(separation, "_overlapping", lambda a: (np.zeros(len(a), bool), 0 * a[0]))
+    assert diagnose(*arrays(H)) == plain.separation(*arrays(H))
+    wrong_in.add("highs-ipm")
+    with pytest.raises(ValueError, match="no answer that it could prove"):
+        diagnose(*arrays(H))
+
+
+def test_the_diagnosis_pickles():
+    def twice(x):
+        return 2 * x
+
+    found = detect_separation("y ~ C(x0) * x1 + x2 + twice(x2) + x3 + x4", H[H.x0 * H.x1 == 0])
+    again = pickle.loads(pickle.dumps(found))
+    assert all(word in repr(again) for word in ("Separated rows", "collinear", "Empty cells"))
+    assert (repr(again), again.terms) == (repr(found), found.terms)
+    assert again.rows.equals(found.rows)

@@ -1,6 +1,7 @@
 """Separation, in the user's terms and rows."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -28,7 +29,12 @@ class Separation:
     def __init__(self, design: Design) -> None:
         self._design = design
 
-    @property
+    def __getstate__(self) -> dict[str, Any]:
+        # The findings alone: the design holds the data, and a formula that cannot be pickled.
+        found = ("kind", "directions", "rows", "empty_cells", "_subjects", "_dependent")
+        return {name: getattr(self, name) for name in found}
+
+    @cached_property
     def kind(self) -> str:
         return self._design.problem.cone.kind
 
@@ -44,24 +50,31 @@ class Separation:
         up, down = (problem.cone.unbounded(side * problem.basis) for side in (1, -1))
         return {problem.names[j]: int(up[j]) - int(down[j]) for j in np.flatnonzero(up | down)}
 
-    @property
+    @cached_property
     def rows(self) -> pd.Index:
         return self._design.data.index[self._design.problem.cone.separated[self._design.group]]
 
-    @property
+    @cached_property
     def empty_cells(self) -> list[str]:
         return self._design.variables.empty_cells()
+
+    @cached_property
+    def _subjects(self) -> float:
+        problem = self._design.problem
+        return float(problem.sample.counts.trials[problem.cone.separated].sum())
+
+    @cached_property
+    def _dependent(self) -> list[str]:
+        return list(self._design.problem.dependent())
 
     def _sentence(self) -> str:
         if self.kind == "none":
             return "The data are not separated."
-        problem = self._design.problem
-        subjects = problem.sample.counts.trials[problem.cone.separated].sum()
         marks = {1: " (+inf)", -1: " (-inf)", 0: ""}
         terms = [name + marks[direction] for name, direction in self.directions.items()]
         shown = ", ".join(terms[:12]) + (f" and {len(terms) - 12} more" if len(terms) > 12 else "")
         return (
-            f"The data show {self.kind} separation: {counted(subjects, 'subject')} can be "
+            f"The data show {self.kind} separation: {counted(self._subjects, 'subject')} can be "
             f"predicted perfectly, and maximum likelihood has no estimate for {shown}."
         )
 
@@ -69,7 +82,7 @@ class Separation:
         lines = [self._sentence()]
         if len(self.rows):
             lines.append(f"Separated rows: {listing(self.rows, 15)}.")
-        if dependent := self._design.problem.dependent():
+        if dependent := self._dependent:
             lines.append(f"Constant or collinear columns: {listing(dependent, 15)}.")
         if cells := self.empty_cells:
             lines.append(f"Empty cells: {listing(cells, 15)}.")

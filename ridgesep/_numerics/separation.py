@@ -8,13 +8,19 @@ On long data that program would cost more than the fit, so it sees only what is 
 proof that most rows overlap. Rows overlap when positive weights make them sum to zero, and a
 maximum-likelihood fit supplies such weights. Any d must then vanish on those rows, which leaves a
 problem in few dimensions, or none.
+
+No solver's word is taken. Each question here has a proof for either answer, weights or a direction,
+which a matrix product checks. SciPy's ``nnls`` has reported residuals of 0 that were not, so an
+answer counts only once its proof holds, and otherwise the next solver is asked.
 """
 
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import linprog, nnls
+from scipy.optimize import OptimizeResult, linprog, nnls
 from scipy.special import expit
 
 from .arrays import Array, dot, null_space
@@ -24,6 +30,19 @@ from .sample import Counts, Sample
 
 _ZERO = 1e-7
 _SUBSAMPLE = 2000
+_ROUNDING = 1e-13
+# Rows this close count as tied. The second serves where the first is too fine to prove anything.
+_TIES = (1e-9, 1e-7)
+_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_SOLVERS: tuple[tuple[str, dict[str, float]], ...] = (
+    ("highs-ds", {}),
+    ("highs-ds", {**_TIGHT, "presolve": False}),
+    ("highs-ipm", {**_TIGHT, "maxiter": 1000}),
+)
+_UNDECIDED = (
+    "The check for separation found no answer that it could prove. Some rows or columns are almost "
+    "but not quite equal: round the covariates, or remove those that nearly repeat others."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,10 +73,8 @@ class Cone:
         """Which contrasts can grow without limit at no cost in likelihood."""
         result = self.open(contrasts)
         for k in np.flatnonzero(result) if len(self.edges) else ():
-            # By Farkas' lemma c'd ≤ 0 on the cone exactly when −c is a positive sum of its edges.
-            target = -contrasts[k] @ self.span
-            target /= np.linalg.norm(target)
-            result[k] = nnls(self.edges.T, target, maxiter=1000 + 50 * len(target))[1] > _ZERO
+            contrast = contrasts[k] @ self.span
+            result[k] = _can_grow(self.edges, contrast / np.linalg.norm(contrast))
         return result
 
 
@@ -84,8 +101,7 @@ def find_cone(sample: Sample, columns: Array | None = None) -> Cone:
         span = span @ inner
         rest, signed = _moving(rest, signed @ inner)
         if len(rest) and not (signed @ (direction @ inner) > 1e-3).all():
-            apart = _largest_separated_set(signed)
-            inner = null_space(signed[~apart])
+            apart, inner = _largest_separated_set(signed)
             span, rest, signed = span @ inner, rest[apart], signed[apart] @ inner
     separated = np.zeros(m, dtype=bool)
     if signed is None or not len(rest):
@@ -114,35 +130,84 @@ def _overlapping(signed: Array) -> tuple[Array, Array]:
     beta = maximize(objective, np.zeros((1, p)), tol=1e-6).beta[0]
     weight = expit(-signed @ beta)
     overlap = weight > 1e-4
-    if overlap.any():
-        # Correct the weights so that the rows sum to exactly zero; they must stay positive.
-        rows, root = signed[overlap], np.sqrt(weight[overlap])
-        correction = np.linalg.lstsq(rows * root[:, None], root, rcond=1e-11)[0]
-        if (rows @ correction).max() > 0.5:
-            overlap[:] = False
+    if not _can_balance(signed[overlap], weight[overlap]):
+        overlap[:] = False
     return overlap, beta
 
 
-def _largest_separated_set(signed: Array) -> Array:
-    """The linear program, in its dual form, which has one constraint per column.
+def _can_balance(rows: Array, weight: Array) -> bool:
+    """Whether the weights stay positive when corrected so that the rows sum to exactly zero."""
+    if not len(rows):
+        return True
+    root = np.sqrt(weight)
+    correction = np.linalg.lstsq(rows * root[:, None], root, rcond=1e-11)[0]
+    return bool((rows @ correction).max() <= 0.5)
 
-    It looks for weights u ≥ 0 that make the rows sum to zero, with as many as possible at 1 or
-    more. The rows that can get no weight are the separated ones.
+
+def _largest_separated_set(signed: Array) -> tuple[Array, Array]:
+    """The separated rows, and the directions that the others leave open.
+
+    The linear program is in its dual form, which has one constraint per column. It looks for
+    weights u ≥ 0 that make the rows sum to zero, with as many as possible at 1 or more. The rows
+    that can get no weight are the separated ones.
     """
     unit, inverse = _directions(signed)
-    m = len(unit)
+    m, twice = len(unit), np.vstack([unit, unit])
     bounds = np.repeat([[0.0, 1.0], [0.0, np.inf]], m, axis=0)
-    for method in ("highs-ds", "highs-ipm"):
-        solution = linprog(
-            np.repeat([-1.0, 0.0], m),
-            A_eq=np.hstack([unit.T, unit.T]),
-            b_eq=np.zeros(unit.shape[1]),
-            bounds=bounds,
-            method=method,
+    for tie in _TIES:
+        for solution in _solutions(np.repeat([-1.0, 0.0], m), twice, 0 * unit[0], bounds):
+            weight = solution.x[:m] + solution.x[m:]
+            apart = weight < 0.5
+            rest, weight = unit[~apart], weight[~apart]
+            free = null_space(rest, tie)
+            # The multipliers are a direction that gives each separated row a margin of 1 or more.
+            margin = unit[apart] @ free @ (free.T @ -solution.eqlin.marginals)
+            balanced = np.linalg.norm(weight @ rest) <= 10 * tie or _can_balance(rest, weight)
+            if balanced and (margin > 0.5).all():
+                return apart[inverse], free
+    raise ValueError(_UNDECIDED)
+
+
+def _can_grow(edges: Array, contrast: Array) -> bool:
+    """Whether some d has edges·d ≥ 0 and contrast·d > 0. All rows are unit vectors.
+
+    By Farkas' lemma there is none exactly when −contrast is a sum of edges with weights ≥ 0.
+    """
+    for weight, direction in _farkas_proofs(edges, contrast):
+        if np.linalg.norm(np.maximum(weight, 0) @ edges + contrast) <= _ZERO:
+            return False
+        length = np.linalg.norm(direction)
+        slack = _ROUNDING * length + 1e-10 * (contrast @ direction)
+        if contrast @ direction > _ZERO / 2 * length and (edges @ direction).min() >= -slack:
+            return True
+    raise ValueError(_UNDECIDED)
+
+
+def _farkas_proofs(edges: Array, contrast: Array) -> Iterator[tuple[Array, Array]]:
+    """Weights and a direction from each solver in turn, of which one should be a proof."""
+    m, p = edges.shape
+
+    def along_face(weight: Array, direction: Array) -> tuple[Array, Array]:
+        # The direction is at right angles to the edges that have weight, but for rounding.
+        face = null_space(edges[weight > 0], _ROUNDING)
+        return weight, face @ (face.T @ direction)
+
+    with suppress(RuntimeError, ValueError):
+        weight = nnls(edges.T, -contrast, maxiter=1000 + 50 * p)[0]
+        direction = weight @ edges + contrast
+        yield weight, direction
+        yield along_face(weight, direction)
+    # The same projection in the 1-norm, as a linear program.
+    rows, cost = np.vstack([edges, np.eye(p), -np.eye(p)]), np.repeat([0.0, 1.0], [m, 2 * p])
+    for solution in _solutions(cost, rows, -contrast, np.array([0.0, np.inf])):
+        yield along_face(solution.x[:m], -solution.eqlin.marginals)
+
+
+def _solutions(cost: Array, rows: Array, total: Array, bounds: Array) -> Iterator[OptimizeResult]:
+    """From each solver that succeeds, the cheapest weights with which the rows sum to ``total``."""
+    for method, options in _SOLVERS:
+        found = linprog(
+            cost, A_eq=rows.T, b_eq=total, bounds=bounds, method=method, options=options
         )
-        if solution.success:
-            return (solution.x[:m] < 0.5)[inverse]
-    raise ValueError(
-        f"The check for separation failed ({solution.message}). The columns are probably almost "
-        "collinear: remove or rescale those that nearly repeat others."
-    )
+        if found.success:
+            yield found
