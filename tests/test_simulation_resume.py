@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,7 +10,7 @@ import pandas as pd
 import pytest
 from pandas.testing import assert_frame_equal
 
-from ridgesep import RidgesepWarning
+from ridgesep import DataWarning, RidgesepWarning
 from ridgesep.simulation import CustomScenario, Scenario, load, paper_scenarios, run
 
 SCENARIOS = paper_scenarios(K=[7], N=[80], beta1=[1.39])
@@ -46,10 +47,14 @@ def test_file_is_plain_csv_and_loads_exactly(out):
 
 def test_a_cut_at_or_within_any_line_is_repaired(out, whole):
     ends = [i + 1 for i, byte in enumerate(whole.content) if byte == ord("\n")]
-    for cut in [0, 3, *(end - back for end in ends[:5] + ends[-2:] for back in (0, 1, 9))]:
+    settings = whole.content.index(b'"{')
+    within = [0, 3, *range(settings - 1, settings + 6)]
+    for cut in [*within, *(end - back for end in ends[:5] + ends[-2:] for back in (0, 1, 9))]:
         out.write_bytes(whole.content[:cut])
-        rows = max(whole.content[:cut].count(b"\n") - 1, 0)
-        assert len(load(out)) == rows - rows % 2
+        rows = max(whole.content[: cut + 1].count(b"\n") - 1, 0)
+        intact = cut <= ends[0] or (rows % 2 == 0 and (cut in ends or cut + 1 in ends))
+        with nullcontext() if intact else pytest.warns(DataWarning, match="within a replicate"):
+            assert len(load(out)) == rows - rows % 2
         assert out.stat().st_size == cut
         assert_frame_equal(study(out), whole.table, check_exact=True)
         assert out.read_bytes() == whole.content

@@ -1,6 +1,7 @@
 """The command line, ``python -m ridgesep.simulation``."""
 
 import argparse
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -8,7 +9,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from ridgesep import RidgesepWarning
+from ridgesep import RidgesepWarning, __version__
 
 from ._methods import BUILT_IN
 from ._plot import MEASURES, check_matplotlib, plot_nested_loop
@@ -27,11 +28,15 @@ def main(argv: Sequence[str] | None = None) -> int:
     args = parser.parse_args(argv or ["--help"])
     try:
         _check(args)
-        summary = _read(args) if args.read else _run(args)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", RidgesepWarning)
+            summary = _read(args) if args.read else _run(args)
+        for message in dict.fromkeys(str(warning.message) for warning in caught):
+            print(f"warning: {message}", file=sys.stderr)
         if args.summary:
             summary.to_csv(args.summary, index=False, float_format="%.6g")
         else:
-            print(summary[_SHOWN].to_string(index=False, float_format="{:.2f}".format))
+            _show(summary[_SHOWN].to_string(index=False, float_format="{:.2f}".format))
         if args.plots:
             _save_plots(summary, args.plots)
     except KeyboardInterrupt:
@@ -44,12 +49,20 @@ def main(argv: Sequence[str] | None = None) -> int:
     return 0
 
 
+def _show(text: str) -> None:
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:  # The reader, such as head, has seen enough.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="python -m ridgesep.simulation",
         description="Run the simulation study of Sinkovec et al. (2020), or a part of it.",
         allow_abbrev=False,
     )
+    parser.add_argument("--version", action="version", version=f"ridgesep {__version__}")
     add = parser.add_mutually_exclusive_group().add_argument
     add("--out", type=Path, metavar="CSV", help="write the replicates here, or resume this file")
     add("--read", type=Path, nargs="+", metavar="CSV", help="run nothing; report on these files")
@@ -98,16 +111,12 @@ def _design(args: argparse.Namespace) -> dict[str, list]:
 def _run(args: argparse.Namespace) -> pd.DataFrame:
     options = {name: getattr(args, flag) for flag, name in _RUN_OPTIONS.items()}
     options["methods"] = args.methods
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", RidgesepWarning)
-        replicates = run(
-            paper_scenarios(**_design(args)),
-            out=args.out,
-            progress=not args.no_progress,
-            **{name: value for name, value in options.items() if value is not None},
-        )
-    for message in dict.fromkeys(str(warning.message) for warning in caught):
-        print(f"warning: {message}", file=sys.stderr)
+    replicates = run(
+        paper_scenarios(**_design(args)),
+        out=args.out,
+        progress=not args.no_progress,
+        **{name: value for name, value in options.items() if value is not None},
+    )
     return summarize(replicates)
 
 

@@ -1,12 +1,15 @@
 """Run tasks in this process or through joblib, and give back their results in order."""
 
-import warnings
 from collections.abc import Callable, Generator, Iterable
 from contextlib import ExitStack
+from itertools import islice
 from numbers import Integral
 from typing import Any, TypeVar
 
+from ._quiet import quiet
+
 Result = TypeVar("Result")
+_ROUND = 8  # tasks for each worker, where results come only in rounds
 
 
 def check_jobs(n_jobs: object) -> None:
@@ -31,22 +34,25 @@ def in_order(
         yield from (function(*task) for task in tasks)
         return
 
-    from joblib import Parallel, delayed, parallel_config
+    from joblib import Parallel, delayed, effective_n_jobs, parallel_config
     from joblib.parallel import LokyBackend, get_active_backend
 
     with ExitStack() as stack:
         # Threads only slow down matrices this small. Another back end is the caller's choice,
         # and so are its threads.
-        if isinstance(get_active_backend()[0], LokyBackend):
+        backend = get_active_backend()[0]
+        if isinstance(backend, LokyBackend):
             stack.enter_context(parallel_config(backend="loky", inner_max_num_threads=1))
-        else:
-            # Workers that are threads of this process may restore the filters out of turn.
-            stack.enter_context(warnings.catch_warnings())
-        parallel = Parallel(n_jobs=n_jobs, return_as="generator")
-        results = parallel(delayed(function)(*task) for task in tasks)
+        calls = (delayed(function)(*task) for task in tasks)
+        if not getattr(backend, "supports_return_generator", False):
+            parallel = stack.enter_context(Parallel(n_jobs=n_jobs))
+            while some := list(islice(calls, _ROUND * effective_n_jobs(n_jobs))):
+                yield from parallel(some)
+            return
+        results = Parallel(n_jobs=n_jobs, return_as="generator")(calls)
         try:
             for result in results:  # noqa: UP028 (`yield from` would close it before we do)
                 yield result
         finally:
-            with warnings.catch_warnings(action="ignore"):  # joblib warns of cancelled tasks
+            with quiet():  # joblib warns of cancelled tasks
                 results.close()

@@ -1,7 +1,6 @@
 """One replicate of one data-generating mechanism: the piece of work that a worker is given."""
 
 import hashlib
-import warnings
 from functools import partial
 from typing import Any
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from ._cell import Cell
 from ._methods import Method, Sample, record
+from ._quiet import quiet
 
 
 def simulate(
@@ -23,7 +23,7 @@ def simulate(
 
     # Separation is the point of the study, so its warnings are no news. Ignoring them all also
     # keeps the results from depending on the filters of whichever process does the work.
-    with warnings.catch_warnings(action="ignore"):
+    with quiet():
         # The paper gives one separation rate for each mechanism, that of all K covariates.
         everything = list(data.columns[1:])
         full = Sample(data, everything, seed)

@@ -16,11 +16,13 @@ from ._cell import AnyScenario, Cell, make_cells
 from ._checks import whole_number
 from ._methods import Method, describe, label_methods
 from ._parallel import check_jobs, in_order
+from ._quiet import filters_kept
 from ._replicate import simulate
 from ._store import FilePath, open_store
 from ._table import COLUMNS, from_rows
 
 
+@filters_kept()
 def run(
     scenarios: AnyScenario | Iterable[AnyScenario],
     methods: Method | Iterable[Method] | Mapping[str, Method] = ("FC", "B"),
@@ -157,5 +159,5 @@ def _warn_of_failures(table: pd.DataFrame) -> None:
             f"{len(failed)} of {len(table.drop_duplicates(fit))} fits failed; the column 'error' "
             f"has the reasons. The most common, from {method!r}: {message}",
             RidgesepWarning,
-            stacklevel=3,
+            stacklevel=4,
         )

@@ -87,7 +87,8 @@ def _combine(replicates: Source | Iterable[Source]) -> pd.DataFrame:
         raise ValueError("There are no replicates to summarize; let the run finish at least one.")
 
     table = pd.concat(frames, ignore_index=True)
-    designs = table.drop_duplicates(["scenario", "term", "K", "N", "true"])
+    # A file that went through a spreadsheet has lost its last digits.
+    designs = table.round({"true": 6}).drop_duplicates(["scenario", "term", "K", "N", "true"])
     clashes = designs[designs.duplicated(["scenario", "term"])]
     if len(clashes):
         raise ValueError(
