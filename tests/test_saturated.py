@@ -19,6 +19,7 @@ from scipy.special import expit, logit, xlogy
 
 from ridgesep import saturated
 from ridgesep.saturated import criterion, optimal_lambda, probabilities
+from ridgesep.saturated._polynomials import interior_minima
 
 INF = math.inf
 GRID = np.geomspace(1e-9, 1e9, 401)
@@ -228,7 +229,7 @@ def test_validation_optimum_reproduces_the_validation_rate(tuning):
     ],
 )
 def test_root_isolation_in_degenerate_cases(slope, minima):
-    assert set(saturated._interior_minima(slope)) == minima
+    assert set(interior_minima(slope)) == minima
 
 
 # Statements on cell coding
