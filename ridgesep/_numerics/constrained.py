@@ -2,11 +2,19 @@
 
 import numpy as np
 
-from .arrays import Array, dot, solve, times
+from .arrays import Array, diagonal, dot, solve, times
+from .curved import Surfaces
 from .firth import Firth
 from .mixture import Fits, carry_over
-from .newton import TIGHT, Maximum, maximize
+from .newton import TIGHT, Constraints, Maximum, maximize
 from .restarts import improve, propose
+
+# Below this signed root the profile's slope is too small to divide by, and its curvature serves.
+_AT_THE_TOP = 1e-4
+# A fit with a larger variance than this may have probabilities so near 0 or 1 that a curved
+# quantity no longer feels them.
+_SATURATED_VARIANCE = 25.0
+_LONGEST_PREDICTION = 6.0
 
 
 class Track:
@@ -19,13 +27,18 @@ class Track:
     def __init__(self, fits: Fits, contrasts: Array) -> None:
         self.fits = fits
         self.contrasts = contrasts
-        self.norm = np.sqrt(dot(contrasts, contrasts))
-        self.estimate = contrasts @ fits.maximum.beta.T
-        across = (fits.covariance @ contrasts.T).transpose(2, 0, 1)
-        self.variance = np.abs(dot(across, contrasts[:, None, :]))
+        self.estimate, self.gradient = self._values(fits.maximum.beta)
+        self.norm = np.sqrt(dot(self.gradient, self.gradient))
+        across = self._across()
+        self.variance = np.abs(dot(across, self.gradient))
         self._beta = np.repeat(fits.maximum.beta[None], len(contrasts), axis=0)
         self._tangent = across / self.variance[..., None]
         self._exact = np.repeat(fits.maximum.exact[None], len(contrasts), axis=0)
+
+    @property
+    def concave(self) -> bool:
+        """Whether following one maximum is sure to find the highest."""
+        return self.fits.objective.concave
 
     def elsewhere(self) -> Array:
         """Levels, one column each, at which the profile may rise again after it has fallen.
@@ -35,7 +48,9 @@ class Track:
         objective, beta = self.fits.objective, self.fits.maximum.beta
         if not isinstance(objective, Firth) or not len(propose(objective, beta, None)[1]):
             return self.estimate[:, :0]
-        return self.contrasts @ np.vstack([0 * beta, *objective.rivals]).T
+        levels = self._values(np.vstack([beta, *objective.rivals]))[0]
+        levels[:, 0] = 0.0
+        return levels
 
     def start_from(self, coarse: "Track", rows: Array) -> None:
         """Begin where the same contrasts ended under a smaller Gauss rule."""
@@ -51,32 +66,85 @@ class Track:
         Returns the signed roots, their derivatives and each contrast's largest Newton decrement.
         """
         count, p = self._beta.shape[1:]
-        contrasts, norm = self.contrasts[rows], self.norm[rows, None]
-        start = self._beta[rows]
-        for direction in (self._tangent[rows], (contrasts / norm**2)[:, None, :]):
-            start += direction * (level[:, None] - times(start, contrasts))[..., None]
+        start, held, unit = self._aim(rows, level)
         which = np.tile(np.arange(count), len(rows))
-        normals = np.repeat(contrasts / norm, count, axis=0)[:, None, :]
         exact = self._exact[rows].ravel()
-        found = _solve(self.fits, start.reshape(-1, p), which, normals, tol.repeat(count), exact)
+        found = _solve(self.fits, start.reshape(-1, p), which, held, tol.repeat(count), exact)
         if search:
-            improve(self.fits.objective, found, normals)
+            self._challenge(found, which, held)
 
         shape = (len(rows), count)
         solved = np.isfinite(found.value).reshape(shape).all(axis=1)
         self._beta[rows[solved]] = found.beta.reshape(*shape, p)[solved]
-        self._tangent[rows[solved]] = (found.tangent.reshape(*shape, p) / norm[..., None])[solved]
+        self._tangent[rows[solved]] = (found.tangent.reshape(*shape, p) / unit[..., None])[solved]
         self._exact[rows] = found.exact.reshape(shape)
         root = np.sqrt(
             _deviance(self.fits, found.value.reshape(shape), found.decrement.reshape(shape))
         )
         root = np.copysign(root, level[:, None] - self.estimate[rows])
         derivative = np.where(
-            np.abs(root) > 1e-4,
+            np.abs(root) > _AT_THE_TOP,
             -found.slope.reshape(shape) / root,
             np.sqrt(np.abs(found.bend.reshape(shape))),
         )
-        return root, derivative / norm, found.decrement.reshape(shape).max(axis=1)
+        return root, derivative / unit, found.decrement.reshape(shape).max(axis=1)
+
+    def _values(self, beta: Array) -> tuple[Array, Array]:
+        """Each contrast at each row of ``beta``, and its gradients."""
+        return self.contrasts @ beta.T, self.contrasts[:, None, :]
+
+    def _across(self) -> Array:
+        """Each fit's covariance times each gradient."""
+        return (self.fits.covariance @ self.contrasts.T).transpose(2, 0, 1)
+
+    def _aim(self, rows: Array, level: Array) -> tuple[Array, Constraints, Array]:
+        """The starts, the constraints, and the contrast's units in one of the solver's levels."""
+        contrasts, norm, start = self.contrasts[rows], self.norm[rows], self._beta[rows]
+        for direction in (self._tangent[rows], (contrasts / norm**2)[:, None, :]):
+            start += direction * (level[:, None] - times(start, contrasts))[..., None]
+        return start, np.repeat(contrasts / norm, start.shape[1], axis=0)[:, None, :], norm
+
+    def _challenge(self, found: Maximum, which: Array, held: Constraints) -> None:
+        improve(self.fits.objective, found, held)
+
+
+class CurvedTrack(Track):
+    """The same for ``LogRatio`` functions, which take the place of the contrasts' rows."""
+
+    @property
+    def concave(self) -> bool:
+        return super().concave and not self._saturated
+
+    @property
+    def _saturated(self) -> bool:
+        return not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE
+
+    def _values(self, beta: Array) -> tuple[Array, Array]:
+        k, (count, p) = len(self.contrasts), beta.shape
+        surfaces = Surfaces.of(list(self.contrasts), np.zeros(k), count)
+        value, gradient, _ = surfaces.at(np.tile(beta, (k, 1)))
+        return value.reshape(k, count), gradient.reshape(k, count, p)
+
+    def _across(self) -> Array:
+        return times(self.fits.covariance, self.gradient)
+
+    def _aim(self, rows: Array, level: Array) -> tuple[Array, Constraints, Array]:
+        count, p = self._beta.shape[1:]
+        surfaces = Surfaces.of(list(self.contrasts[rows]), level, count)
+        start = self._beta[rows].reshape(-1, p)
+        gap = surfaces.level - surfaces.at(start)[0]
+        step = np.nan_to_num(self._tangent[rows].reshape(-1, p) * gap[:, None])
+        step *= np.minimum(1.0, _LONGEST_PREDICTION / np.sqrt(dot(step, step)))[:, None]
+        return start + step, surfaces, np.ones((len(rows), 1))
+
+    def _challenge(self, found: Maximum, which: Array, held: Constraints) -> None:
+        if self._saturated:
+            # From zero every row takes its part in reaching the level.
+            start = np.zeros_like(found.beta)
+            other = maximize(self.fits.objective, start, which=which, normals=held, exact=True)
+            higher = (other.value > found.value + 1e-9) | np.isnan(found.value)
+            found.put(higher, other, higher)
+        super()._challenge(found, which, held)
 
 
 def deviances(fits: Fits, contrasts: Array) -> Array:
@@ -94,14 +162,15 @@ def deviances(fits: Fits, contrasts: Array) -> Array:
 
 
 def _solve(
-    fits: Fits, start: Array, which: Array, normals: Array, tol: Array, exact: Array
+    fits: Fits, start: Array, which: Array, normals: Constraints, tol: Array, exact: Array
 ) -> Maximum:
     """Maximize; a start too far out is replaced by the allowed point nearest to zero."""
     found = maximize(fits.objective, start, which=which, normals=normals, tol=tol, exact=exact)
     lost = np.flatnonzero(np.isnan(found.value))
-    if len(lost):
-        held = normals[lost]
-        nearest = ((held @ start[lost, :, None]) * held).sum(axis=1)
+    if len(lost) and normals is not None:
+        held, nearest = normals[lost], np.zeros_like(start[lost])
+        if not isinstance(held, Surfaces):
+            nearest = ((held @ start[lost, :, None]) * held).sum(axis=1)
         again = maximize(fits.objective, nearest, which=which[lost], normals=held, exact=True)
         found.put(lost, again, slice(None))
     return found

@@ -5,8 +5,10 @@ F(z) is the average of Φ(r(z)). A single fit gives the ordinary profile likelih
 profile comes free with the constrained fit, so limits are found by Newton's method on Φ⁻¹(F),
 which is nearly linear, inside a bracket. All contrasts are searched together.
 
-Every function returns NaN where a search failed. A ``spread`` is the standard deviation that one
-draw of λ contributes, and divided by the root of their number gives the Monte Carlo error.
+``contrasts`` are rows of multipliers, or for curved quantities ``LogRatio`` objects. Their second
+axis may run over the mixtures. Every function returns NaN where a search failed. A ``spread`` is
+the standard deviation that one draw of λ contributes, and divided by the root of their number gives
+the Monte Carlo error.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -16,7 +18,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from . import progress
 from .arrays import Array, blocks
-from .constrained import Track, deviances
+from .constrained import CurvedTrack, Track, deviances
 from .mixture import Mixture
 from .newton import TIGHT
 
@@ -29,14 +31,20 @@ class Average:
     """The profiles of some contrasts under every component of some mixtures."""
 
     def __init__(self, mixtures: Sequence[Mixture], contrasts: Array, size: int) -> None:
-        self.tracks = [Track(m.components(size), contrasts @ m.basis) for m in mixtures]
+        self.tracks = [
+            CurvedTrack(m.components(size), contrasts[:, k])
+            if contrasts.dtype == object
+            else Track(
+                m.components(size),
+                (contrasts[:, k] if contrasts.ndim == 3 else contrasts) @ m.basis,
+            )
+            for k, m in enumerate(mixtures)
+        ]
         self.weight = np.concatenate([t.fits.weight for t in self.tracks]) / len(mixtures)
         self.estimate = np.hstack([t.estimate for t in self.tracks])
         # Where the likelihood is flat its curvature says nothing, so first steps stay modest.
-        self.scale = np.hstack(
-            [np.minimum(np.sqrt(t.variance), 3 * t.norm[:, None]) for t in self.tracks]
-        )
-        self.concave = all(t.fits.objective.concave for t in self.tracks)
+        self.scale = np.hstack([np.minimum(np.sqrt(t.variance), 3 * t.norm) for t in self.tracks])
+        self.concave = all(t.concave for t in self.tracks)
 
     def move(
         self, rows: Array, level: Array, tol: Array | float = TIGHT, search: bool = False

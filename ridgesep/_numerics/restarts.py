@@ -10,9 +10,10 @@ from the paper's hardest scenario; ``benchmarks/convergence.py`` checks them on 
 import numpy as np
 
 from .arrays import Array, blocks, diagonal, dot, invert, solve, times
+from .curved import Surfaces
 from .firth import Firth
 from .likelihood import Objective, Ridge, loglikelihood, moments
-from .newton import TIGHT, Maximum, maximize
+from .newton import TIGHT, Constraints, Maximum, maximize
 from .sample import Counts
 
 _PULLED, _PUSHED = 2, 10
@@ -25,7 +26,7 @@ _WEAK_PENALTIES = np.array([1e-3, 1e-2, 1e-1])
 
 
 def improve(
-    objective: Objective, found: Maximum, normals: Array | None = None
+    objective: Objective, found: Maximum, normals: Constraints = None
 ) -> tuple[Array, Array]:
     """Replace in place each maximum that another start beats; returns all maxima met, and values.
 
@@ -36,13 +37,15 @@ def improve(
     if not isinstance(objective, Firth):
         return met[0]
 
-    def held(rows: Array) -> Array | None:
+    def held(rows: Array) -> Constraints:
         return None if normals is None else normals[rows]
 
     rows = np.flatnonzero(np.isfinite(found.value))
     base, margin = found.beta[rows], _RUNNER_UP
     while len(rows):
-        starts, owner = propose(objective, base, held(rows))
+        planes = held(rows)
+        planes = planes.normals(base) if isinstance(planes, Surfaces) else planes
+        starts, owner = propose(objective, base, planes)
         if not len(owner):
             break
         rival = maximize(objective, starts, normals=held(rows[owner]), tol=1e-6)
