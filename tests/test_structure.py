@@ -30,7 +30,7 @@ LAYERS = {
         "openpyxl",
     },
     "_storage": {*SHARED, "numpy", "pandas"},
-    "_models": {*NUMERIC, *SHARED, "pandas", "statsmodels", "joblib"},
+    "_models": {*NUMERIC, *SHARED, "pandas", "statsmodels", "joblib", "matplotlib"},
 }
 ALLOWED = {
     **{part: {*list(LAYERS)[:k], *LAYERS[part]} for k, part in enumerate(LAYERS)},

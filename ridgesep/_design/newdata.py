@@ -46,6 +46,29 @@ def read_new(data: Data, new: Any, offset: Any = None) -> NewRows:
     return _read(data, _table(data, new), offset, {})
 
 
+def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, Array]:
+    """Rows to average over, with their ``others`` columns, and the subjects that each stands for.
+
+    The model's columns of weights and counts are used where the frame has them.
+    """
+    frame, coder = _table(data, new), data.coder
+    extra = {name: _column(as_frame(new, "data="), name) for name in others}
+    if (source := data.sources.get(WEIGHTS)) in frame.columns and source:
+        extra[WEIGHTS] = _column(frame, source)
+    counts = []
+    if coder and data.outcome.grouped:
+        counts = [
+            n for code in coder.formula.outcome for n in names_in(code)[0] if n in coder.columns
+        ]
+        counts = counts if set(counts) <= set(frame.columns) else []
+    read = _read(data, frame, None, extra | {name: _column(frame, name) for name in counts})
+    index = read.index[read.complete]
+    weights = read_weights(read.columns.get(WEIGHTS), source, len(index))
+    if coder and counts and len(index):
+        weights = weights * data.outcome.counts(outcome_columns(coder, read.columns, index))[1]
+    return read, weights
+
+
 def read_validation(data: Data, new: Any) -> tuple[NewRows, Array, Array]:
     """A validation set's rows, events and trials."""
     coder, offset = data.coder, None

@@ -40,10 +40,10 @@ class NamedProblem(Problem):
     @property
     def outlying(self) -> list[str]:
         """The names of the columns that have influential outlying values."""
-        return [self.names[j] for j in self.outliers]
+        return [self.names[j] for j in self.outliers if not self.variables.is_basis(j)]
 
     def advice(self) -> str:
         """What to try when a search has failed."""
-        if self.outliers:
+        if self.outlying:
             return f"Check the outlying values of {listing(self.outlying)}, or take logarithms."
         return "Remove columns that nearly repeat others, or use a stronger penalty."

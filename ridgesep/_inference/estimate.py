@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import stats
 
 from .._design.scaling import Design
 from .._messages import check_choice
@@ -18,6 +20,7 @@ from .._tuning import Tuning
 
 # A grid that the user stops above this still leaves a real penalty at its lower edge.
 _NEGLIGIBLE = 0.01
+_NO_PENALTY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,6 +93,23 @@ class Estimate:
         if not isinstance(central.objective, Firth):
             return central.covariance[0]
         return invert(loglikelihood(self.design.problem.white, central.maximum.beta).curvature)[0]
+
+    @property
+    def wald(self) -> Any:
+        """The distribution to which a Wald statistic is referred."""
+        return stats.norm
+
+    def covariance(self, contrasts: Array) -> Array:
+        """That of some linear combinations of the coefficients."""
+        inner = contrasts @ self.mixture.basis
+        return inner @ self.inner_covariance @ inner.T
+
+    @cached_property
+    def limiting(self) -> Mixture:
+        """The fit whose profiles are flat wherever ``cone`` says that there is no estimate."""
+        if not self.vanished or self.tuning is None:
+            return self.mixture
+        return Mixture(self.tuning.penalty.fits(_NO_PENALTY), self.mixture.basis)
 
     def predictor(self) -> Array:
         """The linear predictor of each row of the data."""
@@ -164,6 +184,16 @@ def firth_estimate(design: Design, correction: str | None) -> Estimate:
     )
 
 
+def null_loglikelihood(sample: Sample) -> float:
+    """The greatest log-likelihood with nothing but an intercept and the offset."""
+    return float(_intercept_only(sample, sample.offset).maximum.value[0])
+
+
+def _intercept_only(sample: Sample, offset: Array | None) -> Fits:
+    ones = Sample(np.ones((len(sample.x), 1)), sample.counts, offset)
+    return fit(Objective(ones, ones.counts), np.zeros((1, 1)))
+
+
 def _solution(fits: Fits) -> Array:
     return np.where(np.isfinite(fits.maximum.value[0]), fits.maximum.beta[0], np.nan)
 
@@ -171,8 +201,7 @@ def _solution(fits: Fits) -> Array:
 def _flic(firth: Fits, intercept: Array) -> Fits:
     """Firth's objective, moved along the ``intercept`` until its maximum fits the event rate."""
     sample, beta = firth.objective.sample, firth.maximum.beta
-    ones = Sample(np.ones((len(sample.x), 1)), sample.counts, sample.predictor(beta)[0])
-    shift = _solution(fit(Objective(ones, ones.counts), np.zeros((1, 1))))
+    shift = _solution(_intercept_only(sample, sample.predictor(beta)[0]))
     offset = np.zeros(len(sample.x)) - shift + (0 if sample.offset is None else sample.offset)
     assert isinstance(firth.objective, Firth)
     rivals = tuple(rival + shift * intercept for rival in firth.objective.rivals)

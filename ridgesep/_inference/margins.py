@@ -1,73 +1,260 @@
-"""Marginal effects, computed by statsmodels from our coefficients and covariance."""
+"""Marginal effects with statsmodels' options, each variable moved through the formula."""
 
-from types import SimpleNamespace
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from statsmodels.discrete.discrete_margins import DiscreteMargins
-from statsmodels.discrete.discrete_model import Logit
+from scipy.special import expit, log_expit
 
-from .._design.matrix import MOST_ENTRIES
-from .._messages import listing
-from .._numerics.arrays import Array
+from .._design.subjects import Subjects, quantiles
+from .._design.variable import Variable
+from .._design.variables import Variables
+from .._messages import check_choice, is_number, listing
+from .._numerics.arrays import Array, dot
 from .estimate import Estimate
 
-
-class _OffsetLogit(Logit):
-    """statsmodels' margins leave offsets out, so here they enter through the link."""
-
-    shift: Array
-
-    def _shifted(self, linear: Array) -> Array:
-        return linear + (self.shift if len(linear) == len(self.shift) else self.shift.mean())
-
-    def cdf(self, linear: Array) -> Array:
-        return super().cdf(self._shifted(linear))
-
-    def pdf(self, linear: Array) -> Array:
-        return super().pdf(self._shifted(linear))
+# The step of a numerical derivative, as a share of the variable's range.
+_STEP = 1e-7
 
 
-class _Margins(DiscreteMargins):
-    def summary(self, alpha: float = 0.05) -> Any:
-        summary = super().summary(alpha)
-        summary.add_extra_txt(["Wald intervals and p-values (delta method), not profile ones."])
-        return summary
+class Margin(NamedTuple):
+    """``how`` is "slope", "dummy" or "count". With ``at="all"`` there is a value for each row."""
+
+    name: str
+    column: int
+    how: str
+    value: Array
+    gradient: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Setting:
+    """Where the effects are taken. ``pinned`` columns of the design were set one by one."""
+
+    subjects: Subjects
+    pinned: dict[int, Any]
+    at: str
+    log_risk: bool
+    params: Array
+
+    def rows(self, subjects: Subjects, moved: Variable | None = None) -> Array:
+        """The design with the offset as its last column; one mean row for a single point."""
+        table = np.column_stack([subjects.exog, subjects.offset])
+        for j, value in self.pinned.items():
+            if moved is None or j not in moved.columns:
+                table[:, j] = value
+        return self.point(table)
+
+    def point(self, table: Array) -> Array:
+        weight = self.subjects.weight
+        return table if self.at in ("overall", "all") else (weight @ table / weight.sum())[None]
+
+    def slope(self, direction: Array, scale: Array | float) -> tuple[Array, Array]:
+        """The derivative along ``direction`` in each row, and its gradient."""
+        table, beta = self.rows(self.subjects), np.append(self.params, 1.0)
+        risk, rest = expit(table @ beta), expit(-table @ beta)
+        first = scale * (rest if self.log_risk else risk * rest)
+        second = first * (-risk if self.log_risk else rest - risk)
+        change = direction @ beta
+        return first * change, first[:, None] * direction + (second * change)[:, None] * table
+
+    def step(self, high: Array, low: Array, share: float) -> tuple[Array, Array]:
+        beta, ends = np.append(self.params, 1.0), []
+        for table in (high, low):
+            eta = table @ beta
+            rate = expit(-eta) if self.log_risk else expit(-eta) * expit(eta)
+            ends.append((log_expit(eta) if self.log_risk else expit(eta), rate[:, None] * table))
+        return share * (ends[0][0] - ends[1][0]), share * (ends[0][1] - ends[1][1])
 
 
 def marginal_effects(
-    estimate: Estimate, covariance: Array, at: str, method: str, atexog: Any, *options: Any
-) -> DiscreteMargins:
-    data = estimate.design.data
+    estimate: Estimate, at: str, method: str, atexog: Any, dummy: bool, count: bool
+) -> list[Margin]:
+    check_choice("at", at, ["overall", "mean", "median", "zero", "all"])
+    check_choice("method", method, ["dydx", "eyex", "dyex", "eydx"])
+    if (dummy or count) and (method.endswith("ex") or at in ("median", "zero")):
+        raise ValueError(
+            f"at={at!r} with method={method!r} is not allowed for discrete variables. Remove "
+            'dummy= and count=, or use at="overall" or "mean" with method="dydx" or "eydx".'
+        )
+    data, variables = estimate.design.data, estimate.design.variables
     if (absent := estimate.open(np.eye(len(data.names)))).any():
         raise ValueError(
             f"There is no estimate for {listing(np.array(data.names)[absent])}, and so no marginal "
             'effect. Use tuning="B" with every term penalized, or firth_logit.'
         )
-    if isinstance(atexog, dict):
-        find = estimate.design.problem.columns
-        atexog = {
-            j: value
-            for key, value in atexog.items()
-            for j in (find([key], "atexog=") if isinstance(key, str) else [key])
-        }
-    # statsmodels averages over rows, so each row is repeated for its subjects.
-    subjects = np.ones(len(data.index)) if at == "all" else data.trials * data.weights
-    if (subjects != subjects.round()).any() or subjects.sum() * len(data.names) > MOST_ENTRIES / 5:
-        raise ValueError(
-            "Marginal effects average over subjects, so the weights must be whole numbers with a "
-            f"sum below {MOST_ENTRIES // 5 // len(data.names):,}. Use at='all' for one effect per "
-            "row, and average those with your weights."
-        )
-    row = np.repeat(np.arange(len(subjects)), subjects.astype(int))
-    endog = pd.Series(np.zeros(len(row)), name=data.outcome.name)
-    model = _OffsetLogit(endog, pd.DataFrame(data.exog[row], columns=data.names), check_rank=False)
-    model.shift = np.zeros(len(row)) if data.offset is None else data.offset[row]
-    fit = SimpleNamespace(
-        model=model,
-        params=estimate.params,
-        cov_params=lambda: covariance,
-        _get_endog_name=lambda *_, **__: (data.outcome.name, None),
+    fitted = Subjects.fitted(data)
+    subjects, pinned = _placed(fitted, variables, atexog)
+    if at == "zero":
+        subjects, pinned = fitted, {}
+    if at in ("mean", "median", "zero"):
+        for variable in variables:
+            subjects = _at_typical(subjects, variable, at)
+    setting = _Setting(subjects, pinned, at, method.startswith("ey"), estimate.params)
+
+    found = []
+    for variable in sorted(variables, key=lambda v: min(v.columns, default=0)):
+        how = _treatment(variable, fitted, dummy, count)
+        margins = _of_factor if variable.kind == "factor" else _of_number
+        for name, j, (value, gradient) in margins(setting, variable, how, method.endswith("ex")):
+            if at != "all":
+                share = subjects.weight / subjects.weight.sum() if at == "overall" else np.ones(1)
+                value, gradient = share @ value, share @ gradient[:, :-1]
+            found.append(Margin(name, j, how, value, gradient))
+    return found
+
+
+def _treatment(variable: Variable, fitted: Subjects, dummy: bool, count: bool) -> str:
+    if variable.kind == "factor" or variable.levels == (0, 1):
+        return "dummy" if dummy else "slope"
+    values = fitted.values(variable).to_numpy(float)
+    return "count" if count and (values >= 0).all() and not (values % 1).any() else "slope"
+
+
+_Margins = Iterator[tuple[str, int, tuple[Array, Array]]]
+
+
+def _of_factor(setting: _Setting, variable: Variable, how: str, elastic: bool) -> _Margins:
+    subjects = setting.subjects
+    names = subjects.data.names
+    low = setting.rows(subjects.setting(variable, variable.reference), variable)
+    for level in (level for level in variable.levels if level is not variable.reference):
+        high = setting.rows(subjects.setting(variable, level), variable)
+        marks = [f"{code}[T.{level}]" for code in variable.codes]
+        name = next((mark for mark in marks if mark in names), f"{variable.name}[T.{level}]")
+        j = names.index(name) if name in names else variable.columns[0]
+        if how == "dummy":
+            yield name, j, setting.step(high, low, 1.0)
+            continue
+        direction, scale = high - low, np.ones(1)
+        if elastic:
+            # How far each row lies from the reference towards this level: its indicator.
+            length = dot(direction, direction)
+            scale = dot(direction, setting.rows(subjects) - low) / np.where(length, length, 1.0)
+        yield name, j, setting.slope(direction, scale)
+
+
+def _of_number(setting: _Setting, variable: Variable, how: str, elastic: bool) -> _Margins:
+    subjects, j = setting.subjects, min(variable.columns)
+    values = subjects.values(variable).to_numpy(float)
+    direction = _direction(subjects, variable, values) if how == "slope" else None
+    same_unit = direction is not None and variable.alone and np.allclose(direction[:, j], 1)
+    name = (
+        subjects.data.names[j]
+        if same_unit or (variable.plain and variable.alone)
+        else variable.name
     )
-    return _Margins(fit, (at, method, atexog, *options))
+    if direction is not None:
+        scale = setting.point(values[:, None])[:, 0] if elastic else 1.0
+        yield name, j, setting.slope(setting.point(direction), scale)
+        return
+    ends = (values + 1, values - 1) if how == "count" else variable.levels[::-1]
+    high, low = (setting.rows(subjects.setting(variable, end), variable) for end in ends)
+    yield name, j, setting.step(high, low, 0.5 if how == "count" else 1.0)
+
+
+def _direction(subjects: Subjects, variable: Variable, values: Array) -> Array:
+    """The derivative of each row of the design and of the offset."""
+    here = np.column_stack([subjects.exog, subjects.offset])
+    if variable.plain and variable.alone and not variable.in_offset:
+        return np.broadcast_to(np.eye(here.shape[1])[variable.columns[0]], here.shape)
+    fitted = Subjects.fitted(subjects.data).values(variable).to_numpy(float)
+    low, high = fitted.min(), fitted.max()
+    # A logarithm needs a step that is small beside the value itself.
+    step = np.maximum(_STEP * np.minimum(high - low, 100 * np.abs(values)), 1e-10 * np.abs(values))
+    step = np.where(step > 0, step, _STEP * (high - low))
+    sides = []
+    for sign, edge in ((1, high), (-1, low)):
+        # A spline ends at the fitted range, so there both steps go inwards.
+        leaves = (sign * (values - edge) <= 0) & (sign * (values + sign * step - edge) > 0)
+        there = values + np.where(leaves, -sign, sign) * step
+        moved = subjects.setting(variable, there)
+        sides.append(
+            (np.column_stack([moved.exog, moved.offset]) - here) / (there - values)[:, None]
+        )
+    up, down = np.abs(sides)
+    # A jump, as that of I(x > 50) at 50, is no slope.
+    jump = np.maximum(up, down) * step[:, None] > 1e-3 * np.ptp(here, axis=0) + 1e-3 * np.abs(
+        here
+    ).max(axis=0)
+    return np.where(jump, np.where(up < down, *sides), (sides[0] + sides[1]) / 2)
+
+
+def _at_typical(subjects: Subjects, variable: Variable, at: str) -> Subjects:
+    """A factor keeps its shares at the mean. At the median it takes a level that most have."""
+    values, weight = subjects.values(variable), subjects.weight
+    if variable.kind != "factor":
+        numbers = values.to_numpy(float)
+        typical = {
+            "mean": weight @ numbers / weight.sum(),
+            "median": quantiles(numbers, weight, np.array([0.5]))[0],
+        }
+        return subjects.setting(variable, np.full(len(numbers), typical.get(at, 0.0)))
+    shares = np.array([weight @ (values == level).to_numpy() for level in variable.levels])
+    if at == "mean" or (at == "median" and len(shares) == 2 and shares[0] == shares[1]):
+        return subjects
+    most = at == "median" and shares.max() > shares.sum() / 2
+    return subjects.setting(
+        variable, variable.levels[shares.argmax()] if most else variable.reference
+    )
+
+
+def _placed(
+    subjects: Subjects, variables: Variables, atexog: Any
+) -> tuple[Subjects, dict[int, Any]]:
+    """The subjects with the values of ``atexog``, and the columns that it sets directly."""
+    if atexog is None:
+        return subjects, {}
+    if not isinstance(atexog, Mapping):
+        table = np.atleast_2d(np.asarray(atexog, dtype=float))
+        if table.shape[1] != len(variables.names):
+            raise ValueError(
+                f"atexog has {table.shape[1]} columns, but the model has "
+                f"{listing(variables.names)}. Give those, or a dict of values by variable."
+            )
+        own = len(table) == len(subjects.index)
+        mean = np.average(subjects.offset, weights=subjects.weight)
+        offset = subjects.offset if own else np.full(len(table), mean)
+        subjects = subjects.take(np.zeros(len(table), dtype=int))
+        subjects = replace(subjects, offset=offset, weight=np.ones(len(table)))
+        atexog = dict(enumerate(table.T))
+    pinned: dict[int, Any] = {}
+    for key, given in atexog.items():
+        value = np.asarray(given) if isinstance(given, list | tuple | pd.Series) else given
+        if np.ndim(value) and np.shape(value) != subjects.weight.shape:
+            raise ValueError(f"atexog gives {key!r} {len(value)} values. Give one, or one per row.")
+        variable = variables.get(key) if isinstance(key, str) else None
+        if variable is None or not _names_a_value(variable, key, value):
+            j = variables.position(key)
+            variable = _owner(variables, j)
+            if variable is None or not variable.plain or variable.kind == "factor":
+                pinned[j] = value
+                continue
+        checked = value.astype(float) if np.ndim(value) else variable.checked(value, "atexog")
+        subjects = subjects.setting(variable, checked)
+    return subjects, pinned
+
+
+def _names_a_value(variable: Variable, key: str, value: Any) -> bool:
+    """Otherwise it is a column's value, as ``{"sex": 1}`` is for the one column of a factor."""
+    if variable.kind != "factor":
+        return key == variable.name
+    if np.ndim(value):
+        return False
+    column = len(variable.columns) == 1 and is_number(value) and 0 <= value <= 1
+    return variable.find(value) is not None or not column
+
+
+def _owner(variables: Variables, j: int) -> Variable | None:
+    """The variable of a column that can be set by itself."""
+    owners = [variable for variable in variables if j in variable.columns]
+    if len(owners) == 1 and variables.names[j] == owners[0].name:
+        return replace(owners[0], plain=True)
+    if owners and not (owners[0].alone and (owners[0].plain or owners[0].kind == "factor")):
+        raise ValueError(
+            f"atexog sets the column {variables.names[j]!r}, which follows from "
+            f"{listing(v.name for v in owners)}. Give a dict of values by variable instead."
+        )
+    return owners[0] if owners else None

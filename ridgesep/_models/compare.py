@@ -98,7 +98,7 @@ class Comparison(Storable, kind="comparison"):
             if wanted is not None and self._several:
                 known = {*fit._names, *fit._variables.terms, *fit._variables.aliases}
                 own = [term for term in wanted if term in known]
-            names |= fit._variables.labels
+            names |= fit._variables.labels()
             frames[": ".join(key) if self._several else key] = fit._intervals(own, self._alpha)
         return plots.forest(frames, names | dict(labels or {}), self._alpha, ax)
 

@@ -9,21 +9,22 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from .._design.problem import NamedProblem
-from .._design.variables import Variables
 from .._inference import curves
 from .._inference.combinations import read_combinations
 from .._inference.estimate import Estimate
 from .._inference.profiler import Profiler
-from .._messages import check_alpha, listing
+from .._messages import listing
 from .._numerics.arrays import Array
-from .._report import plots, tables
+from .._report import plots, tables, wording
 from .._report.formats import Table
 from .._report.progress import watching
+from .effects import Effects
+from .tests import Tests
 
 Labels = Mapping[str, str] | None
 
 
-class Inference:
+class Inference(Effects, Tests):
     def _follow(self, estimates: Sequence[Estimate], progress: bool) -> None:
         self._progress = progress
         self._profiler = Profiler(estimates, partial(watching, progress))
@@ -31,10 +32,6 @@ class Inference:
     @property
     def _problem(self) -> NamedProblem:
         return self._profiler.estimates[0].design.problem
-
-    @property
-    def _variables(self) -> Variables:
-        return self._problem.variables
 
     @property
     def _names(self) -> list[str]:
@@ -152,20 +149,18 @@ class Inference:
     ) -> Any:
         """Plot odds ratios with their intervals; an infinite limit is an arrow. Returns the figure.
 
-        ``terms`` defaults to all but the intercept. ``labels`` maps coefficients to your own names.
+        ``terms`` defaults to all but the intercept and the basis of a spline. ``labels`` maps
+        variables or coefficients to your own names.
         """
-        names = self._variables.labels | self._renamed(labels)
-        return plots.forest({"": self._intervals(terms, alpha)}, names, alpha, ax)
-
-    def _renamed(self, labels: Labels) -> dict[str, str]:
-        return {
-            self._names[self._variables.position(term)]: str(new)
-            for term, new in (labels or {}).items()
-        }
+        variables = self._variables
+        frame, names = self._intervals(terms, alpha), variables.labels(labels)
+        basis = [name for name in frame.index if variables.is_basis(self._names.index(name))]
+        note = f"Not shown: {wording.spline_names(variables)}; see plot_effects()." * bool(basis)
+        return plots.forest({"": frame.drop(basis)}, names, alpha, ax, note)
 
     def _shown(self, labels: Labels) -> list[str]:
-        renamed = self._renamed(labels)
-        return [renamed.get(name, name) for name in self._names]
+        """The names of ``params``, or once the user gives labels, those meant for readers."""
+        return list(self._variables.labels(labels).values()) if labels else self._names
 
     def _intervals(self, terms: Any, alpha: float) -> pd.DataFrame:
         rows = self._variables.positions(terms, "terms=")
@@ -181,20 +176,14 @@ class Inference:
         self, contrasts: Array, labels: Sequence[str], alpha: float, level: Array | None = None
     ) -> Array:
         """Columns of estimate, lower limit, upper limit and p-value."""
-        check_alpha(alpha)
-        profiler = self._profiler
         level = np.zeros(len(labels)) if level is None else level
-        with profiler.watch():
-            coef = np.where(profiler.absent(contrasts), np.nan, profiler.points(contrasts, labels))
-            limits = profiler.limits(contrasts, labels, alpha)[0] - level[:, None]
-            return np.column_stack(
-                [coef - level, limits, profiler.pvalues(contrasts, labels, level)]
-            )
+        return self._profiler.table(contrasts, labels, alpha, level)
 
     def _table(self, alpha: float, labels: Labels) -> Table:
         rows = self._numbers(self._identity, self._names, alpha).tolist()
         absent = self._profiler.absent(self._identity).tolist()
-        return tables.estimates(self._shown(labels), rows, absent, alpha)
+        basis = list(map(self._variables.is_basis, range(len(rows))))
+        return tables.estimates(self._shown(labels), rows, absent, basis, alpha)
 
 
 def _signed_root(tail: Array) -> Array:

@@ -19,6 +19,7 @@ _COPIES = (
     "All the pooled fits have the same data, so the intervals hold no uncertainty from imputation. "
     "MICEData.next_sample() returns one frame again and again: keep a .copy() of each."
 )
+_EACH = "each imputed data set has its own. See those of .results."
 
 
 class PooledResults(Inference, Storable, kind="pooled"):
@@ -30,9 +31,12 @@ class PooledResults(Inference, Storable, kind="pooled"):
         The fits that were pooled.
     """
 
-    lr_test = Refused("CLIP pools one quantity at a time. Use pvalues or contrast().")
-    anova = Refused("CLIP pools one quantity at a time. Use pvalues or contrast().")
-    predict = Refused("use contrast() for a logit, or average the predictions of .results.")
+    predict = Refused(
+        "use risks(), or contrast() for a logit, or average the predictions of .results."
+    )
+    get_margeff = Refused('use effects(variable, measure="rd"), which pools by CLIP.')
+    llnull = Refused(_EACH)
+    prsquared = Refused(_EACH)
     mc_error = Refused("see that of each of .results; the pooled error is smaller.")
 
     def __init__(self, results: tuple[LogitResults, ...]) -> None:
@@ -45,6 +49,7 @@ class PooledResults(Inference, Storable, kind="pooled"):
         """The pooled table, as a statsmodels ``Summary``."""
         estimates = self._profiler.estimates
         table, first = self._table(alpha, labels), estimates[0]
+        overall = self._overall_note()
         kinds = Counter(result.separation.kind for result in self.results)
         each = [dict(wording.data_facts(estimate.design.data)) for estimate in estimates]
         facts = [(name, _span([facts.get(name, "none") for facts in each])) for name in each[0]]
@@ -63,6 +68,7 @@ class PooledResults(Inference, Storable, kind="pooled"):
         over = " and their resamples' lambdas" if first.mixture.draws is not None else ""
         point = "modes of the combined profiles" if self._profiler.by_mode else "their mean"
         notes = [
+            *overall,
             "Intervals and p-values: combined likelihood profiles (CLIP) over the imputed data "
             f"sets{over}. Estimates: {point}.",
             *(n for n in wording.notes(first)[1:] if all(n in wording.notes(e) for e in estimates)),

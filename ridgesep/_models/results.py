@@ -6,22 +6,23 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import chdtri, expit, log_expit, ndtri, xlogy
+from scipy.special import expit, log_expit, ndtri, xlogy
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from .._design.newdata import read_new
 from .._inference.diagnosis import Separation
-from .._inference.estimate import Estimate
-from .._inference.margins import marginal_effects
-from .._messages import listing
+from .._inference.estimate import Estimate, null_loglikelihood
+from .._inference.hypotheses import overall
 from .._numerics.arrays import Array
+from .._numerics.constrained import deviances
 from .._numerics.likelihood import loglikelihood
 from .._report import plots, tables, wording
-from .._report.records import LRTest, TuningRecord, noted
+from .._report.records import TuningRecord
 from .._report.report import Report
 from .._storage.writing import fit_state
 from . import refused
 from .inference import Inference, Labels
+from .margins import MarginalEffects
 from .prediction import Prediction
 from .refused import Refused
 from .saving import Storable, restore
@@ -89,8 +90,7 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
     def cov_params(self) -> pd.DataFrame:
         """H⁻¹ for Firth and (H + λP)⁻¹ for ridge. No profile interval or p-value rests on it."""
         estimate = self._estimate
-        basis = estimate.mixture.basis
-        matrix = basis @ estimate.inner_covariance @ basis.T
+        matrix = estimate.covariance(self._identity)
         absent = ~np.isfinite(self._profiler.fitted(self._identity))
         matrix[absent] = matrix[:, absent] = np.nan
         return pd.DataFrame(matrix, self._names, self._names)
@@ -116,6 +116,24 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         """The penalized log-likelihood."""
         estimate = self._estimate
         return float(estimate.mixture.central.maximum.value[0] + estimate.likelihood.constant)
+
+    @property
+    def llnull(self) -> float:
+        """The penalized log-likelihood with all slopes at zero."""
+        estimate = self._estimate
+        slopes = overall(estimate.design) @ estimate.mixture.basis
+        with np.errstate(all="ignore"):
+            return self.llf - (
+                deviances(estimate.mixture.central, slopes)[0] / 2 if len(slopes) else 0
+            )
+
+    @property
+    def prsquared(self) -> float:
+        """McFadden's pseudo-R², 1 − ``llf_unpenalized`` / that of the intercept-only model.
+
+        The penalty is left out, since Firth's changes with the covariates' units.
+        """
+        return 1 - self.llf_unpenalized / null_loglikelihood(self._problem.sample)
 
     @cached_property
     def llf_unpenalized(self) -> float:
@@ -220,7 +238,7 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         alpha : float
             One minus the confidence level.
         labels : dict, optional
-            Your own names for coefficients.
+            Your own names for variables or coefficients. With it, rows read 'Centre: b (vs a)'.
 
         Returns
         -------
@@ -234,64 +252,15 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
                 body.append(
                     tables.monte_carlo(self._shown(labels), self._mc_errors(alpha).tolist())
                 )
+            test = self._overall_note()
             facts = [
                 *wording.data_facts(estimate.design.data),
                 ("Separation", self.separation.kind),
                 *wording.penalty_facts(estimate, self.tuning.mc_error if self.tuning else None),
                 ("Converged", "yes" if self.converged else "NO (see NaN)"),
             ]
-            notes = [self.separation._sentence(), *wording.notes(estimate)]
+            notes = [self.separation._sentence(), *test, *wording.notes(estimate)]
         return Report(wording.title(estimate), facts, body, notes)
-
-    def lr_test(self, terms: Any) -> LRTest:
-        """Test that some coefficients are all zero, under the full model's penalty.
-
-        For B-tuning the p-value is the mean of those at each resample's λ (for one coefficient, the
-        CLIP p-value), and the statistic is the χ² value that has that p-value.
-
-        Parameters
-        ----------
-        terms : str or list of str
-            Coefficients, or formula terms, which stand for all their coefficients.
-
-        Returns
-        -------
-        LRTest
-            With ``statistic``, ``df``, ``pvalue``, ``terms`` and ``method``.
-        """
-        rows = self._variables.positions([] if terms is None else terms, "lr_test")
-        if not rows:
-            raise ValueError(
-                f"lr_test needs at least one term. Choose from {listing(self._names)}."
-            )
-        names = tuple(self._names[j] for j in rows)
-        statistic, pvalue = self._profiler.joint_test(self._identity[rows], ", ".join(names))
-        if self._estimate.mixture.draws is not None:
-            if len(rows) == 1:
-                pvalue = float(self._profiler.pvalues(self._identity[rows], names, np.zeros(1))[0])
-            if pvalue > 1e-300:
-                statistic = float(chdtri(len(rows), min(pvalue, 1.0)))
-        return LRTest(names, statistic, len(rows), pvalue, wording.test_note(self._estimate))
-
-    def anova(self) -> pd.DataFrame:
-        """``lr_test`` of each formula term, with all the other terms kept in the model.
-
-        Returns
-        -------
-        DataFrame
-            Columns ``statistic``, ``df`` and ``pvalue``.
-        """
-        problem = self._problem
-        terms = {
-            t: rows
-            for t, rows in self._variables.terms.items()
-            if rows and rows != [problem.intercept]
-        }
-        with self._profiler.watch():
-            tests = [self.lr_test(rows) for rows in terms.values()]
-        rows = [(test.statistic, test.df, test.pvalue) for test in tests]
-        frame = pd.DataFrame(rows, list(terms), ["statistic", "df", "pvalue"])
-        return noted(frame, wording.test_note(self._estimate))
 
     def predict(self, exog: Any = None, *, offset: Any = None, which: str = "mean") -> pd.Series:
         """Predicted probabilities. The arguments are those of ``get_prediction``."""
@@ -329,13 +298,14 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         atexog: Any = None,
         dummy: bool = False,
         count: bool = False,
-    ) -> Any:
-        """Marginal effects as for statsmodels' ``Logit``, with Wald intervals.
+    ) -> MarginalEffects:
+        """Marginal effects with the options of statsmodels' ``Logit``, and Wald intervals.
 
-        Weights and offsets are respected; at a single point the offset is its mean.
+        Each variable is moved through the formula, so there is one row per number or level.
+        ``atexog`` maps variables to values. Weights and offsets are respected; at a
+        single point the offset is its mean. ``effects`` has profile intervals.
         """
-        covariance = self.cov_params().to_numpy()
-        return marginal_effects(self._estimate, covariance, at, method, atexog, dummy, count)
+        return MarginalEffects(self, at, method, atexog, dummy, count)
 
     def plot_tuning(self, *, ax: Any = None) -> Any:
         """Plot the criterion, or for B the resamples' λ, with the choice. Returns the figure."""

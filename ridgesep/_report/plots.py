@@ -9,11 +9,11 @@ import pandas as pd
 
 from . import numbers
 
-_INK, _FAINT, _MARK = "#1f4e79", "#9db7d1", "#b5442e"
+INK, _FAINT, _MARK = "#1f4e79", "#9db7d1", "#b5442e"
 _MARKERS = "osD^vP*X"
 
 
-def _axes(ax: Any, height: float = 4.0) -> Any:
+def axes(ax: Any, height: float = 4.0) -> Any:
     try:
         with warnings.catch_warnings():
             import matplotlib.pyplot as plt
@@ -28,7 +28,7 @@ def _axes(ax: Any, height: float = 4.0) -> Any:
     return ax
 
 
-def _literal(label: object) -> str:
+def literal(label: object) -> str:
     """Keep matplotlib from reading a label as mathematics."""
     return str(label).replace("$", r"\$")
 
@@ -43,10 +43,10 @@ def profile(
     ax: Any,
 ) -> Any:
     """``curve`` is the statistic by coefficient; ``marks`` are the estimate and its limits."""
-    ax = _axes(ax)
+    ax = axes(ax)
     for k, name in enumerate(others):
         ax.plot(others[name], color=_FAINT, lw=0.8, label=None if k else others_label)
-    ax.plot(curve, color=_INK, lw=2, label="Pooled (CLIP)" if others.size else "Profile")
+    ax.plot(curve, color=INK, lw=2, label="Pooled (CLIP)" if others.size else "Profile")
     estimate, *limits = marks
     ax.axhline(critical, color="0.4", lw=0.8, ls="--")
     finite = [limit for limit in limits if np.isfinite(limit)]
@@ -60,7 +60,7 @@ def profile(
         label = f"Estimate {numbers.coefficient(estimate, 2)}"
         ax.axvline(estimate, color=_MARK, lw=0.8, label=label)
     ax.set(
-        xlabel=f"Coefficient of {_literal(curve.name)} (log odds ratio)",
+        xlabel=f"Coefficient of {literal(curve.name)} (log odds ratio)",
         ylabel="Likelihood-ratio statistic",
         ylim=(-0.05 * critical, 2.4 * critical),
     )
@@ -69,8 +69,8 @@ def profile(
 
 
 def tuning_curve(path: pd.Series, lam: float, boundary: str | None, ax: Any) -> Any:
-    ax = _axes(ax)
-    ax.plot(path, color=_INK)
+    ax = axes(ax)
+    ax.plot(path, color=INK)
     ax.set(xscale="log", ylabel=str(path.name))
     if path.min() > 0 and path.max() > 30 * path.min():
         ax.set_yscale("log")
@@ -78,7 +78,7 @@ def tuning_curve(path: pd.Series, lam: float, boundary: str | None, ax: Any) -> 
 
 
 def tuning_draws(draws: Any, lam: float, ax: Any) -> Any:
-    ax = _axes(ax)
+    ax = axes(ax)
     draws = draws[np.isfinite(draws)]
     ax.hist(draws, np.geomspace(draws.min() / 1.05, draws.max() * 1.05, 31), color=_FAINT)
     ax.set(xscale="log", ylabel="Bootstrap resamples")
@@ -88,12 +88,12 @@ def tuning_draws(draws: Any, lam: float, ax: Any) -> Any:
 def _mark_choice(ax: Any, label: str, lam: float) -> Any:
     ax.axvline(lam, color=_MARK, label=label)
     ax.set_xlabel("Penalty λ")
-    _plain_log_ticks(ax.xaxis, *ax.get_xlim())
+    plain_log_ticks(ax.xaxis, *ax.get_xlim())
     ax.legend(fontsize="small")
     return ax.figure
 
 
-def _plain_log_ticks(axis: Any, low: float, high: float) -> None:
+def plain_log_ticks(axis: Any, low: float, high: float) -> None:
     from matplotlib import ticker
 
     decades = np.log10(high) - np.log10(low)
@@ -109,13 +109,19 @@ def _plain_log_ticks(axis: Any, low: float, high: float) -> None:
 
 
 def forest(
-    frames: Mapping[str, pd.DataFrame], labels: Mapping[str, str], alpha: float, ax: Any
+    frames: Mapping[str, pd.DataFrame],
+    labels: Mapping[str, str],
+    alpha: float,
+    ax: Any,
+    note: str = "",
 ) -> Any:
     """Odds ratios by term from frames of log ``coef``, ``lower`` and ``upper``, one per series."""
     terms = list(dict.fromkeys(term for frame in frames.values() for term in frame.index))
     if not terms:
-        raise ValueError("The model has no term but the intercept, so there is no odds ratio.")
-    ax = _axes(ax, 1.3 + len(terms) * (0.28 + 0.15 * len(frames)))
+        raise ValueError(
+            note or "The model has no term but the intercept, so there is no odds ratio."
+        )
+    ax = axes(ax, 1.3 + len(terms) * (0.28 + 0.15 * len(frames)))
     logs = np.concatenate(
         [f[["coef", "lower", "upper"]].to_numpy().ravel() for f in frames.values()]
     )
@@ -125,7 +131,7 @@ def forest(
     low, high = logs.min() - margin, logs.max() + margin
     handles = []
     for k, frame in enumerate(frames.values()):
-        colour = f"C{k}" if len(frames) > 1 else _INK
+        colour = f"C{k}" if len(frames) > 1 else INK
         y = np.array([terms.index(t) for t in frame.index]) + 0.8 * ((k + 0.5) / len(frames) - 0.5)
         ends = frame[["lower", "upper"]].to_numpy()
         drawn = np.exp(np.clip(ends, low, high))
@@ -139,9 +145,11 @@ def forest(
     ax.axvline(1.0, color="0.4", lw=0.8, ls="--")
     ax.set(xscale="log", xlim=np.exp([low, high]), ylim=(len(terms) - 0.5, -0.5))
     ax.set_xlabel(f"Odds ratio with {numbers.percent(alpha)} interval")
-    ax.set_yticks(range(len(terms)), [_literal(labels[term]) for term in terms])
-    _plain_log_ticks(ax.xaxis, *ax.get_xlim())
+    if note:
+        ax.set_title(literal(note), fontsize="small", loc="left", wrap=True)
+    ax.set_yticks(range(len(terms)), [literal(labels[term]) for term in terms])
+    plain_log_ticks(ax.xaxis, *ax.get_xlim())
     if len(frames) > 1:
-        series = [_literal(label) for label in frames]
+        series = [literal(label) for label in frames]
         ax.legend(handles, series, fontsize="small", loc="upper left", bbox_to_anchor=(1.02, 1))
     return ax.figure

@@ -1,5 +1,6 @@
 """The small objects that results hand out."""
 
+import html
 from dataclasses import dataclass
 
 import numpy as np
@@ -86,11 +87,12 @@ class NotedFrame(pd.DataFrame):
     """A frame that prints ``attrs["method"]`` below itself. What is derived from it is plain."""
 
     def __repr__(self) -> str:
-        return f"{super().__repr__()}\n{self.attrs['method']}"
+        table = self.to_string(max_rows=pd.get_option("display.max_rows"))
+        return f"{table}\n{self.attrs['method']}"
 
     def _repr_html_(self) -> str | None:
-        table = super()._repr_html_()
-        return table and f"{table}<p><small>{self.attrs['method']}</small></p>"
+        table, note = super()._repr_html_(), html.escape(self.attrs["method"], quote=False)
+        return table and f"{table}<p><small>{note}</small></p>"
 
     def __reduce_ex__(self, protocol: object) -> tuple[type, tuple[pd.DataFrame]]:
         return pd.DataFrame, (pd.DataFrame(self),)

@@ -9,17 +9,19 @@ from .formats import Table
 Rows = Sequence[Sequence[float]]
 
 
-def estimates(names: Sequence[str], rows: Rows, absent: Sequence[bool], alpha: float) -> Table:
-    """Each row holds the estimate, its limits and the p-value."""
+def estimates(
+    names: Sequence[str], rows: Rows, absent: Sequence[bool], basis: Sequence[bool], alpha: float
+) -> Table:
+    """Each row holds the estimate, its limits and the p-value. A spline's basis has no ratios."""
     level = numbers.percent(alpha)
     limits = [f"{level} lower", f"{level} upper"]
     cells = []
-    for name, (*logs, p), none in zip(names, rows, absent, strict=True):
+    for name, (*logs, p), none, spline in zip(names, rows, absent, basis, strict=True):
         coef = [numbers.coefficient(value) for value in logs]
         ratio = [numbers.odds_ratio(value, *logs) for value in logs]
         if none:
             coef[0] = ratio[0] = "none"
-        cells.append([name, *coef, numbers.pvalue(p), *ratio])
+        cells.append([name, *coef, numbers.pvalue(p), *([""] * 3 if spline else ratio)])
     return Table(["", "coef", *limits, "p-value", "odds ratio", "OR lower", "OR upper"], cells)
 
 
@@ -27,6 +29,18 @@ def monte_carlo(names: Sequence[str], rows: Rows) -> Table:
     cells = [[name, *map(numbers.error, row)] for name, row in zip(names, rows, strict=True)]
     caption = "Monte Carlo error: how the numbers above vary with the seed (4 x n_boot halves it)"
     return Table(["", "SE of coef", "SE of lower", "SE of upper", "SE of p"], cells, caption)
+
+
+def margins(heading: str, names: Sequence[str], rows: Rows, alpha: float) -> Table:
+    """Each row holds the effect, its standard error, z, the p-value and the limits."""
+    level, number = numbers.percent(alpha), numbers.coefficient
+    cells = [
+        [name, number(effect), number(error), f"{z:.3f}", numbers.pvalue(p), *map(number, limits)]
+        for name, (effect, error, z, p, *limits) in zip(names, rows, strict=True)
+    ]
+    return Table(
+        ["", heading, "std err", "z", "p-value", f"{level} lower", f"{level} upper"], cells
+    )
 
 
 def interval(coef: float, lower: float, upper: float, odds_ratios: bool) -> str:

@@ -1,13 +1,17 @@
 """What a summary and a warning say about a fit."""
 
+import textwrap
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._design.data import OFFSET, WEIGHTS, Data
-from .._design.formula import column_in
 from .._design.scaling import STANDARDIZATIONS
+from .._design.variables import Variables
 from .._inference.estimate import Estimate
 from .._messages import counted, listing
 from .._warnings import ConvergenceWarning, RidgesepWarning, SeparationWarning, TuningWarning
+from . import numbers
 
 Facts = list[tuple[str, str]]
 
@@ -107,13 +111,18 @@ def notes(estimate: Estimate) -> list[str]:
             lines.append(
                 f"Constant or collinear, so told apart by the penalty alone: {listing(dependent)}."
             )
-    if problem.outliers:
+    if outlying := problem.outlying:
         lines.append(
-            f"Values of {listing(problem.outlying)} lie far from the rest and may dominate the "
+            f"Values of {listing(outlying)} lie far from the rest and may dominate the "
             "fit. Check that they are no codes for missing."
         )
-    if references := estimate.design.data.references:
-        levels = "; ".join(f"{column_in(code) or code} = {v}" for code, v in references.items())
+    if splines := spline_names(problem.variables):
+        lines.append(
+            f"The coefficients of {splines} belong to a basis and are no odds ratios. See "
+            'plot_effects(), effects(at=...) and anova(by="variable").'
+        )
+    if references := problem.variables.references():
+        levels = "; ".join(f"{name} = {level}" for name, level in references.items())
         shrunk = tuning is not None and tuning.lam > 0
         lines.append(
             f"Reference levels: {levels}." + " Ridge shrinks other levels towards these." * shrunk
@@ -170,8 +179,63 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
     return found
 
 
-def test_note(estimate: Estimate) -> str:
-    """How a likelihood-ratio test treats the penalty."""
+def spline_names(variables: Variables) -> str:
+    return ", ".join(dict.fromkeys(p.code for parts in variables.parts for p in parts if p.basis))
+
+
+def risk_notes(estimate: Estimate) -> list[str]:
+    """What must be said wherever risks are shown."""
+    lines = ["Risks mean nothing in a case-control study."]
+    if estimate.tuning is None and not estimate.correction:
+        lines.append(
+            'Plain Firth pulls them towards 1/2, which correction="flac" or "flic" undoes.'
+        )
+    return lines
+
+
+def effect_note(
+    estimates: Sequence[Estimate], measure: str, fitted: bool, alpha: float, absent: bool
+) -> str:
+    first, population = estimates[0], "the fitted subjects" if fitted else "data="
+    what = {"risk": "Risks", "rr": "Risk ratios", "rd": "Risk differences"}.get(measure)
+    head = f"{what}, standardized to {population}" if what else "Conditional odds ratios"
+    combined = len(estimates) > 1 or first.mixture.draws is not None
+    kind = "combined likelihood profiles (CLIP)" if combined else "profile likelihood"
+    if first.correction == "flic" and what:
+        kind = "Firth's profile likelihood, moved by FLIC's correction"
+    lines = [f"{head}. {numbers.percent(alpha)} intervals: {kind}."]
+    lines += [NAIVE] * bool(first.tuning and first.tuning.naive)
+    lines += risk_notes(first) * bool(what)
+    lines += ["NaN: the data are separated, and this fit has no estimate."] * (
+        absent and first.converged
+    )
+    return textwrap.fill(" ".join(lines), 92, break_on_hyphens=False)
+
+
+def main_effect_note(terms: Sequence[str]) -> str:
+    note = (
+        f"The test of {', '.join(terms)} is of the effect where the variables it interacts with "
+        'are at their reference level or 0. anova(by="variable") does not depend on that choice.'
+    )
+    return "\n" + textwrap.fill(note, 92, break_on_hyphens=False) if terms else ""
+
+
+def overall_note(statistic: float, df: int, pvalue: float) -> list[str]:
+    p = numbers.pvalue(pvalue)
+    test = f"{statistic:.2f} on {df} df, p {p if p[0] == '<' else '= ' + p}"
+    return [f"Likelihood-ratio test of all slopes: {test}."] if df else []
+
+
+def test_note(estimates: Sequence[Estimate]) -> str:
+    """How a likelihood-ratio test treats the penalty and the imputations."""
+    pooling = (
+        "\nOne coefficient gets its CLIP p-value. For several, the imputed data sets' statistics "
+        "are\ncombined by the D2 rule; the statistic is the chi-squared value with that p-value."
+    )
+    return _penalty_in_test(estimates[0]) + pooling * (len(estimates) > 1)
+
+
+def _penalty_in_test(estimate: Estimate) -> str:
     tuning = estimate.tuning
     text = "Penalized likelihood-ratio test under the full model's penalty."
     if tuning is not None and tuning.draws is not None:

@@ -1,0 +1,238 @@
+"""Standardized risks, and odds ratios, risk ratios and risk differences between them.
+
+The odds ratio is conditional, and so a linear contrast. The others average probabilities over a
+population, and go to the profile search as curved quantities.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from .._design.subjects import Subjects
+from .._messages import check_alpha, check_choice, listing
+from .._numerics.arrays import Array
+from .._numerics.curved import LogRatio
+from .estimate import Estimate
+from .profiler import Profiler
+from .settings import By, Populations, Shift, Subgroup, comparisons
+
+MEASURES = ("or", "rr", "rd")
+_FROM_SEARCH_SCALE = {"risk": expit, "or": np.exp, "rr": np.exp, "rd": lambda g: np.tanh(g / 2)}
+
+
+class _Rows(NamedTuple):
+    """Distinct rows of a design, with their shares of a population."""
+
+    x: Array
+    offset: Array
+    weight: Array
+
+    @classmethod
+    def of(cls, subjects: Subjects, members: Array) -> "_Rows":
+        table = np.column_stack([subjects.exog[members], subjects.offset[members]]) + 0.0
+        whole = np.ascontiguousarray(table).view(f"V{table.itemsize * table.shape[1]}")[:, 0]
+        _, first, group = np.unique(whole, return_index=True, return_inverse=True)
+        weight = np.bincount(group, subjects.weight[members])
+        return cls(table[first, :-1], table[first, -1], weight / weight.sum())
+
+    def __neg__(self) -> "_Rows":
+        """The rows whose probabilities are one minus those of these."""
+        return _Rows(-self.x, -self.offset, self.weight)
+
+    def risk(self, estimate: Estimate) -> float:
+        return float(expit(self.x @ estimate.params + self.offset) @ self.weight)
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """One row of the answer. A risk has no ``reference``."""
+
+    subgroup: Subgroup
+    value: Any
+    reference: Any
+    label: str
+
+
+def risks(
+    profiler: Profiler, variable: object, at: Any, by: By, data: Any, alpha: float
+) -> pd.DataFrame:
+    populations = Populations([e.design for e in profiler.estimates], variable, by, data)
+    frame = _answer(profiler, populations, "risk", populations.values(at), None, alpha)
+    return frame.iloc[:, np.r_[: frame.shape[1] - 5, -4:-1]]
+
+
+def effects(
+    profiler: Profiler,
+    variable: object,
+    measure: str,
+    at: Any,
+    ref: Any,
+    per: Any,
+    by: By,
+    data: Any,
+    alpha: float,
+) -> pd.DataFrame:
+    check_choice("measure", measure, MEASURES)
+    designs = [estimate.design for estimate in profiler.estimates]
+    number = designs[0].variables.require(variable, "variable=").kind == "number"
+    moved = per is not None or (number and at is None and ref is None)
+    populations = Populations(designs, variable, by, data, moved)
+    return _answer(profiler, populations, measure, *comparisons(populations, at, ref, per), alpha)
+
+
+def _answer(
+    profiler: Profiler,
+    populations: Populations,
+    measure: str,
+    values: list[Any],
+    reference: Any,
+    alpha: float,
+) -> pd.DataFrame:
+    check_alpha(alpha)
+    name, lines = populations.variable.name, []
+    for subgroup in populations.subgroups():
+        where = "".join(f", {n}={v}" for n, v in zip(populations.by, subgroup.key, strict=True))
+        lines += [_Line(subgroup, value, reference, f"{name}={value}{where}") for value in values]
+    numbers = np.full((len(lines), 4), np.nan)
+    same = [measure != "risk" and _is_reference(populations, line) for line in lines]
+    numbers[same, 0] = 0.0 if measure == "rd" else 1.0
+    if wanted := [line for line, skip in zip(lines, same, strict=True) if not skip]:
+        compute = _odds_ratios if measure == "or" else _averages
+        with profiler.watch(), np.errstate(over="ignore"):
+            numbers[~np.array(same)] = compute(profiler, populations, measure, wanted, alpha)
+    own = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
+    rows = [
+        [
+            *line.subgroup.key,
+            *(str(v) if isinstance(v, Shift) else v for v in (line.value, reference)),
+        ]
+        for line in lines
+    ]
+    # A subgroup's column must not hide one of the answer's.
+    columns = [f"by_{n}" if n in own else n for n in populations.by] + own
+    labels = pd.DataFrame(rows, columns=columns[:-4])
+    return pd.concat([labels, pd.DataFrame(numbers, columns=columns[-4:])], axis=1)
+
+
+def _differences(populations: Populations, line: _Line) -> list[Array]:
+    """How the design and, in a last column, the offset change for the members of each data set."""
+    sides = (populations.under(line.subgroup, value) for value in (line.value, line.reference))
+    return [
+        np.column_stack([high.exog[rows] - low.exog[rows], high.offset[rows] - low.offset[rows]])
+        for high, low, rows in zip(*sides, line.subgroup.rows, strict=True)
+    ]
+
+
+def _is_reference(populations: Populations, line: _Line) -> bool:
+    return not any(change.any() for change in _differences(populations, line))
+
+
+def _odds_ratios(
+    profiler: Profiler, populations: Populations, _: str, lines: list[_Line], alpha: float
+) -> Array:
+    rows = np.array([_common_change(populations, line) for line in lines])
+    contrasts, shift = rows[..., :-1], rows[:, 0, -1]
+    if (contrasts == contrasts[:, :1]).all():
+        contrasts = contrasts[:, 0]
+    numbers = profiler.table(contrasts, [line.label for line in lines], alpha, -shift)
+    return np.column_stack([np.exp(numbers[:, :3]), numbers[:, 3]])
+
+
+def _common_change(populations: Populations, line: _Line) -> list[Array]:
+    """The change in each data set's design, which must be the same for all of its members."""
+    found = []
+    bases = populations.under(line.subgroup, line.reference)
+    for change, base in zip(_differences(populations, line), bases, strict=True):
+        size = np.abs(np.column_stack([base.exog, base.offset])).max(axis=0)
+        if (np.ptp(change, axis=0) > 1e-9 * np.abs(change).max(axis=0) + 1e-14 * size).any():
+            raise ValueError(_modified(populations, line))
+        # Subtraction leaves noise in the last digits, and the same contrast should be known again.
+        found.append(np.array([float(f"{value:.12g}") for value in change.mean(axis=0)]))
+    return found
+
+
+def _modified(populations: Populations, line: _Line) -> str:
+    variable, variables = populations.variable, populations.designs[0].variables
+    modifiers = [variables.require(n, "by=") for n in variable.modifiers if n not in populations.by]
+    causes, remedies = [], []
+    if modifiers:
+        causes.append(listing(m.name for m in modifiers))
+        asked = [
+            repr(m.name) if m.kind != "number" else f"{{{m.name!r}: [...]}}" for m in modifiers
+        ]
+        remedies.append(f"by={asked[0] if len(asked) == 1 else '[' + ', '.join(asked) + ']'}")
+    if not modifiers or (isinstance(line.value, Shift) and not variable.linear):
+        causes.append(f"the subject's own {variable.name!r}")
+        remedies.append("at=[...] with ref=")
+    return (
+        f"The odds ratio for {variable.name!r} differs between the subjects: it depends on "
+        f"{' and on '.join(causes)}. Give {' and '.join(remedies)}, or average over the subjects "
+        'with measure="rr" or "rd".'
+    )
+
+
+def _averages(
+    profiler: Profiler, populations: Populations, measure: str, lines: list[_Line], alpha: float
+) -> Array:
+    estimates = profiler.estimates
+    functions = np.empty((len(lines), len(estimates)), dtype=object)
+    point, keys, unsettled = np.empty(len(lines)), [], np.zeros(len(lines), dtype=bool)
+    for k, line in enumerate(lines):
+        # By value and then by data set.
+        sides = [
+            list(map(_Rows.of, populations.under(line.subgroup, value), line.subgroup.rows))
+            for value in ((line.value,) if measure == "risk" else (line.value, line.reference))
+        ]
+        high, *low = (np.mean(list(map(_Rows.risk, side, estimates))) for side in sides)
+        point[k] = high if not low else high - low[0] if measure == "rd" else high / low[0]
+        for j, (estimate, *rows) in enumerate(zip(estimates, *sides, strict=True)):
+            functions[k, j] = _function(measure, rows, estimate)
+        keys.append(_digest(measure, sides))
+        unsettled[k] = _has_no_estimate(estimates[0], populations, [side[0] for side in sides])
+    labels = [line.label for line in lines]
+    limits = profiler.curved_limits(functions, keys, labels, alpha, unsettled)
+    pvalues = (
+        point * np.nan if measure == "risk" else profiler.curved_pvalues(functions, keys, labels)
+    )
+    point[unsettled] = np.nan
+    return np.column_stack([point, _FROM_SEARCH_SCALE[measure](limits), pvalues])
+
+
+def _function(measure: str, rows: Sequence[_Rows], estimate: Estimate) -> LogRatio:
+    if measure == "rr":
+        top, bottom = [rows[0]], [rows[1]]
+    else:
+        top = [rows[0], *(-reference for reference in rows[1:])]
+        bottom = [-part for part in top]
+    x, offset, weight = map(np.concatenate, zip(*top, *bottom, strict=True))
+    return LogRatio(x @ estimate.mixture.basis, offset, weight, sum(len(part.x) for part in top))
+
+
+def _digest(measure: str, sides: list[list[_Rows]]) -> str:
+    """A name for a quantity that the last digits of a transformation do not change."""
+    digest = hashlib.sha256(measure.encode())
+    for rows in (rows for side in sides for rows in side):
+        table = np.column_stack(rows).astype("<f4")
+        digest.update(table[np.lexsort(table.T)].tobytes())
+    return digest.hexdigest()
+
+
+def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[_Rows]) -> bool:
+    """A separated adjuster only sends some subjects' risks to 0 or 1, which leaves an average."""
+    if estimate.cone is None:
+        return False
+    own = np.eye(len(estimate.params))[list(populations.variable.columns)]
+    for rows in sides:
+        opened = rows.x[estimate.open(rows.x)]
+        if len(opened) and (
+            len(opened) == len(rows.x)
+            or estimate.open(own).any()
+            or (estimate.unbounded(opened) == estimate.unbounded(-opened)).any()
+        ):
+            return True
+    return False

@@ -1,0 +1,212 @@
+"""Reads what ``risks`` and ``effects`` are asked: in which subgroups, and at which values."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._design.scaling import Design
+from .._design.subjects import Subjects, quantiles
+from .._design.variable import Variable
+from .._messages import is_number, listing
+from .._numerics.arrays import Array
+from .._warnings import DataWarning, warn
+
+MOST_SUBGROUP_VALUES = 20
+QUARTILES = np.array([0.25, 0.5, 0.75])
+
+By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None
+
+
+@dataclass(frozen=True)
+class Shift:
+    """Every subject's own value, moved up by ``amount``."""
+
+    amount: float
+
+    def __str__(self) -> str:
+        return f"{self.amount:+.12g}" if self.amount else "as observed"
+
+
+@dataclass(frozen=True, eq=False)
+class Subgroup:
+    """``fixed`` are the values that ``by=`` sets, and ``rows`` the members in each data set."""
+
+    key: tuple[Any, ...]
+    fixed: tuple[tuple[str, Any], ...]
+    rows: list[Array]
+
+
+class Populations:
+    """The subjects of each pooled data set, under any value of one variable."""
+
+    def __init__(
+        self, designs: Sequence[Design], name: object, by: By, data: Any, moved: bool = False
+    ) -> None:
+        """With ``moved`` the subjects keep their own values of a number, so ``data`` needs them."""
+        self.designs = designs
+        variables = designs[0].variables
+        self.variable = variables.require(name, "variable=")
+        self.by = _read_by(designs[0], self.variable, by, data is not None)
+        fixed = [n for n, values in self.by.items() if values is not None]
+        others = [n for n in self.by if variables.get(n) is None]
+        self.subjects = [Subjects.fitted(design.data) for design in designs]
+        if data is not None:
+            own = self.variable.kind == "number" or moved
+            absent = own and hasattr(data, "columns") and self.variable.name not in data.columns
+            replaced = fixed + [self.variable.name] * (not own or (absent and not moved))
+            self.subjects = [
+                Subjects.given(
+                    d.data, data, [d.variables.require(n, "by=") for n in replaced], others
+                )
+                for d in designs
+            ]
+            self._observed = not absent
+        else:
+            self._observed = True
+        self._known: dict[Any, list[Subjects]] = {}
+
+    def quantiles(self, shares: Array) -> list[float]:
+        """Those of the variable, which is a number, over all data sets."""
+        subjects = (
+            self.subjects if self._observed else [Subjects.fitted(d.data) for d in self.designs]
+        )
+        values = np.concatenate([s.values(self.variable).to_numpy(float) for s in subjects])
+        found = quantiles(values, np.concatenate([s.weight for s in subjects]), shares)
+        return list(dict.fromkeys(found.tolist()))
+
+    def values(self, at: Any) -> list[Any]:
+        """The values that ``at=`` lists, or those that stand in for it."""
+        if at is None:
+            return list(self.variable.levels) or self.quantiles(QUARTILES)
+        return _checked(self.variable, at, "at=")
+
+    def subgroups(self) -> list[Subgroup]:
+        """Those that have subjects; a warning names the others."""
+        choices, members = [], {}
+        for name, values in self.by.items():
+            if values is None:
+                members[name] = [self._labels(k, name) for k in range(len(self.designs))]
+                values = self._levels(name, members[name])
+            choices.append(values)
+        found, empty = [], []
+        for key in itertools.product(*choices):
+            pairs = list(zip(self.by, key, strict=True))
+            rows = [s.weight > 0 for s in self.subjects]
+            for name, value in pairs:
+                for k, labels in enumerate(members.get(name, ())):
+                    rows[k] &= (labels == value).to_numpy(dtype=bool)
+            if all(own.any() for own in rows):
+                found.append(Subgroup(key, tuple(p for p in pairs if p[0] not in members), rows))
+            else:
+                empty.append(", ".join(f"{n}={value}" for n, value in pairs if n in members))
+        if empty:
+            where = " in every imputed data set" * (len(self.designs) > 1)
+            warn(
+                f"There are no subjects with {listing(dict.fromkeys(empty))}{where}, so there is "
+                "no row for that. To set a variable for everyone, give by= a dict of its values.",
+                DataWarning,
+            )
+        return found
+
+    def under(self, subgroup: Subgroup, value: Any) -> list[Subjects]:
+        """All subjects of each data set, with the subgroup's settings and the variable's value."""
+        key = subgroup.fixed, type(value), value
+        if key not in self._known:
+            self._known[key] = []
+            for design, subjects in zip(self.designs, self.subjects, strict=True):
+                for name, level in subgroup.fixed:
+                    subjects = subjects.setting(design.variables.require(name, "by="), level)
+                variable = design.variables.require(self.variable.name, "variable=")
+                if not isinstance(value, Shift):
+                    subjects = subjects.setting(variable, value)
+                elif value.amount:
+                    subjects = _shifted(subjects, variable, value.amount)
+                self._known[key].append(subjects)
+        return self._known[key]
+
+    def _labels(self, k: int, name: str) -> pd.Series:
+        variable, subjects = self.designs[k].variables.get(name), self.subjects[k]
+        return subjects.columns[name] if variable is None else subjects.values(variable)
+
+    def _levels(self, name: str, labels: list[pd.Series]) -> list[Any]:
+        variable = self.designs[0].variables.get(name)
+        if variable is not None and variable.kind == "factor":
+            return list(variable.levels)
+        levels = list(pd.Categorical(pd.concat(labels)).categories)
+        if len(levels) > MOST_SUBGROUP_VALUES and labels[0].dtype.kind in "if":
+            example = [float(f"{levels[len(levels) * k // 4]:.3g}") for k in (1, 3)]
+            raise ValueError(
+                f"by= names {name!r}, which has {len(levels):,} different values, too many for "
+                f"subgroups. Set it for everyone instead: by={{{name!r}: {example}}}."
+            )
+        return levels
+
+
+def _shifted(subjects: Subjects, variable: Variable, amount: float) -> Subjects:
+    try:
+        return subjects.setting(variable, subjects.values(variable).to_numpy(float) + amount)
+    except ValueError as error:
+        raise ValueError(
+            f"{variable.name!r} cannot be moved by {amount:g} for every subject, so compare chosen "
+            f"values with at= and ref=. {error}"
+        ) from None
+
+
+def _checked(variable: Variable, values: Any, option: str) -> list[Any]:
+    several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
+    listed = list(values) if several and variable.find(values) is None else [values]
+    if not listed:
+        raise ValueError(f"{option} lists no value of {variable.name!r}. Give at least one.")
+    return [variable.checked(value, option) for value in listed]
+
+
+def _read_by(design: Design, own: Variable, by: By, new: bool) -> dict[str, list[Any] | None]:
+    """For each name the values to set, or ``None`` for subgroups."""
+    found: dict[str, list[Any] | None] = {}
+    items = [] if by is None else by if isinstance(by, list | tuple) else [by]
+    for item in items:
+        for name, values in item.items() if isinstance(item, Mapping) else [(item, None)]:
+            variable = design.variables.get(name)
+            if variable is None and values is None and new and isinstance(name, str):
+                found[name] = None
+                continue
+            try:
+                variable = design.variables.require(name, "by=")
+            except ValueError as error:
+                remedy = " For a column outside the model, pass the frame as data=." * (
+                    values is None
+                )
+                raise ValueError(f"{error}{remedy}") from None
+            if variable is own or variable.name in found:
+                raise ValueError(
+                    f"by= names {variable.name!r}, which is the variable itself or is named twice. "
+                    "Name another variable, and choose this one's values with at=."
+                )
+            found[variable.name] = None if values is None else _checked(variable, values, "by=")
+    return found
+
+
+def comparisons(populations: Populations, at: Any, ref: Any, per: Any) -> tuple[list[Any], Any]:
+    """The values whose effects are wanted, and the one with which they are compared."""
+    variable = populations.variable
+    if per is not None:
+        if variable.kind == "factor" or at is not None or ref is not None:
+            raise ValueError(
+                f"per= moves each subject's value of a number, so it cannot serve a factor, or be "
+                f"combined with at= or ref=. Remove it for {variable.name!r}."
+            )
+        if not is_number(per) or per == 0:
+            raise ValueError(f"per={per!r} is not allowed. Give a finite number other than 0.")
+        return [Shift(float(per))], Shift(0.0)
+    if variable.kind == "number" and at is None and ref is None:
+        return [Shift(1.0)], Shift(0.0)
+    if ref is not None:
+        return populations.values(at), variable.checked(ref, "ref=")
+    median = variable.kind == "number"
+    return populations.values(at), (
+        populations.quantiles(np.array([0.5]))[0] if median else variable.reference
+    )
