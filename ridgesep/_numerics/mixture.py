@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Array, interpolation, invert
+from .clusters import Sandwich
 from .firth import Firth
 from .likelihood import Objective, Ridge
 from .newton import Maximum, maximize
@@ -55,12 +56,14 @@ def fit(
 class Mixture:
     """One data set's fit, or its ridge fits at every λ in ``draws``.
 
-    ``basis`` maps the objective's coefficients to those on the data's own scale.
+    ``basis`` maps the objective's coefficients to those on the data's own scale. ``sandwich`` is
+    given where clusters or sampling weights rescale the profile.
     """
 
     central: Fits
     basis: Array
     draws: Array | None = None
+    sandwich: Sandwich | None = None
     _rules: dict[int, Fits] = field(default_factory=dict, init=False)
 
     @cached_property

@@ -44,6 +44,12 @@ class Average:
         self.estimate = np.hstack([t.estimate for t in self.tracks])
         # Where the likelihood is flat its curvature says nothing, so first steps stay modest.
         self.scale = np.hstack([np.minimum(np.sqrt(t.variance), 3 * t.norm) for t in self.tracks])
+        self._sandwiches = [m.sandwich for m in mixtures]
+        self._effects = [
+            s.effect(t.gradient) if s else np.ones(t.estimate.shape)
+            for s, t in zip(self._sandwiches, self.tracks, strict=True)
+        ]
+        self.scale *= np.sqrt(np.hstack(self._effects))
         self.concave = all(t.concave for t in self.tracks)
 
     def move(
@@ -51,12 +57,18 @@ class Average:
     ) -> tuple[Array, Array, Array]:
         """``Track.move`` for all components."""
         tol = np.zeros(len(rows)) + tol
-        if len(self.tracks) == 1:
-            return self.tracks[0].move(rows, level, tol, search)
-        root, derivative, decrement = zip(
-            *(t.move(rows, level, tol, search) for t in self.tracks), strict=True
-        )
-        return np.hstack(root), np.hstack(derivative), np.max(decrement, axis=0)
+        points = []
+        for track, sandwich, effect in zip(
+            self.tracks, self._sandwiches, self._effects, strict=True
+        ):
+            root, derivative, decrement = track.move(rows, level, tol, search)
+            if sandwich:
+                root, derivative = sandwich.rescale(root, derivative, effect[rows])
+            points.append((root, derivative, decrement))
+        if len(points) == 1:
+            return points[0]
+        roots, derivatives, decrements = zip(*points, strict=True)
+        return np.hstack(roots), np.hstack(derivatives), np.max(decrements, axis=0)
 
     def spread(self, values: Array) -> Array:
         return np.sqrt((values - (values @ self.weight)[:, None]) ** 2 @ self.weight)
@@ -160,6 +172,8 @@ def joint_test(mixture: Mixture, contrasts: Array) -> tuple[float, float]:
         pvalue = float(chdtrc(len(contrasts), each) @ fits.weight)
         if abs(pvalue - before) <= 10 * _AGREEMENT * pvalue:
             break
+    if mixture.sandwich:
+        pvalue = mixture.sandwich.pvalue(statistic, contrasts @ mixture.basis)
     return statistic, pvalue
 
 
