@@ -16,6 +16,7 @@ def test_c_keeps_its_values_in_the_attribute_data():
     values = pd.Series(["a", "b"])
     found, boxed = bridge.unbox(C(values, Treatment("b")))
     assert boxed and found is values, MOVED + "C(x).data is no longer x"
+    assert C(values, levels=["b"]).levels == ["b"], MOVED + "C(x, levels=...).levels is gone"
     assert not bridge.unbox(values)[1], MOVED + "C(x) no longer has a class of its own"
 
 

@@ -112,7 +112,7 @@ def test_a_spreadsheet():
         (DATA.assign(PI="a"), "'PI' has the single level 'a'"),
         (DATA.assign(PI=[[1]] * 79), "'PI' holds lists"),
         (DATA.rename(columns={"EH": "eh"}), "Did you mean 'eh'"),
-        (DATA.rename(columns={"EH": "EH "}), "stray characters"),
+        (DATA.rename(columns={"EH": '"EH"'}), "stray characters"),
         (pd.concat([DATA, DATA.EH], axis=1), "several columns named 'EH'"),
         (pd.read_csv(io.StringIO(DATA.to_csv(sep=";"))), "wrong separator"),
         ("endometrial.csv", "must be a DataFrame"),

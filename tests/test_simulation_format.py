@@ -150,6 +150,12 @@ def test_resuming_works_or_gives_the_true_cause(form, tmp_path):
         pd.testing.assert_frame_equal(load(out), study(None, 2))
 
 
+def test_a_method_may_be_renamed_throughout(tmp_path):
+    assert set(load(edited(tmp_path, replaced(b",FC,", b",Firth,")))["method"]) == {"Firth", "D"}
+    with pytest.raises(ValueError, match="'Firth' in row 2 is not among"):
+        load(edited(tmp_path, replaced(b",FC,x1", b",Firth,x1")))
+
+
 def test_code_pages_lost_digits_and_sorted_rows(tmp_path):
     out, again, seed = tmp_path / "r.csv", tmp_path / "again.csv", 2**63 - 1
     expected = summarize(study(out, 3, seed))

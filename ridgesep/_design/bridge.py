@@ -8,6 +8,7 @@ cause. Everything else here follows patsy's documented protocol for factors.
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
@@ -21,19 +22,26 @@ def unbox(value: Any) -> tuple[Any, bool]:
 
 
 class Factor(patsy.EvalFactor):
-    """Drops the unused levels of a categorical that the formula itself makes, as with pd.cut."""
+    """Hands patsy only types that it knows, and only the levels that the fitted rows have."""
 
     def eval(self, state: dict[str, Any], data: Any) -> Any:
+        if self.code.isidentifier():
+            return data[self.code]
         result = super().eval(state, data)
         value, boxed = unbox(result)
-        if self.code.isidentifier() or not isinstance(
-            getattr(value, "dtype", 0), pd.CategoricalDtype
-        ):
+        if not isinstance(value, pd.Series | pd.Categorical):
             return result
-        value = pd.Categorical(value)
-        # patsy first evaluates a factor on the fitted rows, and keeps its state for later ones.
-        used = state.setdefault("ridgesep levels", value.remove_unused_categories().categories)
-        value = value.set_categories(used)
+        if isinstance(value.dtype, np.dtype) and not (boxed and value.dtype.kind in "Mm"):
+            return result
+        if value.dtype.kind in "biuf":  # nullable
+            value = np.asarray(value.astype(float) if value.isna().any() else value.tolist())
+        elif boxed and result.levels is not None:
+            value = np.asarray(value, dtype=object)
+        else:
+            value = pd.Categorical(value)
+            # patsy first evaluates a factor on the fitted rows, and keeps its state for later ones.
+            used = state.setdefault("ridgesep levels", value.remove_unused_categories().categories)
+            value = value.set_categories(used)
         if not boxed:
             return value
         result.data = value

@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from .._messages import listing
-from . import columns as checks
+from .._numerics.arrays import Array
 from .formula import bare_name, sums_in
+from .levels import check_factor, warn_of_levels
 from .matrix import MOST_COLUMNS, Coder, Columns, check_size
+from .transfer import witness
 
 
-def check(coder: Coder, undeclared: Columns, subjects: float) -> None:
+def check(coder: Coder, undeclared: Columns, counts: Array | float) -> None:
     """Refuse what patsy would turn into a wrong or an enormous matrix.
 
     ``undeclared`` holds the columns that the user has not made categorical, with all their
-    rows: the value that turned a column into text may be in a row that is not used.
+    rows: the value that turned a column into text may be in a row that is not used. ``counts``
+    has the subjects in each row.
     """
-    widths = {}
+    widths, subjects = {}, float(np.sum(counts))
     for code in coder.formula.factors:
         value, boxed = coder.evaluate(code, coder.columns, coder.index)
         _refuse_sums_of_truths(coder, code)
@@ -27,7 +30,7 @@ def check(coder: Coder, undeclared: Columns, subjects: float) -> None:
             widths[code] = value.size // len(value)
             continue
         if (name := bare_name(code)) in undeclared and name and value.dtype != bool:
-            checks.check_factor(undeclared[name], name, code)
+            check_factor(undeclared[name], name, code)
         levels = coder.levels(code, value)
         if len(levels) > MOST_COLUMNS or len(levels) > max(20, subjects / 2):
             raise ValueError(
@@ -40,7 +43,8 @@ def check(coder: Coder, undeclared: Columns, subjects: float) -> None:
                 f"{code!r} has the single level {listing(levels)} in the rows used, so it has "
                 "no effect to estimate. Remove it from the formula."
             )
-        checks.warn_of_levels(levels, code)
+        each = np.bincount(pd.factorize(value)[0], counts if np.ndim(counts) else None)
+        warn_of_levels(dict(zip(levels, each.tolist(), strict=True)), code)
         widths[code] = max(len(levels) - 1, 1)
     sizes = {":".join(t): math.prod(widths[code] for code in t) for t in coder.formula.terms}
     if not sizes:
@@ -49,6 +53,7 @@ def check(coder: Coder, undeclared: Columns, subjects: float) -> None:
     blame = f" ({sizes[widest]:,} from {widest!r})" if sizes[widest] > 1 else ""
     check_size(len(coder.index), sum(sizes.values()), blame)
     check_size(len(coder.index), len(coder.info.column_names), blame)
+    witness(coder)
 
 
 def references(coder: Coder) -> dict[str, str]:

@@ -7,7 +7,6 @@ change a result, and so that a mistyped name is reported before any work is done
 
 import ast
 import builtins
-import keyword
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
@@ -18,7 +17,9 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from .._messages import listing, suggest
+from .._messages import listing
+from .._warnings import DataWarning, warn
+from .names import matches, missing_column_hint, spelled
 from .splines import ns
 
 _DEFAULTS = {
@@ -36,11 +37,16 @@ _FROM_R = {
     "c": "Write a list: [1, 2].",
     "offset": "Add it as a term of its own: y ~ x + offset(z).",
     "cbind": "Write 'events + nonevents ~ ...'.",
+    "strata": "Conditional logistic regression is not offered. C(s) gives each stratum its own "
+    "intercept, which suits a few large strata but is biased in matched sets.",
+    "cluster": "Pass groups='column' for clustered rows.",
+    "s": "Write ns(x, 3) for a spline with fixed degrees of freedom.",
     "TRUE": "Write True.",
     "FALSE": "Write False.",
 }
 _BOUNDS = ("lower_bound", "upper_bound")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)""")
+_NAME = re.compile(r"(?<![\w.])(?:\w|[^\0-\x7f\s])+")
 _DOT = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
 
 
@@ -57,20 +63,20 @@ class Formula:
     def factors(self) -> list[str]:
         return list(dict.fromkeys(code for term in self.terms for code in term))
 
-
-def spelled(name: object) -> str:
-    """A column's name as a formula must write it."""
-    bare = isinstance(name, str) and name.isidentifier() and not keyword.iskeyword(name)
-    return str(name) if bare else 'Q("{}")'.format(str(name).replace('"', '\\"'))
+    @property
+    def names(self) -> list[str]:
+        """Every name that it uses as a value."""
+        codes = (*self.outcome, *self.factors, *self.offsets)
+        return list(dict.fromkeys(name for code in codes for name in names_in(code)[0]))
 
 
 def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula:
     """``reserved`` columns serve as weights or offsets, so ``.`` leaves them out."""
-    columns = list(columns)
-    parts = _QUOTED.split(" ".join(text.splitlines()))
-    parts[::2] = [re.sub(r"(?<![\w.])(as\.)?factor\(", "C(", part) for part in parts[::2]]
-    parts[::2] = [re.sub(r"\bBoundary\.knots(?=\s*=)", "boundary_knots", p) for p in parts[::2]]
+    columns = pd.Index(list(columns), dtype=object, tupleize_cols=False)
+    parts = _QUOTED.split(text)
+    parts[::2] = [_translate(part, columns) for part in parts[::2]]
     parts[1::2] = [spelled(part[1:-1]) if part[0] == "`" else part for part in parts[1::2]]
+    parts = _QUOTED.split(" ".join("".join(parts).splitlines()))
     bare = " ".join(parts[::2])
     if "^" in bare:
         raise ValueError(
@@ -81,22 +87,62 @@ def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
         raise ValueError(f"The formula {text!r} subtracts an offset. Write + offset(-z) instead.")
     if re.search(r"\(\s*1\s*\|", bare):
         raise ValueError(f"The formula {text!r} has a random effect. Write C(g) for a fixed one.")
-    left, tilde, right = "".join(parts).partition("~")
+    masked = "".join("_" * len(part) if k % 2 else part for k, part in enumerate(parts))
+    whole, at = "".join(parts), masked.find("~")
+    left, tilde, right = whole[:at], at >= 0, whole[at + 1 :]
     if not (left.strip() and tilde and right.strip()):
         raise ValueError(f"The formula {text!r} must have the form 'outcome ~ x + z'.")
     try:
         outcome = _outcome_codes(left.strip())
         pieces = _QUOTED.split(right)
         if any(_DOT.search(piece) for piece in pieces[::2]):
-            others = _parse_terms(_replace_dot(pieces, "1"))[1]
-            taken = {*reserved, *(n for code in (*outcome, *others) for n in names_in(code)[0])}
-            rest = " + ".join(spelled(name) for name in columns if name not in taken)
-            right = _replace_dot(pieces, f"({rest or 1})")
+            rest = _other_columns(pieces, columns, outcome, reserved)
+            right = _replace_dot(pieces, f"({' + '.join(rest) or 1})")
         return Formula(text, outcome, *_parse_terms(right))
     except (SyntaxError, patsy.PatsyError) as error:
         reason = error.msg if isinstance(error, SyntaxError) else error.message
         hint = _quoting_hint(bare, columns) or "See patsy's formula language."
         raise ValueError(f"The formula {text!r} cannot be read ({reason}). {hint}") from None
+
+
+def _translate(code: str, columns: pd.Index) -> str:
+    """Unquoted text with R's spellings replaced, and names quoted that Python would misread."""
+
+    def quote(found: re.Match[str]) -> str:
+        name = found[0]
+        special = not name.isascii() and name.isidentifier()
+        return spelled(name) if special and matches(name, columns) else name
+
+    code = re.sub(r"(?<![\w.])(as\.)?factor\(", "C(", code)
+    code = re.sub(r"\bBoundary\.knots(?=\s*=)", "boundary_knots", code)
+    code = re.sub(r"(?<![\w.])Q\(\s*(\d+)\s*\)", r'Q("\1")', code)
+    return _NAME.sub(quote, code)
+
+
+def _other_columns(
+    pieces: list[str], columns: pd.Index, outcome: tuple[str, ...], reserved: Iterable[str]
+) -> list[str]:
+    """What ``.`` stands for, spelled as elsewhere in the formula, or ``- x`` would not match."""
+    terms, offsets = _parse_terms(_replace_dot(pieces, "1"))
+    taken = {*reserved, *(name for code in (*outcome, *offsets) for name in names_in(code)[0])}
+    used = {label for name in taken for label in matches(name, columns)}
+    codes = {label: spelled(label) for label in columns if label not in used}
+    if len(set(codes.values())) < len(codes):
+        twins = [label for label in codes if [*codes.values()].count(codes[label]) > 1]
+        raise ValueError(f"The data have several columns named {listing(twins)}. Rename them.")
+    added = [piece if k % 2 else piece.replace("-", "+") for k, piece in enumerate(pieces)]
+    for code in dict.fromkeys(c for t in _parse_terms(_replace_dot(added, "1"))[0] for c in t):
+        if name := bare_name(code):
+            labels = matches(name, columns)
+            if len(labels) == 1 and labels[0] in codes:
+                codes[labels[0]] = code
+            elif len(labels) != 1 and not any(code in term for term in terms):
+                warn(
+                    f"The formula removes {name!r}, which is not a column of the data, so nothing "
+                    f"is removed. {missing_column_hint(name, columns)}",
+                    DataWarning,
+                )
+    return list(codes.values())
 
 
 def _replace_dot(pieces: list[str], by: str) -> str:
@@ -189,11 +235,16 @@ def resolve(
     formula: Formula, frame: pd.DataFrame, caller: Mapping[str, Any]
 ) -> tuple[list[str], dict[str, Any]]:
     """The frame's columns that the formula uses, and the other values that it needs."""
-    columns, values = [], {}
+    columns, values = [name for name in formula.names if matches(name, frame.columns)], {}
+    present = set(columns)
     for code in (*formula.outcome, *formula.factors, *formula.offsets):
         used, called = names_in(code)
-        columns += [name for name in used if name in frame.columns]
-        for name in called + [name for name in used if name not in frame.columns]:
+        if hidden := present.intersection(called):
+            raise ValueError(
+                f"The formula calls {listing(hidden)} in {code!r}, but also uses a column of that "
+                "name, which hides the function. Rename the column."
+            )
+        for name in called + [name for name in used if name not in present]:
             if name in caller and (name not in called or callable(caller[name])):
                 values[name] = caller[name]
                 if hasattr(values[name], "columns"):
@@ -204,9 +255,9 @@ def resolve(
             elif name not in _DEFAULTS and not hasattr(builtins, name):
                 raise ValueError(_unknown_name(name, formula, frame.columns, name in called))
         alone = bare_name(code)
-        if alone and alone not in frame.columns and np.ndim(values.get(alone, 0)) == 0:
+        if alone and alone not in present and np.ndim(values.get(alone, 0)) == 0:
             raise ValueError(_unknown_name(alone, formula, frame.columns, False))
-    return list(dict.fromkeys(columns)), values
+    return columns, values
 
 
 def environment(values: Mapping[str, Any]) -> patsy.EvalEnvironment:
@@ -221,23 +272,6 @@ def _unknown_name(name: str, formula: Formula, columns: pd.Index, called: bool) 
     bare = " ".join(_QUOTED.split(formula.text)[::2])
     hint = _quoting_hint(bare, columns) or missing_column_hint(name, columns)
     return f"The formula names {name!r}, which is not a column of the data. {hint}"
-
-
-def missing_column_hint(name: str, columns: pd.Index) -> str:
-    labels = [str(column) for column in columns]
-    if len(labels) <= 2 and any(re.search(r"[;\t|]", label) for label in labels):
-        return (
-            f"The columns are {listing(labels)}, so the file was probably read with the wrong "
-            "separator or header row: see sep= and skiprows= in pandas.read_csv."
-        )
-    if padded := [label for label in labels if label.strip(" \t\xa0\ufeff\"'") == name]:
-        return f"The column {padded[0]!r} has stray characters around its name: rename it."
-    if sum(label.startswith("Unnamed: ") for label in labels) > 1 or len(labels) == 1:
-        return (
-            f"The columns are {listing(labels)}; if the file has lines above its header, see "
-            "skiprows= in pandas.read_csv."
-        )
-    return suggest(name, columns)
 
 
 def _quoting_hint(bare: str, columns: Iterable[Any]) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,6 +16,8 @@ from .._numerics.arrays import Array
 from . import columns as checks
 from .bridge import Factor, unbox
 from .formula import Formula, bare_name, bounded_splines, environment, names_in
+from .levels import check_factor
+from .names import spelled
 
 MOST_COLUMNS = 2000
 MOST_ENTRIES = 250_000_000
@@ -42,7 +44,8 @@ class Coder:
     """A formula with the plain columns that it was fitted on, and the other values it names.
 
     After loading, ``absent`` lists the values that could not be stored, and ``fitted`` is the
-    stored matrix, which the formula must reproduce before it may code new rows.
+    stored matrix, which the formula must reproduce before it may code new rows. Before saving,
+    ``witnessed`` serves that end: it has the fitted values of what calls on the user's objects.
     """
 
     formula: Formula
@@ -51,6 +54,7 @@ class Coder:
     index: pd.Index
     absent: tuple[str, ...] = ()
     fitted: Array | None = None
+    witnessed: dict[str, Array] = field(default_factory=dict)
 
     @cached_property
     def scope(self) -> patsy.EvalEnvironment:
@@ -116,7 +120,7 @@ class Coder:
                 self._require_spline_range(codes, columns)
             for name in (n for code in codes if not bare_name(code) for n in names_in(code)[0]):
                 if name in columns and len(codes) == 1:
-                    checks.check_factor(columns[name], name, name)
+                    check_factor(columns[name], name, spelled(name))
             reason = error.message if isinstance(error, patsy.PatsyError) else str(error)
             raise ValueError(f"{what!r} cannot be evaluated: {reason}") from error
 

@@ -1,12 +1,13 @@
 """Which value of the outcome is the event."""
 
+import re
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._messages import listing
+from .._messages import counted, listing
 from .._numerics.arrays import Array
 from .columns import check_not_negative, is_numeric, to_numbers
 
@@ -56,9 +57,12 @@ def read_outcome(columns: list[pd.Series], names: list[str], event: Any) -> Outc
     if len(labels) != 2:
         raise ValueError(_not_binary(columns[0], name, labels))
     if event is None and not pair:
+        first, second = _shown(columns[0], labels)
+        rows = np.bincount(_labels(columns[0])[0])
         raise ValueError(
-            f"The outcome {name!r} has the levels {listing(_shown(columns[0], labels))}. Say which "
-            f"is the event, for example event={listing(_shown(columns[0], labels)[1:])}."
+            f"The outcome {name!r} has the levels {first!r}, {second!r}, and either could be the "
+            f"event: {first!r} is in {counted(rows[0], 'row')} and {second!r} in "
+            f"{counted(rows[1], 'row')}. Look up the coding, and name the event with event=."
         )
     index = 1 if event is None else _match(_label(event), labels)
     if index is None:
@@ -67,6 +71,41 @@ def read_outcome(columns: list[pd.Series], names: list[str], event: Any) -> Outc
             f"{listing(_shown(columns[0], labels))}."
         )
     return Outcome(name, labels[index], labels[1 - index])
+
+
+def from_indicators(table: pd.DataFrame) -> pd.Series | None:
+    """The outcome, if these two columns are not counts but patsy's indicators of its levels.
+
+    Indicators and cross-tables put "no" first, so that as counts they would flip every sign.
+    """
+    names = [str(name) for name in table.columns]
+    parts = [re.fullmatch(r"(.+?)\[(?:T\.)?(.*)\]", name) for name in names]
+    values = (
+        table.to_numpy(dtype=float, na_value=np.nan) if _all_numbers(table) else np.ones((1, 2))
+    )
+    complete = values[~np.isnan(values).any(axis=1)]
+    one_hot = np.isin(complete, (0, 1)).all() and (complete.sum(axis=1) == 1).all()
+    if one_hot and parts[0] and parts[1] and parts[0][1] == parts[1][1]:
+        codes = np.nan_to_num(values[:, 1] + 0 * values[:, 0], nan=-1).astype(int)
+        levels = [part[2].removesuffix(".0") for part in parts if part]
+        return pd.Series(pd.Categorical.from_codes(codes, levels), table.index, name=parts[0][1])
+    ends = tuple(re.split(r"[_\[]", name)[-1].rstrip("]").casefold() for name in names)
+    ends = tuple(end.removesuffix(".0") for end in ends)
+    # pandas numbers the columns of a plain array 0 and 1, which says nothing of what they hold.
+    unnamed = (
+        names == ["0", "1"] and table.columns.name is None and table.dtypes.iloc[0].kind != "b"
+    )
+    if ends in _PAIRS and not unnamed:
+        raise ValueError(
+            f"endog has the columns {listing(names)}. Two columns are read as events and then "
+            f"non-events, which would make {names[0]!r} the event. Put {names[1]!r} first, or "
+            "give the outcome as one column."
+        )
+    return None
+
+
+def _all_numbers(table: pd.DataFrame) -> bool:
+    return all(dtype.kind in "biuf" for dtype in table.dtypes)
 
 
 def _not_binary(column: pd.Series, name: str, labels: list[str]) -> str:

@@ -10,7 +10,7 @@ import pandas as pd
 from .._messages import check_choice, counted, listing
 from .._numerics.arrays import Array
 from .columns import as_series, column_of, plain, tidy
-from .formula import missing_column_hint
+from .names import matches, missing_column_hint
 
 Key = TypeVar("Key")
 
@@ -34,7 +34,7 @@ def beside(values: Any, index: pd.Index, what: str, labelled: bool = True) -> pd
                 f"The index of {what} does not match the data's. Align the two, or pass "
                 ".to_numpy() to match them by position."
             )
-        return values.loc[index]
+        return as_series(values).loc[index]
     if np.ndim(values) == 2 and np.shape(values)[1] == 1:
         values = np.asanyarray(values)[:, 0]
     if np.ndim(values) != 1 or len(values) != len(index):
@@ -43,6 +43,8 @@ def beside(values: Any, index: pd.Index, what: str, labelled: bool = True) -> pd
             f"{counted(len(index), 'row')}. Give one value per row."
         )
     series = as_series(values)
+    if series.name is None:
+        series = series.rename(what)
     return series if series.index is index else series.set_axis(index)
 
 
@@ -50,7 +52,7 @@ def named_or_given(values: Any, frame: pd.DataFrame, what: str) -> pd.Series:
     """The column that an option names, or the values that it holds."""
     if not isinstance(values, str):
         return beside(values, frame.index, what)
-    if values not in frame.columns:
+    if not matches(values, frame.columns):
         hint = missing_column_hint(values, frame.columns)
         raise ValueError(f"{what} names {values!r}, which is not a column of the data. {hint}")
     return column_of(frame, values)

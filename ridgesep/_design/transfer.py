@@ -51,12 +51,7 @@ def require_rowwise(coder: Coder, new: Columns, index: pd.Index) -> None:
             continue
         both = {name: pd.concat([old[name], new[name]], ignore_index=True) for name in used}
         *apart, together = (_as_patsy_has_it(coder, code, part) for part in (old, new, both))
-        joined = np.concatenate(apart)
-        if joined.dtype.kind == "f":
-            same = np.allclose(joined, together, rtol=1e-12, atol=1e-12 * np.abs(joined).max())
-        else:
-            same = np.array_equal(joined, together)
-        if not same:
+        if not _same(np.concatenate(apart), together, 2e-12):
             raise ValueError(
                 f"{code!r} depends on the other rows, so it would mean something else in new "
                 "data. Use center() or standardize(), which remember the fitted rows, write "
@@ -64,18 +59,38 @@ def require_rowwise(coder: Coder, new: Columns, index: pd.Index) -> None:
             )
 
 
+def witness(coder: Coder) -> None:
+    """Record, as the model is built, each part that the user's later changes could reach."""
+    for code in (*coder.formula.factors, *coder.formula.offsets):
+        names = [name for some in names_in(code) for name in some if name in coder.values]
+        if not all(np.isscalar(coder.values[name]) for name in names):
+            coder.witnessed[code] = _as_patsy_has_it(coder, code, coder.columns).copy()
+
+
 def _verify(coder: Coder) -> None:
     """Make sure that no function in the formula has changed since the fit."""
-    if coder.fitted is None:
-        return
-    again = coder.matrix(coder.columns, coder.index)
-    size = np.abs(coder.fitted).max(axis=0)
-    if again.shape != coder.fitted.shape or (np.abs(again - coder.fitted) > 1e-9 * size).any():
-        del vars(coder)["scope"], vars(coder)["info"]
+    now = {code: _as_patsy_has_it(coder, code, coder.columns) for code in coder.witnessed}
+    changed = [code for code, then in coder.witnessed.items() if not _same(then, now[code], 1e-9)]
+    if coder.fitted is not None and not _same(
+        coder.fitted, coder.matrix(coder.columns, coder.index), 1e-9
+    ):
+        changed.append(coder.formula.text)
+    if changed:
+        if coder.absent:  # They are looked up again, once the user has restored them.
+            del vars(coder)["scope"], vars(coder)["info"]
         raise ValueError(
-            f"The formula {coder.formula.text!r} no longer gives the fitted columns, so a "
-            "function that it uses has changed. Restore that function, or fit again."
+            f"{changed[0]!r} no longer gives the fitted values, so a function that it uses has "
+            "changed, or a variable which that function reads. Restore it, or fit again."
         )
+
+
+def _same(first: Array, second: Array, tolerance: float) -> bool:
+    if first.shape != second.shape or first.dtype.kind != "f" or second.dtype.kind != "f":
+        return np.array_equal(first, second)
+    size = np.abs(np.nan_to_num(first, posinf=0, neginf=0)).max(axis=0)
+    with np.errstate(invalid="ignore"):
+        near = np.abs(first - second) <= tolerance * size
+    return bool((near | (first == second) | (np.isnan(first) & np.isnan(second))).all())
 
 
 def _as_patsy_has_it(coder: Coder, code: str, columns: Columns) -> Array:

@@ -16,6 +16,7 @@ import pandas as pd
 from ._table import COLUMNS
 
 NAMES = ["format", *COLUMNS, "settings"]
+GUESSED = "an encoding other than UTF-8"
 _BY_FOLDED = {name.casefold(): name for name in NAMES}
 _BLANK = " \t\xa0\u200b\ufeff"
 _MOST_LINES_ABOVE = 50
@@ -105,7 +106,7 @@ def _decode(content: bytes) -> tuple[str, list[str]]:
         text = codecs.getincrementaldecoder(encoding)().decode(content)
     except UnicodeDecodeError:
         # A guess, but a safe one: every label is then checked against the settings, in ASCII.
-        return content.decode("cp1252", errors="replace"), ["an encoding other than UTF-8"]
+        return content.decode("cp1252", errors="replace"), [GUESSED]
     if encoding != "utf-8":
         return text, [f"the encoding {encoding.upper()}"]
     return text.lstrip("\ufeff"), ["a byte-order mark"] * text.startswith("\ufeff")
@@ -197,7 +198,7 @@ def _bad_cell(cell: str, name: str, kind: str, row: int, commas: bool) -> str:
         return f"has a second header in row {row}; keep the files apart, and summarize a list"
     wanted = {"int64": "a whole number", "float64": "a number", "boolean": "True or False"}
     cause = f"which is not {wanted.get(kind) or f'one of {_WORDS[name]}'}"
-    if kind == "float64" and cell.startswith(("#", "=", "Err:")):
+    if kind == "float64" and cell.startswith(("#NAME", "=", "Err:")):
         cause = "probably because a spreadsheet took -inf for a formula"
     elif kind == "float64" and re.fullmatch(r"-?[\d.,]+", cell):
         cause += f" with a decimal {'comma' if commas else 'point'}, as the others are"

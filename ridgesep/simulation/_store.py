@@ -29,7 +29,7 @@ import pandas as pd
 
 from ridgesep import DataWarning
 
-from ._sheet import NAMES, Unreadable, parse_cells, read_sheet
+from ._sheet import GUESSED, NAMES, Unreadable, parse_cells, read_sheet
 from ._table import from_rows, typed
 
 FORMAT = 1
@@ -186,7 +186,7 @@ def _whole_units(content: bytes) -> _Contents:
     _require_known(frame["format"].max())
     if len(short := frame.index[frame["converged"].isna() & frame["error"].isna()]):
         raise _changed(f"row {short[0]} is incomplete: it has neither 'converged' nor 'error'")
-    settings, sizes = _restore_labels(frame)
+    settings, sizes = _restore_labels(frame, changes)
     if (twice := frame.duplicated(["scenario", "replicate", "method", "term"])).any():
         raise _changed(f"it has repeated rows, such as row {frame.index[twice][0]}")
 
@@ -201,7 +201,9 @@ def _whole_units(content: bytes) -> _Contents:
     return _Contents(typed(frame.iloc[:whole]), settings if whole else None, cut_short, changes)
 
 
-def _restore_labels(frame: pd.DataFrame) -> tuple[dict[str, Any], dict[str, int]]:
+def _restore_labels(
+    frame: pd.DataFrame, changes: list[str]
+) -> tuple[dict[str, Any], dict[str, int]]:
     """Make the labels and the seed those of the settings. Return these, and each unit's size."""
     texts = frame["settings"].dropna()
     if texts.nunique() != 1:
@@ -217,7 +219,12 @@ def _restore_labels(frame: pd.DataFrame) -> tuple[dict[str, Any], dict[str, int]
         spellings = {_bare(label): label for label in known} | {label: label for label in known}
         found = {cell: spellings.get(cell, spellings.get(_bare(cell))) for cell in {*frame[name]}}
         labels = frame[name].map(found).astype(object)
-        if len(odd := frame.loc[labels.isna(), name]):
+        odd = frame.loc[labels.isna(), name]
+        renamed = name != "scenario" and len(found) == len({*known}) and GUESSED not in changes
+        if len(odd) and renamed:
+            labels = labels.where(labels.notna(), frame[name])
+            changes.append(f"the {name} {odd.iloc[0]!r}, which is a new name")
+        elif len(odd):
             raise _changed(
                 f"the {name} {odd.iloc[0]!r} in row {odd.index[0]} is not among the run's, "
                 f"{list(dict.fromkeys(known))[:5]}; was it edited, or saved in another encoding?"
