@@ -1,23 +1,19 @@
 """Logistic regression for small, sparse or separated data: Firth's correction and tuned ridge."""
 
-import warnings as _filters
-
-# statsmodels and SciPy add warning filters as they are imported; the user's stay as they were.
-with _filters.catch_warnings():
-    from . import datasets, saturated
-    from ._models.augment import augment
-    from ._models.compare import compare
-    from ._models.diagnosis import detect_separation
-    from ._models.models import FirthLogit, RidgeLogit, firth_logit, ridge_logit
-    from ._models.pool import pool
-    from ._models.saving import load
-    from ._warnings import (
-        ConvergenceWarning,
-        DataWarning,
-        RidgesepWarning,
-        SeparationWarning,
-        TuningWarning,
-    )
+from . import _warnings, datasets, saturated  # noqa: F401
+from ._models.augment import augment
+from ._models.compare import compare
+from ._models.diagnosis import detect_separation
+from ._models.models import FirthLogit, RidgeLogit, firth_logit, ridge_logit
+from ._models.pool import pool
+from ._models.saving import load
+from ._warnings import (
+    ConvergenceWarning,
+    DataWarning,
+    RidgesepWarning,
+    SeparationWarning,
+    TuningWarning,
+)
 
 __version__ = "0.1.0"
 

@@ -13,7 +13,6 @@ _HABITS = {
     "alpha": ["lam"],
     "penalty": ["lam"],
     "cv": ["folds"],
-    "weights": ["freq_weights"],
 }
 
 

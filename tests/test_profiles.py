@@ -177,4 +177,4 @@ def test_profile_passes_through_the_limits():
 def test_only_the_limits_asked_for_are_computed():
     result = RidgeLogit(Y, X).fit(lam=1)
     assert list(result.conf_int(cols=["x2", 1]).index) == ["x2", "x1"]
-    assert len(result._profiler._known) == 4
+    assert len(result._profiler.memory.known) == 4

@@ -64,7 +64,7 @@ print(*result.get_prediction(new).summary_frame().iloc[0])
 def test_the_file_holds_no_unused_column_and_no_private_path(rich):
     content = pickle.dumps(ridge_logit(RICH, rich).fit())
     assert b"Secret" not in content
-    assert b'"ridgesep_format": 1' in content
+    assert b'"ridgesep_format": 2' in content
     names = [value for _, value, _ in pickletools.genops(content) if isinstance(value, str)]
     assert names == ["ridgesep", "load"]
 
@@ -112,7 +112,7 @@ def test_a_local_function_is_needed_only_for_new_data_and_is_verified(data):
 def test_wrong_files_are_refused(data):
     content = pickle.dumps(fit("FC", FULL, data))
     for bad, message in (
-        (content.replace(b'format": 1', b'format": 9'), "Upgrade ridgesep"),
+        (content.replace(b'format": 2', b'format": 9'), "Upgrade ridgesep"),
         (content[:500], "damaged"),
         (b"NV,PI\n", "not written by ridgesep"),
     ):

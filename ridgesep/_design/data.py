@@ -3,6 +3,7 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,16 +17,19 @@ from .columns import as_frame, check_finite, check_not_negative, column_of, tidy
 from .formula import bare_name, parse, resolve
 from .matrix import Coder, check_size
 from .outcome import Outcome, read_outcome
+from .survey import GROUPS, SAMPLING, Survey, read_survey, refuse_habit
 
 WEIGHTS, OFFSET = "freq_weights=", "offset="
+_FIT_OPTIONS = ("tuning", "lam", "df", "prior_or", "log_f", "n_boot", "standardize", "correction")
 
 
 @dataclass(frozen=True, eq=False)
 class Data:
     """The rows used. ``events`` and ``trials`` are per row, before ``weights``.
 
-    ``sources`` says, for weights and offset that were given, their column's name or ``None``.
-    ``labelled`` is false when the column names were made up.
+    ``weights`` count subjects; clusters and sampling weights are in ``survey``. ``sources`` says,
+    for each such option that was given, its column's name or ``None``. ``labelled`` is false when
+    the column names were made up.
     """
 
     exog: Array
@@ -42,6 +46,15 @@ class Data:
     coder: Coder | None = None
     labelled: bool = True
     references: dict[str, str] = field(default_factory=dict)
+    survey: Survey | None = None
+
+    @cached_property
+    def sampling(self) -> Array:
+        """Each row's sampling weight, scaled to a mean of 1 over the subjects."""
+        if self.survey is None or self.survey.weights is None:
+            return np.ones(len(self.weights))
+        relative = self.survey.weights / self.survey.weights.max()
+        return relative * self.subjects / (self.trials * self.weights @ relative)
 
     @property
     def subjects(self) -> float:
@@ -54,9 +67,10 @@ class Data:
 
 def refuse_keywords(unknown: Mapping[str, Any], *, subset: bool) -> None:
     for name in unknown:
-        known = ["freq_weights", "offset", "event", "missing"] + ["subset"] * subset
-        hint = suggest(name, known)
-        if name in ("tuning", "lam", "df", "prior_or", "n_boot", "standardize", "correction"):
+        refuse_habit(name)
+        known = ["freq_weights", "sample_weights", "groups", "offset", "event", "missing"]
+        hint = suggest(name, known + ["subset"] * subset)
+        if name in _FIT_OPTIONS:
             hint = "Give it to fit() instead."
         raise TypeError(f"The model has no option {name!r}. {hint}")
 
@@ -67,6 +81,8 @@ def from_formula(
     caller: Mapping[str, Any],
     *,
     freq_weights: Any = None,
+    sample_weights: Any = None,
+    groups: Any = None,
     offset: Any = None,
     event: Any = None,
     missing: str = "drop",
@@ -80,7 +96,7 @@ def from_formula(
             "comes first, and the data second."
         )
     frame = as_frame(data, "data")
-    extras = {k: v for k, v in ((WEIGHTS, freq_weights), (OFFSET, offset)) if v is not None}
+    extras = _given(freq_weights, offset, sample_weights, groups)
     sources = {key: value if isinstance(value, str) else None for key, value in extras.items()}
     formula = parse(text, frame.columns, filter(None, sources.values()))
     check_size(len(frame), len(formula.terms))
@@ -106,7 +122,7 @@ def from_formula(
         coder = Coder(formula, {name: columns[name] for name in variables}, values, index)
         sides = outcome_columns(coder, columns, index)
         labels = [bare_name(code) or code for code in formula.outcome]
-        weights, present = _weights(columns.get(WEIGHTS), sources.get(WEIGHTS), sides, labels)
+        weights, present = _weights(columns, sources, sides, labels)
         if present.all():
             break
         # Rows without subjects must not even supply levels, so start again without them.
@@ -123,7 +139,8 @@ def from_formula(
     checked = Data(
         exog, events, trials, weights, shift, index, names, terms, outcome, dropped, sources
     )
-    return _with_both_outcomes(replace(checked, coder=coder, references=factors.references(coder)))
+    references, survey = factors.references(coder), _survey(columns, sources)
+    return _with_both_outcomes(replace(checked, coder=coder, references=references, survey=survey))
 
 
 def from_arrays(
@@ -131,6 +148,8 @@ def from_arrays(
     exog: Any,
     *,
     freq_weights: Any = None,
+    sample_weights: Any = None,
+    groups: Any = None,
     offset: Any = None,
     event: Any = None,
     missing: str = "drop",
@@ -142,7 +161,7 @@ def from_arrays(
         frame, by_label = frame.set_axis(endog.index), True
     given = split_outcome(endog, frame.index, by_label)
     labels = list(given)
-    extras = {k: v for k, v in ((WEIGHTS, freq_weights), (OFFSET, offset)) if v is not None}
+    extras = _given(freq_weights, offset, sample_weights, groups)
     for key, value in extras.items():
         if isinstance(value, str):
             raise ValueError(f"{key}{value!r} can name a column only with a formula. Give values.")
@@ -153,7 +172,7 @@ def from_arrays(
     dropped = rows.Dropped(missing=int((~keep).sum()))
     rows.require_rows(tidied, keep, dropped)
     columns = rows.restrict({key: tidied[key] for key in given}, keep)
-    weights, present = _weights(columns.get(WEIGHTS), None, [columns[k] for k in labels], labels)
+    weights, present = _weights(columns, {}, [columns[k] for k in labels], labels)
     if not present.all():
         keep[keep] = present
         dropped = replace(dropped, weightless=int((~present).sum()))
@@ -172,6 +191,7 @@ def from_arrays(
             *(exog, *outcome.counts(sides), weights, shift, index, names, terms, outcome, dropped),
             sources=dict.fromkeys(extras),
             labelled=labelled,
+            survey=_survey(columns, {}),
         )
     )
 
@@ -249,22 +269,40 @@ def total_offset(
     return np.sum(values, axis=0) if values else None
 
 
-def read_weights(column: pd.Series | None, source: str | None, count: int) -> Array:
-    if column is None:
+def read_weights(
+    columns: Mapping[str, pd.Series], sources: Mapping[str, str | None], key: str, count: int
+) -> Array:
+    """The weights of one kind, ``WEIGHTS`` or ``SAMPLING``; ones if there are none."""
+    if key not in columns:
         return np.ones(count)
-    what = f"The weight column {source!r}" if source else WEIGHTS
-    weights = to_numbers(column, what)
+    what = f"The weight column {sources[key]!r}" if sources.get(key) else key
+    weights = to_numbers(columns[key], what)
     check_not_negative(weights, what)
     return weights
 
 
+def _given(freq_weights: Any, offset: Any, sample_weights: Any, groups: Any) -> dict[str, Any]:
+    options = {WEIGHTS: freq_weights, OFFSET: offset, SAMPLING: sample_weights, GROUPS: groups}
+    return {key: value for key, value in options.items() if value is not None}
+
+
 def _weights(
-    column: pd.Series | None, source: str | None, sides: list[pd.Series], labels: list[str]
+    columns: Mapping[str, pd.Series],
+    sources: Mapping[str, str | None],
+    sides: list[pd.Series],
+    labels: list[str],
 ) -> tuple[Array, Array]:
     """The frequency weights, and which rows stand for any subject at all."""
-    weights = read_weights(column, source, len(sides[0]))
+    weights, sampling = (
+        read_weights(columns, sources, k, len(sides[0])) for k in (WEIGHTS, SAMPLING)
+    )
     trials = read_outcome(sides, labels, None).counts(sides)[1] if len(sides) == 2 else 1.0
-    return weights, weights * trials > 0
+    return weights, (weights * trials > 0) & (sampling > 0)
+
+
+def _survey(columns: Mapping[str, pd.Series], sources: Mapping[str, str | None]) -> Survey | None:
+    weights = read_weights(columns, sources, SAMPLING, 0) if SAMPLING in columns else None
+    return read_survey(columns.get(GROUPS), weights, sources)
 
 
 def _default_names(exog: Array) -> tuple[str, ...]:

@@ -1,6 +1,6 @@
 """New rows for a fitted model: to predict, or to validate a penalty on."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,7 @@ from .data import (
     total_offset,
 )
 from .formula import missing_column_hint, names_in
+from .survey import SAMPLING
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +38,19 @@ class NewRows:
     columns: dict[str, pd.Series]
 
 
-def read_new(data: Data, new: Any, offset: Any = None) -> NewRows:
-    """Rows to predict; ``None`` stands for the fitted ones."""
-    if new is None and offset is None:
+def read_new(data: Data, new: Any, offset: Any = None, transform: bool = True) -> NewRows:
+    """Rows to predict; ``None`` stands for the fitted ones.
+
+    Without ``transform``, or as a plain array, they are rows of the design matrix.
+    """
+    own = isinstance(new, np.ndarray) and np.array_equal(new, data.exog)
+    if (new is None or own) and offset is None:
         return NewRows(data.index, np.ones(len(data.index), bool), data.exog, data.offset, {})
     if new is None:
         raise ValueError("offset= applies to new rows. Pass those too.")
+    if data.coder and (not transform or (isinstance(new, np.ndarray) and not new.dtype.names)):
+        sources: dict[str, str | None] = {} if data.offset is None else {OFFSET: None}
+        data = replace(data, coder=None, sources=sources)
     return _read(data, _table(data, new), offset, {})
 
 
@@ -53,8 +61,10 @@ def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, A
     """
     frame, coder = _table(data, new), data.coder
     extra = {name: _column(as_frame(new, "data="), name) for name in others}
-    if (source := data.sources.get(WEIGHTS)) in frame.columns and source:
-        extra[WEIGHTS] = _column(frame, source)
+    kinds = (WEIGHTS, SAMPLING)
+    for kind in kinds:
+        if (source := data.sources.get(kind)) and source in frame.columns:
+            extra[kind] = _column(frame, source)
     counts = []
     if coder and data.outcome.grouped:
         counts = [
@@ -63,7 +73,9 @@ def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, A
         counts = counts if set(counts) <= set(frame.columns) else []
     read = _read(data, frame, None, extra | {name: _column(frame, name) for name in counts})
     index = read.index[read.complete]
-    weights = read_weights(read.columns.get(WEIGHTS), source, len(index))
+    weights = np.prod(
+        [read_weights(read.columns, data.sources, k, len(index)) for k in kinds], axis=0
+    )
     if coder and counts and len(index):
         weights = weights * data.outcome.counts(outcome_columns(coder, read.columns, index))[1]
     return read, weights
@@ -99,7 +111,7 @@ def read_validation(data: Data, new: Any) -> tuple[NewRows, Array, Array]:
         sides = [read.columns[label] for label in labels]
     else:
         sides = outcome_columns(coder, read.columns, index) if len(index) else []
-    weights = read_weights(read.columns.get(WEIGHTS), data.sources.get(WEIGHTS), len(index))
+    weights = read_weights(read.columns, data.sources, WEIGHTS, len(index))
     if weights.any() and len(sides) != 1 + data.outcome.grouped:
         raise ValueError("The outcome in validation= must have the same form as the model's.")
     events, trials = data.outcome.counts(sides) if weights.any() else (weights, weights)

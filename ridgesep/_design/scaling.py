@@ -84,8 +84,9 @@ def make_design(data: Data) -> Design:
         low[j], high[j] = ranked[0], ranked[-1]
         distinct[j] = 1 + np.count_nonzero(ranked[1:] != ranked[:-1])
     first, group = _merge(data, distinct)
-    events = np.bincount(group, data.events * data.weights)
-    trials = np.bincount(group, data.trials * data.weights)
+    weights = data.weights if data.survey is None else data.weights * data.sampling
+    events = np.bincount(group, data.events * weights)
+    trials = np.bincount(group, data.trials * weights)
 
     # Values that differ only by rounding error are one value.
     extent = np.maximum(np.abs(low), np.abs(high))

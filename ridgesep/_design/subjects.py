@@ -35,7 +35,8 @@ class Subjects:
     def fitted(cls, data: Data) -> "Subjects":
         offset = np.zeros(len(data.index)) if data.offset is None else data.offset
         columns = data.coder.columns if data.coder else {}
-        return cls(data, data.exog, offset, data.trials * data.weights, columns, data.index)
+        weight = data.trials * data.weights * data.sampling
+        return cls(data, data.exog, offset, weight, columns, data.index)
 
     @classmethod
     def given(cls, data: Data, new: Any, replaced: list[Variable], others: list[str]) -> "Subjects":

@@ -7,6 +7,7 @@ gone. The variables themselves are described on first use.
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -146,10 +147,10 @@ class Variables:
         coder = self._data.coder
         if coder is None or not coder.formula.factors:
             return [(Part(name),) for name in self.names]
-        try:
-            return column_parts(coder)
-        except ValueError:
-            return [(Part(self._plain(name)),) for name in self.names]
+        with suppress(ValueError):
+            if tuple(coder.info.column_names) == self.names:
+                return column_parts(coder)
+        return [(Part(self._plain(name)),) for name in self.names]
 
     def is_basis(self, j: int) -> bool:
         """Whether a column holds a spline's basis function, which means nothing by itself."""

@@ -4,7 +4,6 @@ The odds ratio is conditional, and so a linear contrast. The others average prob
 population, and go to the profile search as curved quantities.
 """
 
-import hashlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -18,6 +17,7 @@ from .._messages import check_alpha, check_choice, listing
 from .._numerics.arrays import Array
 from .._numerics.curved import LogRatio
 from .estimate import Estimate
+from .memory import digest
 from .profiler import Profiler
 from .settings import By, Populations, Shift, Subgroup, comparisons
 
@@ -192,13 +192,14 @@ def _averages(
         point[k] = high if not low else high - low[0] if measure == "rd" else high / low[0]
         for j, (estimate, *rows) in enumerate(zip(estimates, *sides, strict=True)):
             functions[k, j] = _function(measure, rows, estimate)
-        keys.append(_digest(measure, sides))
+        keys.append(
+            f"{measure} {digest(*(part for side in sides for rows in side for part in rows))}"
+        )
         unsettled[k] = _has_no_estimate(estimates[0], populations, [side[0] for side in sides])
     labels = [line.label for line in lines]
-    limits = profiler.curved_limits(functions, keys, labels, alpha, unsettled)
-    pvalues = (
-        point * np.nan if measure == "risk" else profiler.curved_pvalues(functions, keys, labels)
-    )
+    limits, pvalues = profiler.limits(functions, labels, alpha, keys, unsettled)[0], point * np.nan
+    if measure != "risk":
+        pvalues = profiler.pvalues(functions, labels, np.zeros(len(lines)), keys)
     point[unsettled] = np.nan
     return np.column_stack([point, _FROM_SEARCH_SCALE[measure](limits), pvalues])
 
@@ -211,15 +212,6 @@ def _function(measure: str, rows: Sequence[_Rows], estimate: Estimate) -> LogRat
         bottom = [-part for part in top]
     x, offset, weight = map(np.concatenate, zip(*top, *bottom, strict=True))
     return LogRatio(x @ estimate.mixture.basis, offset, weight, sum(len(part.x) for part in top))
-
-
-def _digest(measure: str, sides: list[list[_Rows]]) -> str:
-    """A name for a quantity that the last digits of a transformation do not change."""
-    digest = hashlib.sha256(measure.encode())
-    for rows in (rows for side in sides for rows in side):
-        table = np.column_stack(rows).astype("<f4")
-        digest.update(table[np.lexsort(table.T)].tobytes())
-    return digest.hexdigest()
 
 
 def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[_Rows]) -> bool:

@@ -9,7 +9,7 @@ from scipy import stats
 
 from .._design.scaling import Design
 from .._messages import check_choice
-from .._numerics.arrays import Array, diagonal, invert
+from .._numerics.arrays import Array, diagonal, dot, invert
 from .._numerics.firth import Firth
 from .._numerics.likelihood import Objective, loglikelihood, moments
 from .._numerics.mixture import Fits, Mixture, fit
@@ -17,6 +17,7 @@ from .._numerics.newton import maximize
 from .._numerics.sample import Counts, Sample
 from .._numerics.separation import Cone, find_cone
 from .._tuning import Tuning
+from .clustered import require_independent, with_design_effects
 
 # A grid that the user stops above this still leaves a real penalty at its lower edge.
 _NEGLIGIBLE = 0.01
@@ -61,6 +62,7 @@ class Estimate:
 
     ``cone`` is given when some coefficients have no estimate: because they are unpenalized and
     separate the outcomes, or, if ``vanished``, because tuning drove the penalty to its lower edge.
+    ``options`` are those that ``fit`` was given, where they are known.
     """
 
     likelihood: Likelihood
@@ -72,6 +74,7 @@ class Estimate:
     tuning: Tuning | None = None
     cone: Cone | None = None
     vanished: bool = False
+    options: dict[str, Any] | None = None
 
     @property
     def design(self) -> Design:
@@ -97,12 +100,32 @@ class Estimate:
     @property
     def wald(self) -> Any:
         """The distribution to which a Wald statistic is referred."""
-        return stats.norm
+        sandwich = self.mixture.sandwich
+        return stats.t(sandwich.df) if sandwich else stats.norm
 
     def covariance(self, contrasts: Array) -> Array:
-        """That of some linear combinations of the coefficients."""
-        inner = contrasts @ self.mixture.basis
-        return inner @ self.inner_covariance @ inner.T
+        """That of some linear combinations of the coefficients.
+
+        Under a design, each variance is ``variance``'s, and the correlations are the design's.
+        """
+        inner, sandwich = contrasts @ self.mixture.basis, self.mixture.sandwich
+        if sandwich is None:
+            return inner @ self.inner_covariance @ inner.T
+        joint = sandwich.joint(inner)[0]
+        with np.errstate(invalid="ignore"):
+            factor = np.sqrt(self.variance(contrasts) / diagonal(joint))
+        factor[~inner.any(axis=1)] = 0.0
+        return joint * np.outer(factor, factor)
+
+    def variance(self, contrasts: Array) -> Array:
+        """Each combination's, times its design effect; NaN if one cluster alone identifies it."""
+        inner, sandwich = contrasts @ self.mixture.basis, self.mixture.sandwich
+        variance = np.abs(dot(inner @ self.inner_covariance, inner))
+        if sandwich:
+            with np.errstate(invalid="ignore"):
+                variance *= np.where(variance > 0, sandwich.effect(inner), 1.0)
+            variance[sandwich.unidentified(inner)] = np.nan
+        return variance
 
     @cached_property
     def limiting(self) -> Mixture:
@@ -143,7 +166,7 @@ def ridge_estimate(design: Design, rule: str, standardize: str, tuning: Tuning) 
         cone = problem.cone
     fits = penalty.fits(tuning.lam)
     draws = None if tuning.draws is None else tuning.draws[np.isfinite(tuning.draws)]
-    return Estimate(
+    estimate = Estimate(
         ridge_likelihood(design, fits.objective),
         Mixture(fits, problem.basis, draws),
         _solution(fits),
@@ -153,11 +176,14 @@ def ridge_estimate(design: Design, rule: str, standardize: str, tuning: Tuning) 
         cone=cone if cone is not None and cone.span.size else None,
         vanished=vanished,
     )
+    return _under_design(estimate)
 
 
 def firth_estimate(design: Design, correction: str | None) -> Estimate:
     check_choice("correction", correction, [None, "flic", "flac"])
     problem = design.problem
+    if correction:
+        require_independent(design, correction.upper())
     problem.require_full_rank("Firth's correction")
     if correction and problem.intercept is None:
         raise ValueError(
@@ -174,14 +200,24 @@ def firth_estimate(design: Design, correction: str | None) -> Estimate:
     p = len(problem.names)
     to_working = problem.whitening @ np.eye(p, fits.maximum.beta.shape[1])
     stretch = np.log(np.abs(diagonal(problem.triangle) / diagonal(problem.basis))).sum()
-    return Estimate(
+    estimate = Estimate(
         Likelihood(
             design, fits.objective, problem.triangle, 0.0 if correction == "flac" else stretch
         ),
         Mixture(fits, problem.basis @ to_working),
         to_working @ _solution(fits),
         correction=correction,
+        options={"correction": correction},
     )
+    return _under_design(estimate)
+
+
+def _under_design(estimate: Estimate) -> Estimate:
+    design = estimate.design
+    if design.data.survey is None:
+        return estimate
+    mixture = with_design_effects(design, estimate.mixture, estimate.inner_covariance)
+    return replace(estimate, mixture=mixture)
 
 
 def null_loglikelihood(sample: Sample) -> float:

@@ -1,4 +1,4 @@
-"""Estimates, limits and p-values of linear combinations, for one fit or for pooled ones.
+"""Estimates, limits and p-values, for one fit or for pooled ones.
 
 This is the only caller of the profile search. It remembers what was computed, sets the limits that
 separation makes infinite, and warns by name of any search that failed.
@@ -6,6 +6,7 @@ separation makes infinite, and warns by name of any search that failed.
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, nullcontext
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -15,20 +16,26 @@ from .._messages import check_alpha, listing
 from .._numerics import profile
 from .._numerics.arrays import Array, dot
 from .._numerics.mode import modes
-from .._warnings import ConvergenceWarning, RidgesepWarning, warn
+from .._warnings import ConvergenceWarning, DataWarning, RidgesepWarning, warn
 from .estimate import Estimate
+from .memory import Key, Memory, digest, keys
 
-_REMEMBERED = 20_000
 # A risk within exp(-25) of 0 or 1 is on that bound.
 _AT_THE_BOUND = 25.0
 _SMALLEST_P = 1e-300
+
+ONE_CLUSTER = (
+    "There is no interval or p-value for {}: one cluster alone identifies it, so the others cannot "
+    "say how it varies. That happens when the clusters are also a factor of the model, or a level "
+    "occurs in one cluster only. Merge such levels, or take the factor out."
+)
 
 
 class Profiler:
     """Contrasts are rows on the data's own scale; a middle axis may run over the data sets.
 
-    A "spread" is as in ``_numerics.profile``. Every search runs inside ``watch()``, which may show
-    its progress.
+    Limits and tails also take curved quantities: a ``LogRatio`` for each data set. A "spread" is as
+    in ``_numerics.profile``. Every search runs inside ``watch()``, which may show its progress.
     """
 
     def __init__(
@@ -36,12 +43,11 @@ class Profiler:
         estimates: Sequence[Estimate],
         watch: Callable[[], AbstractContextManager[None]] = nullcontext,
     ) -> None:
-        self.estimates, self.watch = estimates, watch
+        self.estimates, self.watch, self.memory = estimates, watch, Memory()
         self.mixtures = [estimate.mixture for estimate in estimates]
         self.failed = not all(estimate.converged for estimate in estimates)
         # Pooling refuses fits with missing estimates, so the first fit speaks for all in that.
         self._first = estimates[0]
-        self._known: dict[tuple[Any, ...], tuple[float, float]] = {}
 
     @property
     def by_mode(self) -> bool:
@@ -50,14 +56,27 @@ class Profiler:
     def absent(self, contrasts: Array) -> Array:
         return self._first.open(contrasts)
 
+    def lone(self, contrasts: Array) -> Array:
+        """Which quantities one cluster alone identifies."""
+        found = np.zeros(len(contrasts), dtype=bool)
+        for k, mixture in enumerate(self.mixtures):
+            if mixture.sandwich and len(mixture.sandwich.lone) and len(contrasts):
+                if contrasts.dtype == object:
+                    beta = mixture.central.maximum.beta
+                    gradients = np.vstack([f.unsigned(beta, False)[1] for f in contrasts[:, k]])
+                else:
+                    gradients = (
+                        contrasts[:, k] if contrasts.ndim == 3 else contrasts
+                    ) @ mixture.basis
+                found |= mixture.sandwich.unidentified(gradients)
+        return found
+
     def fitted(self, contrasts: Array) -> Array:
         """The values at the fit: ±inf or NaN where an unpenalized contrast has no estimate."""
         params = np.array([estimate.params for estimate in self.estimates])
-        values = (
-            dot(contrasts, params).mean(axis=1)
-            if contrasts.ndim == 3
-            else contrasts @ params.mean(axis=0)
-        )
+        if contrasts.ndim == 3:
+            return dot(contrasts, params).mean(axis=1)
+        values = contrasts @ params.mean(axis=0)
         rows = np.flatnonzero(self.absent(contrasts) & (not self._first.vanished))
         if len(rows):
             distinct, back = np.unique(contrasts[rows], axis=0, return_inverse=True)
@@ -74,36 +93,74 @@ class Profiler:
         return values
 
     def modes(self, contrasts: Array, labels: Sequence[Any]) -> tuple[Array, Array]:
-        keys = [("mode", 0.0, row.tobytes()) for row in contrasts]
-        return self._recall("mode", keys, labels, lambda k: modes(self.mixtures, contrasts[k]))
+        wanted = keys("mode", repeat(0), contrasts)
+        return self._recall("mode", wanted, labels, lambda k: modes(self.mixtures, contrasts[k]))
 
-    def limits(self, contrasts: Array, labels: Sequence[Any], alpha: float) -> tuple[Array, Array]:
-        """The limits and their spreads, each with columns lower and upper."""
+    def limits(
+        self,
+        contrasts: Array,
+        labels: Sequence[Any],
+        alpha: float,
+        names: Sequence[str] = (),
+        opened: Array | None = None,
+    ) -> tuple[Array, Array]:
+        """The limits and their spreads, each with columns lower and upper.
+
+        Curved quantities come with the ``names`` to remember them by, and with those marked as
+        ``opened`` that have no estimate.
+        """
         _check_level(alpha)
-        both = np.vstack([-contrasts, contrasts]) + 0.0
+        both = np.vstack([-contrasts, contrasts])
+        names = names or list(map(digest, contrasts))
+        wanted = [(side, float(alpha), name) for side in ("lower", "upper") for name in names]
 
         def compute(rows: Array) -> tuple[Array, Array]:
-            infinite = self._first.unbounded(both[rows])
-            value, spread = np.where(infinite, np.inf, 0.0), np.zeros(len(rows))
-            todo = ~infinite & both[rows].reshape(len(rows), -1).any(axis=1)
-            value[todo], spread[todo] = profile.limits(self.mixtures, both[rows[todo]], alpha)
-            return value, spread
+            if opened is None:
+                infinite = self._first.unbounded(both[rows])
+                todo = ~infinite & both[rows].reshape(len(rows), -1).any(axis=1)
+            else:
+                infinite = self._reach_the_bound(both[rows], np.tile(opened, 2)[rows], alpha)
+                todo = ~infinite
+            found = np.column_stack([np.where(infinite, np.inf, 0.0), np.zeros(len(rows))])
+            saved = self.memory.saved_pairs([wanted[k] for k in rows])
+            saved[:, 0] *= sign[rows]
+            # A saved limit is the search's first guess, and one fit there may confirm it.
+            if (confirmed := todo & np.isfinite(saved[:, 0])).any():
+                tail = profile.tails(self.mixtures, both[rows[confirmed]], saved[confirmed, 0])[0]
+                confirmed[confirmed] = np.abs(tail + alpha / 2) < 1e-5 * alpha
+            found[confirmed], todo = saved[confirmed], todo & ~confirmed
+            found[todo] = np.column_stack(profile.limits(self.mixtures, both[rows[todo]], alpha))
+            return sign[rows] * found[:, 0], found[:, 1]
 
-        keys = [("limit", alpha, row.tobytes()) for row in both]
-        value, spread = self._recall("confidence limit", keys, [*labels, *labels], compute)
-        return value.reshape(2, -1).T * [-1, 1], spread.reshape(2, -1).T
+        sign, lone = np.repeat([-1.0, 1.0], len(contrasts)), np.tile(self.lone(contrasts), 2)
+        value, spread = self._recall("confidence limit", wanted, [*labels, *labels], compute, lone)
+        return value.reshape(2, -1).T, spread.reshape(2, -1).T
 
-    def tails(self, contrasts: Array, labels: Sequence[Any], level: Array) -> tuple[Array, Array]:
+    def _reach_the_bound(self, functions: Array, opened: Array, alpha: float) -> Array:
+        """Which curved quantities have no upper limit."""
+        found = opened.copy()
+        if opened.any():
+            level = np.full(opened.sum(), _AT_THE_BOUND)
+            tail = profile.tails([self._first.limiting], functions[opened], level)[0]
+            found[opened] = np.where(np.signbit(tail), -tail, 1 - tail) > alpha / 2
+        return found
+
+    def tails(
+        self, contrasts: Array, labels: Sequence[Any], level: Array, names: Sequence[str] = ()
+    ) -> tuple[Array, Array]:
         """As ``_numerics.profile.tails``."""
 
         def compute(rows: Array) -> tuple[Array, Array]:
             return profile.tails(self.mixtures, contrasts[rows], level[rows])
 
-        keys = [("tail", z, row.tobytes()) for z, row in zip(level, contrasts, strict=True)]
-        return self._recall("profile (p-value)", keys, labels, compute)
+        names = names or list(map(digest, contrasts))
+        wanted = [("tail", float(z), name) for z, name in zip(level, names, strict=True)]
+        return self._recall("profile (p-value)", wanted, labels, compute, self.lone(contrasts))
 
-    def pvalues(self, contrasts: Array, labels: Sequence[Any], level: Array) -> Array:
-        return np.minimum(2 * np.abs(self.tails(contrasts, labels, level)[0]), 1.0)
+    def pvalues(
+        self, contrasts: Array, labels: Sequence[Any], level: Array, names: Sequence[str] = ()
+    ) -> Array:
+        return np.minimum(2 * np.abs(self.tails(contrasts, labels, level, names)[0]), 1.0)
 
     def table(self, contrasts: Array, labels: Sequence[Any], alpha: float, level: Array) -> Array:
         """Estimate, lower limit, upper limit and p-value of each contrast less its ``level``."""
@@ -113,45 +170,14 @@ class Profiler:
             limits = self.limits(contrasts, labels, alpha)[0] - level[:, None]
             return np.column_stack([coef - level, limits, self.pvalues(contrasts, labels, level)])
 
-    def curved_limits(
-        self, functions: Array, names: list[str], labels: list[str], alpha: float, opened: Array
-    ) -> Array:
-        """The limits of ``LogRatio`` functions, known by ``names``. ``opened`` have no estimate."""
-        _check_level(alpha)
-        both, doubtful = np.vstack([-functions, functions]), np.tile(opened, 2)
-
-        def compute(rows: Array) -> tuple[Array, Array]:
-            value, spread = np.full(len(rows), np.inf), np.zeros(len(rows))
-            todo = ~doubtful[rows]
-            if not todo.all():
-                level = np.full((~todo).sum(), _AT_THE_BOUND)
-                tail = profile.tails([self._first.limiting], both[rows[~todo]], level)[0]
-                todo[~todo] = ~((tail < -alpha / 2) | ~np.signbit(tail) & np.isfinite(tail))
-            value[todo], spread[todo] = profile.limits(self.mixtures, both[rows[todo]], alpha)
-            return value, spread
-
-        keys = [("curved limit", alpha, side + name) for side in "-+" for name in names]
-        return self._recall("confidence limit", keys, labels * 2, compute)[0].reshape(2, -1).T * [
-            -1,
-            1,
-        ]
-
-    def curved_pvalues(self, functions: Array, names: list[str], labels: list[str]) -> Array:
-        def compute(rows: Array) -> tuple[Array, Array]:
-            return profile.tails(self.mixtures, functions[rows], np.zeros(len(rows)))
-
-        keys = [("curved tail", 0.0, name) for name in names]
-        return np.minimum(
-            2 * np.abs(self._recall("profile (p-value)", keys, labels, compute)[0]), 1.0
-        )
-
     def joint_test(self, contrasts: Array, label: str) -> tuple[float, float]:
         """The statistic and the p-value for all of the contrasts, given by data set, being zero."""
-        df, single = len(contrasts), len(self.mixtures) == 1
+        df, first = len(contrasts), self.mixtures[0]
+        single = len(self.mixtures) == 1
 
         def compute(_: Array) -> tuple[Any, Any]:
             each = list(map(profile.joint_test, self.mixtures, contrasts.swapaxes(0, 1)))
-            if single and self.mixtures[0].draws is None:
+            if single and first.draws is None and first.sandwich is None:
                 return each[0]
             statistics = [_chi_squared(df, p, statistic) for statistic, p in each]
             p = each[0][1] if single else _combine(np.array(statistics), df)
@@ -159,36 +185,55 @@ class Profiler:
 
         if df == 1:
             rows = contrasts[:, 0] if (contrasts == contrasts[:, :1]).all() else contrasts
-            if (p := float(self.pvalues(rows, [label], np.zeros(1))[0])) > _SMALLEST_P or np.isnan(
-                p
-            ):
+            if not (p := float(self.pvalues(rows, [label], np.zeros(1))[0])) <= _SMALLEST_P:
                 return float(chdtri(1, p)), p
-        statistic, ps = self._recall("test", [("test", 0.0, contrasts.tobytes())], [label], compute)
-        return float(statistic[0]), float(ps[0])
+        lone = np.array([self.lone(contrasts).any()])
+        found = self._recall("test", [("test", 0.0, digest(contrasts))], [label], compute, lone)
+        return float(found[0][0]), float(found[1][0])
+
+    def confirm_saved(self) -> None:
+        """Check the coefficients' saved numbers at once; others are checked when asked for."""
+        names, saved = self._first.design.variables.names, self.memory.saved
+        identity = np.eye(len(names))
+        own = {digest(row): j for j, row in enumerate(identity)} if saved else {}
+        for kind, level in dict.fromkeys(key[:2] for key in saved if key[2] in own):
+            rows = [j for name, j in own.items() if (kind, level, name) in saved]
+            labels = [names[j] for j in rows]
+            if kind == "upper":
+                self.limits(identity[rows], labels, level)
+            elif kind == "tail" and level == 0:
+                self.tails(identity[rows], labels, np.zeros(len(rows)))
 
     def _recall(
         self,
         what: str,
-        keys: list[tuple[Any, ...]],
+        wanted: list[Key],
         labels: Sequence[Any],
         compute: Callable[[Array], tuple[Array, Array]],
+        lone: Array | None = None,
     ) -> tuple[Array, Array]:
         """Look up the pairs by key, and compute each distinct unknown one once."""
-        new = {key: k for k, key in enumerate(keys) if key not in self._known}
-        found: dict[tuple[Any, ...], tuple[float, float]] = dict.fromkeys(new, (np.nan, np.nan))
+        lone = np.zeros(len(wanted), dtype=bool) if lone is None else lone
+        known, blank = self.memory.known, (np.nan, np.nan)
+        new = {key: k for k, key in enumerate(wanted) if key not in known and not lone[k]}
+        found = dict.fromkeys(new, blank)
         if new and all(estimate.converged for estimate in self.estimates):
             with self.watch():
                 pairs = np.column_stack(compute(np.array(list(new.values()))))
             found = dict(zip(new, map(tuple, pairs), strict=True))
-        table = np.array([found.get(key) or self._known[key] for key in keys]).reshape(-1, 2)
-        if len(self._known) + len(found) <= _REMEMBERED:
-            self._known |= found
-        if len(failed := np.flatnonzero(np.isnan(table[:, 0]))):
+        self.memory.learn(what, found, [labels[k] for k in new.values()])
+        table = np.array([found.get(key) or known.get(key, blank) for key in wanted]).reshape(-1, 2)
+
+        def named(marked: Array) -> str:
+            return listing(dict.fromkeys(labels[k] for k in np.flatnonzero(marked).tolist()))
+
+        if lone.any():
+            warn(ONE_CLUSTER.format(named(lone)), DataWarning)
+        if (failed := np.isnan(table[:, 0]) & ~lone).any():
             self.failed = True
-            names = listing(dict.fromkeys(labels[k] for k in failed.tolist()))
             warn(
-                f"The search for a {what} of {names} did not converge, so that value is NaN. "
-                + self._first.design.problem.advice(),
+                f"The search for a {what} of {named(failed)} did not converge, so that value is "
+                f"NaN. {self._first.design.problem.advice()}",
                 ConvergenceWarning,
             )
         return table[:, 0], table[:, 1]

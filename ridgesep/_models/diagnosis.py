@@ -1,14 +1,17 @@
 """The diagnosis of separation, without a fit."""
 
-from typing import Any
+from typing import Unpack
 
 from .._caller import user_names
 from .._design.data import from_formula
 from .._design.scaling import make_design
 from .._inference.diagnosis import Separation
+from .options import Frame, ModelOptions
 
 
-def detect_separation(formula: str, data: Any, **model_options: Any) -> Separation:
+def detect_separation(
+    formula: str, data: Frame, **model_options: Unpack[ModelOptions]
+) -> Separation:
     """Find the largest set of rows whose outcomes the model can predict perfectly.
 
     Parameters

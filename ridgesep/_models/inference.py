@@ -2,10 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
 from .._design.problem import NamedProblem
@@ -19,7 +20,12 @@ from .._report import plots, tables, wording
 from .._report.formats import Table
 from .._report.progress import watching
 from .effects import Effects
-from .tests import Tests
+from .options import Combinations
+from .tests import Terms, Tests
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 Labels = Mapping[str, str] | None
 
@@ -28,6 +34,12 @@ class Inference(Effects, Tests):
     def _follow(self, estimates: Sequence[Estimate], progress: bool) -> None:
         self._progress = progress
         self._profiler = Profiler(estimates, partial(watching, progress))
+
+    def _resumed(self, state: dict[str, Any]) -> Self:
+        """With the numbers that were saved in ``state``."""
+        self._profiler.memory.restore(state.get("numbers", []))
+        self._profiler.confirm_saved()
+        return self
 
     @property
     def _problem(self) -> NamedProblem:
@@ -57,7 +69,12 @@ class Inference(Effects, Tests):
         """Whether the fit, and every search made on it so far, converged."""
         return not self._profiler.failed
 
-    def conf_int(self, alpha: float = 0.05, cols: Any = None) -> pd.DataFrame:
+    def conf_int(
+        self,
+        alpha: float = 0.05,
+        cols: Terms | None = None,
+        method: Literal["profile", "default"] = "profile",
+    ) -> pd.DataFrame:
         """Profile-likelihood intervals; CLIP intervals for B-tuning and pooled results.
 
         Parameters
@@ -72,6 +89,11 @@ class Inference(Effects, Tests):
         DataFrame
             Lower limits in column 0 and upper limits in column 1.
         """
+        if method not in ("profile", "default"):
+            raise ValueError(
+                f"conf_int has no method={method!r}: Wald intervals mislead in sparse data, so the "
+                "limits are always from the profile. If you need them, use params ± 1.96 * bse."
+            )
         rows = self._variables.positions(cols, "cols=")
         names = [self._names[j] for j in rows]
         return pd.DataFrame(self._profiler.limits(self._identity[rows], names, alpha)[0], names)
@@ -87,7 +109,7 @@ class Inference(Effects, Tests):
         """
         return _frame(self._names, self._numbers(self._identity, self._names, alpha))
 
-    def contrast(self, combinations: Any, alpha: float = 0.05) -> pd.DataFrame:
+    def contrast(self, combinations: Combinations, alpha: float = 0.05) -> pd.DataFrame:
         """Estimates, profile or CLIP intervals and p-values for linear combinations.
 
         Parameters
@@ -106,7 +128,9 @@ class Inference(Effects, Tests):
         labels, contrasts, level = read_combinations(self._variables, combinations)
         return _frame(labels, self._numbers(contrasts, labels, alpha, level))
 
-    def profile(self, term: str, values: Any = None, *, alpha: float = 0.05) -> pd.DataFrame:
+    def profile(
+        self, term: str, values: ArrayLike | None = None, *, alpha: float = 0.05
+    ) -> pd.DataFrame:
         """A coefficient's profile penalized likelihood, pooled if the results are.
 
         Parameters
@@ -135,7 +159,7 @@ class Inference(Effects, Tests):
             {"coef": z, "cdf": ndtr(root), "signed_root": root, "statistic": root**2}
         )
 
-    def plot_profile(self, term: str, *, alpha: float = 0.05, ax: Any = None) -> Any:
+    def plot_profile(self, term: str, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Figure":
         """Plot a term's profile, over the profiles that it pools. Returns the figure."""
         j = self._variables.position(term)
         with self._profiler.watch():
@@ -145,8 +169,13 @@ class Inference(Effects, Tests):
         return plots.profile(curve, others, label, self._marks(j, alpha), critical, alpha, ax)
 
     def plot_forest(
-        self, terms: Any = None, *, alpha: float = 0.05, labels: Labels = None, ax: Any = None
-    ) -> Any:
+        self,
+        terms: Terms | None = None,
+        *,
+        alpha: float = 0.05,
+        labels: Labels = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
         """Plot odds ratios with their intervals; an infinite limit is an arrow. Returns the figure.
 
         ``terms`` defaults to all but the intercept and the basis of a spline. ``labels`` maps

@@ -92,6 +92,8 @@ class MarginalEffects(DiscreteMargins):
         notes = [
             "Wald intervals and p-values (delta method), not profile ones. In sparse data they can "
             'pass the range of a risk: effects(variable, measure="rd") gives limits that do not.',
+            *["The errors follow the design, and the z values are referred to Student's t."]
+            * bool(estimate.mixture.sandwich),
             *wording.risk_notes(estimate),
         ]
         return Report(f"Marginal effects: {wording.title(estimate)}", facts, [table], notes)

@@ -1,11 +1,14 @@
 """The two models and their formula calls."""
 
+import copy
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Literal, Self, Unpack
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import expit
 from statsmodels.base.model import GenericLikelihoodModel
 
@@ -13,6 +16,7 @@ from .._caller import user_names
 from .._design import data as reading
 from .._design.newdata import read_new, read_validation
 from .._design.scaling import make_design
+from .._inference.clustered import require_independent
 from .._inference.estimate import (
     Estimate,
     Likelihood,
@@ -20,7 +24,7 @@ from .._inference.estimate import (
     ridge_estimate,
     ridge_likelihood,
 )
-from .._messages import counted, suggest
+from .._messages import check_choice, counted, suggest
 from .._numerics.arrays import Array
 from .._report import wording
 from .._report.progress import watching
@@ -29,9 +33,27 @@ from .._storage.writing import data_state, fit_state
 from .._tuning import choose_rule
 from .._warnings import warn
 from . import refused
+from .options import (
+    SEED,
+    Column,
+    Focus,
+    Frame,
+    Interval,
+    Missing,
+    NoOthers,
+    Rng,
+    RowOptions,
+    SolverOptions,
+    Standardize,
+    Subset,
+    Which,
+    fit_options,
+)
 from .refused import Refused
 from .results import LogitResults
 from .saving import Storable
+
+_FIXED_BEFOREHAND = ("lam", "prior_or", "log_f")
 
 
 class _Logit(Storable, GenericLikelihoodModel, kind="model"):
@@ -42,6 +64,13 @@ class _Logit(Storable, GenericLikelihoodModel, kind="model"):
     hessian_factor = Refused(refused.PER_ROW)
     expandparams = Refused(refused.FIXED)
     reduceparams = Refused(refused.FIXED)
+    cdf = Refused("use scipy.special.expit.")
+    pdf = Refused("use scipy.stats.logistic.pdf.")
+    cov_params_func_l1 = Refused(refused.LASSO)
+    fit_regularized = Refused(refused.LASSO)
+    fit_constrained = Refused(refused.FIXED)
+    get_distribution = Refused("use scipy.stats.bernoulli(predict(params)).")
+    score_factor = Refused(refused.PER_ROW)
 
     summary = Refused("this is a model. Call .fit() on it first.")
 
@@ -49,25 +78,39 @@ class _Logit(Storable, GenericLikelihoodModel, kind="model"):
 
     def __init__(
         self,
-        endog: Any,
-        exog: Any,
+        endog: ArrayLike,
+        exog: Frame,
         *,
-        freq_weights: Any = None,
-        offset: Any = None,
-        event: Any = None,
-        missing: str = "drop",
-        **unknown: Any,
+        freq_weights: Column = None,
+        sample_weights: Column = None,
+        groups: Column = None,
+        offset: Column = None,
+        event: Hashable = None,
+        missing: Missing = "drop",
+        **unknown: Unpack[NoOthers],
     ) -> None:
         reading.refuse_keywords(unknown, subset=False)
         if isinstance(endog, str):
             raise ValueError(
                 f"{endog!r} is a formula. Use ridge_logit, firth_logit or from_formula."
             )
-        options = {"freq_weights": freq_weights, "offset": offset, "event": event}
-        self._take(reading.from_arrays(endog, exog, missing=missing, **options))
+        self._take(
+            reading.from_arrays(
+                endog,
+                exog,
+                freq_weights=freq_weights,
+                sample_weights=sample_weights,
+                groups=groups,
+                offset=offset,
+                event=event,
+                missing=missing,
+            )
+        )
 
     @classmethod
-    def from_formula(cls, formula: str, data: Any, subset: Any = None, **options: Any) -> Self:
+    def from_formula(
+        cls, formula: str, data: Frame, subset: Subset = None, **options: Unpack[RowOptions]
+    ) -> Self:
         """Build the model from a formula; see ``ridge_logit``."""
         return cls._from_data(
             reading.from_formula(formula, data, user_names(), subset=subset, **options)
@@ -104,34 +147,37 @@ class _Logit(Storable, GenericLikelihoodModel, kind="model"):
     def _likelihood(self) -> Likelihood:
         return self._estimate.likelihood if self._estimate else self._unfitted_likelihood()
 
-    def loglike(self, params: Any) -> float:
+    def loglike(self, params: ArrayLike) -> float:
         """The penalized log-likelihood. A ridge model has a penalty only as ``results.model``."""
         return self._likelihood.at(self._ordered(params))[0]
 
-    def nloglike(self, params: Any) -> float:
+    def nloglike(self, params: ArrayLike) -> float:
         """The negative of ``loglike``."""
         return -self.loglike(params)
 
-    def score(self, params: Any) -> Array:
+    def score(self, params: ArrayLike) -> Array:
         """The gradient of ``loglike``."""
         return self._likelihood.at(self._ordered(params))[1]
 
-    def hessian(self, params: Any) -> Array:
+    def hessian(self, params: ArrayLike) -> Array:
         """The exact Hessian of ``loglike``."""
         return self._likelihood.at(self._ordered(params))[2]
 
-    def information(self, params: Any) -> Array:
+    def information(self, params: ArrayLike) -> Array:
         """The negative of ``hessian``."""
         return -self.hessian(params)
 
-    def predict(self, params: Any, exog: Any = None, *, offset: Any = None) -> Array:
-        """Probabilities at ``params``, for the fitted rows or for new ones."""
+    def predict(
+        self, params: ArrayLike, exog: Frame = None, which: Which = "mean", *, offset: Column = None
+    ) -> Array:
+        """Probabilities or logits at ``params``: of the fitted rows, a frame or a design matrix."""
+        check_choice("which", which, ["mean", "linear"])
         rows = read_new(self._design.data, exog, offset)
         eta = np.full(len(rows.index), np.nan)
         eta[rows.complete] = rows.exog @ self._ordered(params) + (
             0 if rows.offset is None else rows.offset
         )
-        return expit(eta)
+        return expit(eta) if which == "mean" else eta
 
     def _ordered(self, params: Any) -> Array:
         if isinstance(params, pd.Series) and set(params.index) == set(self.exog_names):
@@ -174,18 +220,17 @@ class FirthLogit(_Logit):
         The outcome, or two columns that count events and non-events.
     exog : array_like or DataFrame
         Numeric covariates. As in statsmodels, no intercept is added: include a column of ones.
-    freq_weights, offset : array_like, optional
+    freq_weights, sample_weights, groups, offset : array_like, optional
     event, missing
         As for ``ridge_logit``.
     """
 
     def fit(
         self,
-        correction: str | None = None,
+        correction: Literal["flic", "flac"] | None = None,
         *,
         progress: bool = True,
-        start_params: Any = None,
-        **unknown: Any,
+        **others: Unpack[SolverOptions],
     ) -> LogitResults:
         """Fit the model.
 
@@ -195,10 +240,10 @@ class FirthLogit(_Logit):
             Either makes the mean fitted probability equal the event rate.
         progress : bool
             Whether slow work shows a progress bar on a terminal or in a notebook.
-        start_params : optional
-            Accepted for statsmodels' ``MICE``. The result does not depend on it.
+        start_params, disp, maxiter, full_output, method : optional
+            Accepted as statsmodels' ``Logit`` accepts them. The result depends on none.
         """
-        for option in unknown:
+        for option in fit_options(others, self._design.data.survey is None):
             hint = suggest(option, ["correction", "progress"])
             raise TypeError(f"A Firth model's fit() has no option {option!r}. {hint}")
         with watching(progress):
@@ -216,13 +261,26 @@ class RidgeLogit(_Logit):
 
     def fit(
         self,
-        tuning: str | None = None,
+        tuning: Literal["B", "D", "E", "C", "A", "T"] | None = None,
         *,
-        standardize: str | None = None,
-        unpenalized: Any = None,
+        lam: float | None = None,
+        df: float | Literal["harrell"] | None = None,
+        prior_or: Interval | Mapping[str, Interval] | None = None,
+        standardize: Standardize | None = None,
+        unpenalized: str | Iterable[str] | None = None,
+        n_boot: int | None = None,
+        rng: Rng = SEED,
+        focus: Focus = None,
+        bias: Literal["published", "first-order"] | None = None,
+        estimate: Literal["mean", "mode"] | None = None,
+        true_params: ArrayLike | Mapping[str, float] | None = None,
+        grid: ArrayLike | None = None,
+        folds: int | None = None,
+        validation: Frame = None,
+        ties: Literal["largest", "smallest"] | None = None,
+        edf: Literal["sandwich", "trace"] | None = None,
         progress: bool = True,
-        start_params: Any = None,
-        **options: Any,
+        **others: Unpack[SolverOptions],
     ) -> LogitResults:
         """Choose λ and fit the model. With no rule given, it is ``tuning="B"``.
 
@@ -264,11 +322,14 @@ class RidgeLogit(_Logit):
             C: which of several equally good λ to take.
         edf : {"sandwich", "trace"}
             A: tr(S²) or tr(S) as the degrees of freedom.
-        progress, start_params
+        progress, start_params, disp, maxiter, full_output, method
             As for ``FirthLogit.fit``.
         """
+        named = {k: v for k, v in locals().items() if k not in ("self", "progress", "others")}
+        options = {k: v for k, v in named.items() if v is not SEED}
+        options |= fit_options(others, self._design.data.survey is None)
         with watching(progress):
-            return self._warned(self._tune(tuning, standardize, unpenalized, **options), progress)
+            return self._warned(self._tune(**options), progress)
 
     def _tune(
         self,
@@ -279,6 +340,15 @@ class RidgeLogit(_Logit):
     ) -> Estimate:
         design = self._design
         rule, options = choose_rule(tuning, options)
+        if rule.keyword not in _FIXED_BEFOREHAND:
+            require_independent(design, rule.call)
+        given = {
+            "tuning": tuning,
+            "standardize": standardize,
+            "unpenalized": unpenalized,
+            **options,
+        }
+        given = {option: copy.copy(value) for option, value in given.items() if value is not None}
         standardize = rule.standardize if standardize is None else standardize
         penalty = design.penalty(standardize, unpenalized)
         incomplete = 0
@@ -290,13 +360,27 @@ class RidgeLogit(_Logit):
         if incomplete:
             note = f"Validation data dropped for missing values: {counted(incomplete, 'row')}."
             record = replace(record, notes=(*record.notes, note))
-        return ridge_estimate(design, rule.name, standardize, record)
+        if "seed" in record.details:
+            given["rng"] = record.details["seed"]
+        return replace(ridge_estimate(design, rule.name, standardize, record), options=given)
 
     def _unfitted_likelihood(self) -> Likelihood:
         return ridge_likelihood(self._design, self._design.penalty("none", None).objective(0.0))
 
 
-def ridge_logit(formula: str, data: Any, subset: Any = None, **options: Any) -> RidgeLogit:
+def ridge_logit(
+    formula: str,
+    data: Frame,
+    subset: Subset = None,
+    *,
+    freq_weights: Column = None,
+    sample_weights: Column = None,
+    groups: Column = None,
+    offset: Column = None,
+    event: Hashable = None,
+    missing: Missing = "drop",
+    **unknown: Unpack[NoOthers],
+) -> RidgeLogit:
     """A ridge logistic model from a formula. Call ``fit`` on it.
 
     Parameters
@@ -310,6 +394,11 @@ def ridge_logit(formula: str, data: Any, subset: Any = None, **options: Any) -> 
         The rows to use.
     freq_weights : str or array_like, optional
         How many subjects each row stands for.
+    sample_weights : str or array_like, optional
+        Inverse-probability or survey weights, in any unit. They are taken as known.
+    groups : str or array_like, optional
+        Each row's cluster. With this or ``sample_weights`` the intervals and tests allow for the
+        design, and the fit must be Firth's or have a fixed penalty or prior.
     offset : str or array_like, optional
         A part of the linear predictor whose coefficient is 1.
     event : optional
@@ -318,12 +407,46 @@ def ridge_logit(formula: str, data: Any, subset: Any = None, **options: Any) -> 
     missing : {"drop", "raise"}
         Rows with missing values are dropped, and counted in the summary, by default.
     """
-    return RidgeLogit.from_formula(formula, data, subset, **options)
+    return RidgeLogit.from_formula(
+        formula,
+        data,
+        subset,
+        freq_weights=freq_weights,
+        sample_weights=sample_weights,
+        groups=groups,
+        offset=offset,
+        event=event,
+        missing=missing,
+        **unknown,
+    )
 
 
-def firth_logit(formula: str, data: Any, subset: Any = None, **options: Any) -> FirthLogit:
+def firth_logit(
+    formula: str,
+    data: Frame,
+    subset: Subset = None,
+    *,
+    freq_weights: Column = None,
+    sample_weights: Column = None,
+    groups: Column = None,
+    offset: Column = None,
+    event: Hashable = None,
+    missing: Missing = "drop",
+    **unknown: Unpack[NoOthers],
+) -> FirthLogit:
     """A logistic model with Firth's correction, from a formula; see ``ridge_logit``."""
-    return FirthLogit.from_formula(formula, data, subset, **options)
+    return FirthLogit.from_formula(
+        formula,
+        data,
+        subset,
+        freq_weights=freq_weights,
+        sample_weights=sample_weights,
+        groups=groups,
+        offset=offset,
+        event=event,
+        missing=missing,
+        **unknown,
+    )
 
 
 def _read_only(array: Array) -> Array:

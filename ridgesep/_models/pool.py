@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._design.survey import GROUPS, SAMPLING
 from .._messages import listing
 from .._report import wording
 from .._report.report import Report
@@ -17,7 +18,12 @@ from .saving import Storable, restore
 
 _COPIES = (
     "All the pooled fits have the same data, so the intervals hold no uncertainty from imputation. "
-    "MICEData.next_sample() returns one frame again and again: keep a .copy() of each."
+    "Either the model uses no imputed column, or the frames are one and the same: "
+    "MICEData.next_sample() returns one frame again and again, so keep a .copy() of each."
+)
+_NO_ERRORS = (
+    "pooled results have profile limits, but no standard errors or single model, and so no "
+    "summary_col. Use conf_int(), summary_frame() or ridgesep.table()."
 )
 _EACH = "each imputed data set has its own. See those of .results."
 
@@ -35,6 +41,11 @@ class PooledResults(Inference, Storable, kind="pooled"):
         "use risks(), or contrast() for a logit, or average the predictions of .results."
     )
     get_margeff = Refused('use effects(variable, measure="rd"), which pools by CLIP.')
+    bse = Refused(_NO_ERRORS)
+    tvalues = Refused(_NO_ERRORS)
+    cov_params = Refused(_NO_ERRORS)
+    model = Refused(_NO_ERRORS)
+    get_prediction = Refused("use risks(), or contrast() for a logit.")
     llnull = Refused(_EACH)
     prsquared = Refused(_EACH)
     mc_error = Refused("see that of each of .results; the pooled error is smaller.")
@@ -84,10 +95,11 @@ class PooledResults(Inference, Storable, kind="pooled"):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> "PooledResults":
-        return cls(tuple(map(restore, state["results"])))
+        return cls(tuple(map(restore, state["results"])))._resumed(state)
 
     def _state(self) -> dict[str, Any]:
-        return {"kind": "pooled", "results": [result._state() for result in self.results]}
+        results = [result._state() for result in self.results]
+        return {"kind": "pooled", "results": results, "numbers": self._profiler.memory.export()}
 
     def __repr__(self) -> str:
         return f"<Results pooled over {len(self.results)} imputations; see .summary()>"
@@ -108,7 +120,7 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
     -------
     PooledResults
         With ``params``, ``conf_int``, ``pvalues``, ``summary``, ``summary_frame``, ``contrast``,
-        ``profile``, the plots and ``save``.
+        ``risks``, ``effects``, ``table``, ``lr_test``, ``anova``, the plots and ``save``.
     """
     fits = tuple(results) if isinstance(results, Iterable) else ()
     if not fits or not all(isinstance(fit, LogitResults) for fit in fits):
@@ -139,7 +151,7 @@ def _are_copies(fits: tuple[LogitResults, ...]) -> bool:
     return bool(others) and all(
         np.array_equal(getattr(first, part), getattr(data, part))
         for data in others
-        for part in ("exog", "events", "trials", "weights", "offset")
+        for part in ("exog", "events", "trials", "weights", "offset", "sampling")
     )
 
 
@@ -151,6 +163,9 @@ def _traits(fit: LogitResults) -> dict[str, list[Any]]:
         "terms": list(fit._names),
         "reference levels": list(map(" = ".join, estimate.design.data.references.items())),
         "outcome and event": [outcome.name, outcome.event],
+        "design options": [
+            key for key in (GROUPS, SAMPLING) if key in estimate.design.data.sources
+        ],
         "method": [part for part in method if part] + ["mode"] * fit._profiler.by_mode,
         "penalized terms": list(np.array(fit._names)[tuning.penalty.penalized]) if tuning else [],
     }

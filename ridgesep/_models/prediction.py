@@ -2,13 +2,13 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, ndtri
+from scipy.special import expit
 
 from .._design.newdata import NewRows
-from .._inference.profiler import Profiler
 from .._messages import check_alpha, check_choice
-from .._numerics.arrays import Array, dot
+from .._numerics.arrays import Array
 from .._report.records import noted
+from .inference import Inference
 
 
 class Prediction:
@@ -21,15 +21,11 @@ class Prediction:
         How the intervals are made, in words.
     """
 
-    def __init__(self, profiler: Profiler, rows: NewRows, which: str, method: str) -> None:
+    def __init__(self, results: Inference, rows: NewRows, which: str, method: str) -> None:
         check_choice("which", which, ["mean", "linear"])
         check_choice("method", method, ["profile", "wald"])
-        self._profiler, self._rows, self._which, self._wald = (
-            profiler,
-            rows,
-            which,
-            method == "wald",
-        )
+        self._results, self._rows, self._which, self._wald = results, rows, which, method == "wald"
+        profiler = results._profiler
         self._offset = np.zeros(len(rows.exog)) if rows.offset is None else rows.offset
         self._logit = profiler.fitted(rows.exog)
         self.predicted = pd.Series(self._present(self._logit[:, None])[:, 0], rows.index)
@@ -38,22 +34,21 @@ class Prediction:
         if estimate.correction == "flic":
             kind = "Firth's, moved by FLIC's correction (not profile)"
         kind = "Wald (not profile)" if self._wald else kind
+        kind += ", rescaled by the design effect" * bool(estimate.mixture.sandwich)
         self.method = f"{'Probabilities' if which == 'mean' else 'Logits'}. Intervals: {kind}."
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Lower limits in column 0 and upper limits in column 1."""
         check_alpha(alpha)
-        rows, estimate = self._rows, self._profiler.estimates[0]
+        rows, profiler = self._rows, self._results._profiler
+        estimate = profiler.estimates[0]
         if self._wald:
-            inner = rows.exog @ estimate.mixture.basis
-            half = -ndtri(alpha / 2) * np.sqrt(
-                np.abs(dot(inner @ estimate.inner_covariance, inner))
-            )
+            half = estimate.wald.isf(alpha / 2) * np.sqrt(estimate.variance(rows.exog))
             half[estimate.open(rows.exog)] = np.nan
             limits = self._logit[:, None] + half[:, None] * [-1, 1]
         else:
             labels = [f"row {label}" for label in rows.index[rows.complete]]
-            limits = self._profiler.limits(rows.exog, labels, alpha)[0]
+            limits = profiler.limits(rows.exog, labels, alpha)[0]
         return pd.DataFrame(self._present(limits), rows.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -22,3 +22,4 @@ WALD = "Wald tests mislead in sparse data. Use contrast(), lr_test() or anova().
 SANDWICH = "sandwich errors are far too small under separation. Use conf_int()."
 PER_ROW = "the penalty does not split over rows. Use the model's loglike, score and hessian."
 FIXED = "there are no fixed parameters. Use offset=, or the results' lr_test() or profile()."
+LASSO = "there is no lasso. For ridge use ridge_logit(...).fit(lam=...)."

@@ -1,18 +1,23 @@
 """The results of one fit."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import expit, log_expit, ndtri, xlogy
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from .._design.newdata import read_new
+from .._inference.clustered import require_independent
 from .._inference.diagnosis import Separation
 from .._inference.estimate import Estimate, null_loglikelihood
 from .._inference.hypotheses import overall
+from .._messages import listing
 from .._numerics.arrays import Array
 from .._numerics.constrained import deviances
 from .._numerics.likelihood import loglikelihood
@@ -20,12 +25,19 @@ from .._report import plots, tables, wording
 from .._report.records import TuningRecord
 from .._report.report import Report
 from .._storage.writing import fit_state
+from .._warnings import TuningWarning, warn
 from . import refused
 from .inference import Inference, Labels
 from .margins import MarginalEffects
+from .options import Column, Frame, Which
 from .prediction import Prediction
 from .refused import Refused
 from .saving import Storable, restore
+from .tests import Terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 
 class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="results"):
@@ -37,15 +49,12 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         A copy of the model whose ``loglike``, ``score`` and ``hessian`` include the penalty.
     nobs : float
         The number of subjects, which weights and grouped counts make differ from the rows.
-    tuning : TuningRecord or None
-        How λ was chosen; ``None`` for Firth's correction.
     separation : Separation
         As from ``detect_separation``.
     """
 
-    use_t = False
     scale = 1.0
-    cov_type = "nonrobust"
+    use_t = False
 
     t_test = Refused(refused.WALD)
     t_test_pairwise = Refused(refused.WALD)
@@ -63,6 +72,16 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
     bootstrap = Refused("it would lose the weights and the fit's options. Use conf_int().")
     initialize = Refused("results never change. Call the model's fit() again.")
     remove_data = Refused("intervals need the rows. Only the columns in the model are kept.")
+    get_influence = Refused(
+        "its measures rest on maximum likelihood. See resid_dev and resid_pearson."
+    )
+    get_distribution = Refused("use scipy.stats.bernoulli(predict()).")
+    im_ratio = Refused(refused.PER_ROW)
+    info_criteria = Refused("use aic or bic, which count the effective degrees of freedom.")
+    mle_settings = Refused("the solver has nothing to set. See tuning for the choice of lambda.")
+    score_test = Refused("use lr_test() or anova().")
+    set_null_options = Refused("llnull needs no options.")
+    summary2 = Refused("use summary(), summary_frame() or table().")
 
     def __init__(self, model: Any, estimate: Estimate, progress: bool) -> None:
         # The inherited constructors only set attributes that are properties here.
@@ -71,12 +90,21 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         self.separation = Separation(estimate.design)
         self.nobs = estimate.design.data.subjects
         self.k_constant = model.k_constant
-        self.tuning: TuningRecord | None = None
-        if (tuning := estimate.tuning) is not None:
-            self.tuning = TuningRecord(
-                str(estimate.rule), str(estimate.standardize), tuning, progress
-            )
-            self._profiler.failed |= tuning.draws is not None and bool(np.isnan(tuning.draws).any())
+        self.use_t = estimate.mixture.sandwich is not None
+        self.cov_type = "jackknife" if self.use_t else "nonrobust"
+        if (tuning := estimate.tuning) is not None and tuning.draws is not None:
+            self._profiler.failed |= bool(np.isnan(tuning.draws).any())
+
+    @property
+    def tuning(self) -> TuningRecord | None:
+        """How λ was chosen; ``None`` for Firth's correction."""
+        tuned = self._estimate.tuning is not None
+        return TuningRecord(self, self._estimate, self._progress) if tuned else None
+
+    @property
+    def mle_retvals(self) -> dict[str, bool]:
+        """``converged``, where users of statsmodels look for it."""
+        return {"converged": self.converged}
 
     @property
     def lam(self) -> float | pd.Series | None:
@@ -87,13 +115,34 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
             return pd.Series(tuning.lam * tuning.penalty.weight, self._names)
         return tuning.lam
 
-    def cov_params(self) -> pd.DataFrame:
-        """H⁻¹ for Firth and (H + λP)⁻¹ for ridge. No profile interval or p-value rests on it."""
-        estimate = self._estimate
-        matrix = estimate.covariance(self._identity)
+    def cov_params(
+        self,
+        r_matrix: ArrayLike | None = None,
+        column: Terms | None = None,
+        scale: float | None = None,
+        cov_p: ArrayLike | None = None,
+        other: ArrayLike | None = None,
+    ) -> Any:
+        """H⁻¹ for Firth and (H + λP)⁻¹ for ridge, times any design effects, as a frame.
+
+        No profile interval or p-value rests on it. As in statsmodels, ``column`` picks terms, and
+        ``r_matrix`` gives the array R V R', or R V ``other``'.
+        """
+        if (column is not None and r_matrix is not None) or (
+            other is not None and r_matrix is None
+        ):
+            raise ValueError("Give column= alone, or r_matrix= with or without other=.")
+        matrix = self._estimate.covariance(self._identity)
         absent = ~np.isfinite(self._profiler.fitted(self._identity))
         matrix[absent] = matrix[:, absent] = np.nan
-        return pd.DataFrame(matrix, self._names, self._names)
+        matrix = matrix * (1.0 if scale is None else scale) if cov_p is None else np.asarray(cov_p)
+        if r_matrix is not None:
+            return (
+                np.asarray(r_matrix) @ matrix @ np.transpose(r_matrix if other is None else other)
+            )
+        rows = self._variables.positions(column, "column=")
+        frame = pd.DataFrame(matrix, self._names, self._names).iloc[rows, rows]
+        return frame.iloc[0, 0] if np.isscalar(column) and len(rows) == 1 else frame
 
     @property
     def normalized_cov_params(self) -> pd.DataFrame:
@@ -103,6 +152,13 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
     @property
     def bse(self) -> pd.Series:
         """Descriptive standard errors, from ``cov_params()``."""
+        if self._estimate.vanished and (absent := self._profiler.absent(self._identity)).any():
+            warn(
+                f"The penalty vanished, so there is no estimate for "
+                f"{listing(np.array(self._names)[absent])}. What params and bse hold for that, and "
+                "summary_col prints, is only where the grid ended. Report summary() or table().",
+                TuningWarning,
+            )
         return pd.Series(np.sqrt(np.diag(self.cov_params())), self._names)
 
     @property
@@ -160,11 +216,13 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
     @property
     def aic(self) -> float:
         """−2 ``llf_unpenalized`` + 2 ``df_effective``."""
+        require_independent(self._estimate.design, "AIC")
         return 2 * (self.df_effective - self.llf_unpenalized)
 
     @property
     def bic(self) -> float:
         """−2 ``llf_unpenalized`` + log(``nobs``) ``df_effective``."""
+        require_independent(self._estimate.design, "BIC")
         return float(np.log(self.nobs) * self.df_effective - 2 * self.llf_unpenalized)
 
     @property
@@ -177,6 +235,17 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         """The outcome, or the proportion of events, less the fitted probability."""
         data = self._estimate.design.data
         return data.events / data.trials - self.fittedvalues
+
+    @property
+    def resid_generalized(self) -> pd.Series:
+        """The same as ``resid_response``."""
+        return self.resid_response
+
+    def pred_table(self, threshold: float = 0.5) -> Array:
+        """Subjects by outcome (rows) and by whether their probability exceeds ``threshold``."""
+        data, above = self._estimate.design.data, self.fittedvalues.to_numpy() > threshold
+        counts = np.array([data.trials - data.events, data.events]) * data.weights
+        return counts @ np.column_stack([~above, above])
 
     @property
     def resid_pearson(self) -> pd.Series:
@@ -230,7 +299,15 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         pvalue = 2 * profiler.tails(identity, names, np.zeros(len(names)))[1]
         return np.column_stack([coef, limits, pvalue]) / np.sqrt(max(len(draws) - 1, 1))
 
-    def summary(self, alpha: float = 0.05, *, labels: Labels = None) -> Report:
+    def summary(
+        self,
+        alpha: float = 0.05,
+        *,
+        labels: Labels = None,
+        title: str | None = None,
+        yname: str | None = None,
+        xname: Sequence[str] | None = None,
+    ) -> Report:
         """The table to publish, with what was done to get it.
 
         Parameters
@@ -239,6 +316,8 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
             One minus the confidence level.
         labels : dict, optional
             Your own names for variables or coefficients. With it, rows read 'Centre: b (vs a)'.
+        title, yname, xname : optional
+            As in statsmodels: your own title, name of the outcome, and names of all coefficients.
 
         Returns
         -------
@@ -246,6 +325,15 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
             Print it, or use ``as_text``, ``as_html``, ``as_latex`` or ``as_csv``.
         """
         estimate = self._estimate
+        if xname is not None:
+            if len(xname) != len(self._names) or labels:
+                raise ValueError(
+                    f"xname= needs one name for each of {listing(self._names)}, and no labels=."
+                )
+            labels = dict(zip(self._names, xname, strict=True))
+        data = estimate.design.data
+        if yname is not None:
+            data = replace(data, outcome=replace(data.outcome, name=yname))
         with self._profiler.watch():
             body = [self._table(alpha, labels)]
             if estimate.mixture.draws is not None:
@@ -254,20 +342,33 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
                 )
             test = self._overall_note()
             facts = [
-                *wording.data_facts(estimate.design.data),
+                *wording.data_facts(data),
                 ("Separation", self.separation.kind),
                 *wording.penalty_facts(estimate, self.tuning.mc_error if self.tuning else None),
                 ("Converged", "yes" if self.converged else "NO (see NaN)"),
             ]
             notes = [self.separation._sentence(), *test, *wording.notes(estimate)]
-        return Report(wording.title(estimate), facts, body, notes)
+        return Report(title or wording.title(estimate), facts, body, notes)
 
-    def predict(self, exog: Any = None, *, offset: Any = None, which: str = "mean") -> pd.Series:
+    def predict(
+        self,
+        exog: Frame = None,
+        transform: bool = True,
+        *,
+        offset: Column = None,
+        which: Which = "mean",
+    ) -> pd.Series:
         """Predicted probabilities. The arguments are those of ``get_prediction``."""
-        return self.get_prediction(exog, offset=offset, which=which).predicted
+        return self.get_prediction(exog, transform, offset=offset, which=which).predicted
 
     def get_prediction(
-        self, exog: Any = None, *, offset: Any = None, which: str = "mean", method: str = "profile"
+        self,
+        exog: Frame = None,
+        transform: bool = True,
+        *,
+        offset: Column = None,
+        which: Which = "mean",
+        method: Literal["profile", "wald"] = "profile",
     ) -> Prediction:
         """Predicted probabilities with intervals. A row with a missing value gives NaN.
 
@@ -275,6 +376,8 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         ----------
         exog : DataFrame or array_like, optional
             New rows, in the form in which the model got its own. By default the fitted rows.
+        transform : bool
+            False if ``exog`` holds rows of the design matrix, as a plain array always does.
         offset : array_like, float or str, optional
             Needed if the model's offset was given as values rather than as a column name.
         which : {"mean", "linear"}
@@ -288,14 +391,14 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         Prediction
             With ``predicted``, ``conf_int(alpha)`` and ``summary_frame(alpha)``.
         """
-        rows = read_new(self._estimate.design.data, exog, offset)
-        return Prediction(self._profiler, rows, which, method)
+        rows = read_new(self._estimate.design.data, exog, offset, transform)
+        return Prediction(self, rows, which, method)
 
     def get_margeff(
         self,
-        at: str = "overall",
-        method: str = "dydx",
-        atexog: Any = None,
+        at: Literal["overall", "mean", "median", "zero", "all"] = "overall",
+        method: Literal["dydx", "eyex", "dyex", "eydx"] = "dydx",
+        atexog: Mapping[Any, object] | ArrayLike | None = None,
         dummy: bool = False,
         count: bool = False,
     ) -> MarginalEffects:
@@ -307,7 +410,7 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         """
         return MarginalEffects(self, at, method, atexog, dummy, count)
 
-    def plot_tuning(self, *, ax: Any = None) -> Any:
+    def plot_tuning(self, *, ax: "Axes | None" = None) -> "Figure":
         """Plot the criterion, or for B the resamples' λ, with the choice. Returns the figure."""
         tuning, record = self._estimate.tuning, self.tuning
         if tuning is not None and tuning.draws is not None:
@@ -325,10 +428,11 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> "LogitResults":
         model = restore({**state, "kind": "model"})
-        return cls(model, model._estimate, state.get("progress", True))
+        return cls(model, model._estimate, state.get("progress", True))._resumed(state)
 
     def _state(self) -> dict[str, Any]:
-        return {"kind": "results", **fit_state(self._estimate), "progress": self._progress}
+        own = {"progress": self._progress, "numbers": self._profiler.memory.export()}
+        return {"kind": "results", **fit_state(self._estimate), **own}
 
     def __repr__(self) -> str:
         model = wording.model_line(self._estimate.design.data)[1]

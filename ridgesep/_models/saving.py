@@ -39,12 +39,18 @@ class Storable:
         # What is shared never changes, and copying through a pickle would lose local functions.
         return self.__copy__()
 
-    def save(self, path: File) -> None:
+    def save(self, path: File, remove_data: bool = False) -> None:
         """Write to a file that ``ridgesep.load`` or ``pickle.load`` opens, in any later release.
 
         The file holds the rows that were used, with their index labels, and of their columns only
-        those in the model.
+        those in the model. It also holds the estimates, and the limits and p-values computed so
+        far; a later release that disagrees with them will warn.
         """
+        if remove_data:
+            raise ValueError(
+                "remove_data=True is not possible, since profile intervals need the rows. To share "
+                "the numbers without patients' data, write summary_frame().to_csv(path) or table()."
+            )
         content = pickle.dumps(self, protocol=4)
         if isinstance(path, str | os.PathLike):
             Path(path).write_bytes(content)

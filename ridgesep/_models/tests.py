@@ -95,8 +95,14 @@ class Tests:
         return self._test(contrasts, "all slopes") if len(contrasts[0]) else (0.0, 0, np.nan)
 
     def _overall_note(self) -> list[str]:
-        fitted = all(estimate.converged for estimate in self._profiler.estimates)
-        return wording.overall_note(*self._overall_test()) if fitted else []
+        """The summary's line on that test, where there can be one."""
+        estimates = self._profiler.estimates
+        if any(
+            not e.converged or (e.mixture.sandwich and len(e.mixture.sandwich.lone))
+            for e in estimates
+        ):
+            return []
+        return wording.overall_note(*self._overall_test())
 
     def _test(self, contrasts: list[Array], label: str) -> tuple[float, int, float]:
         if len({len(rows) for rows in contrasts}) > 1:

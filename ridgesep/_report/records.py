@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from .._inference.estimate import Estimate
 from .._numerics.arrays import Array
-from .._tuning import Tuning
 from . import numbers
 from .progress import watching
 
@@ -31,9 +31,12 @@ class TuningRecord:
         For B, the resamples that lost a column, had only one outcome, or put λ at a bound.
     """
 
-    def __init__(self, rule: str, standardize: str, tuning: Tuning, progress: bool) -> None:
-        self._tuning, self._progress = tuning, progress
-        self.rule, self.standardize, self.boundary = rule, standardize, tuning.boundary
+    def __init__(self, owner: object, estimate: Estimate, progress: bool) -> None:
+        tuning = estimate.tuning
+        assert tuning is not None
+        self._owner, self._tuning, self._progress = owner, tuning, progress
+        self.rule, self.standardize = str(estimate.rule), str(estimate.standardize)
+        self.boundary = tuning.boundary
         self.seed: int | None = tuning.details.get("seed")
         self.ties: list[float] | None = tuning.details.get("ties")
         self.n_lost_column: int | None = tuning.details.get("n_lost_column")
@@ -61,6 +64,9 @@ class TuningRecord:
         with watching(self._progress):
             grid, values = self._tuning.path()
         return pd.Series(values.copy(), pd.Index(grid, name="lam"), name=self._tuning.criterion)
+
+    def __reduce__(self) -> tuple[object, tuple[object, str]]:
+        return getattr, (self._owner, "tuning")
 
     def __repr__(self) -> str:
         return f"<Tuning {self.rule}: lam={self._tuning.lam:.4g}, boundary={self.boundary}>"

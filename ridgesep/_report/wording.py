@@ -7,13 +7,23 @@ import numpy as np
 
 from .._design.data import OFFSET, WEIGHTS, Data
 from .._design.scaling import STANDARDIZATIONS
+from .._design.survey import GROUPS, SAMPLING
 from .._design.variables import Variables
 from .._inference.estimate import Estimate
+from .._inference.profiler import ONE_CLUSTER
 from .._messages import counted, listing
-from .._warnings import ConvergenceWarning, RidgesepWarning, SeparationWarning, TuningWarning
+from .._warnings import (
+    ConvergenceWarning,
+    DataWarning,
+    RidgesepWarning,
+    SeparationWarning,
+    TuningWarning,
+)
 from . import numbers
 
 Facts = list[tuple[str, str]]
+
+_FEW_CLUSTERS = 10
 
 NAIVE = (
     "The intervals and p-values treat lambda as known and ignore the tuning, so they can be far "
@@ -57,14 +67,68 @@ def data_facts(data: Data) -> Facts:
     facts = [
         model_line(data),
         outcome_line(data),
-        ("Events", f"{data.total_events:,.10g} of {counted(round(data.subjects, 6), 'subject')}"),
+        (
+            "Events",
+            f"{_rounded(data.total_events):,.12g} of {counted(_rounded(data.subjects), 'subject')}",
+        ),
         ("Rows used", f"{len(data.index):,}"),
         ("Rows dropped", total),
     ]
     for key, label in ((WEIGHTS, "Weights"), (OFFSET, "Offset")):
         if key in data.sources:
             facts.append((label, data.sources[key] or "given as values"))
-    return facts
+    return facts + _survey_facts(data)
+
+
+def _rounded(count: float) -> float:
+    return round(count, 1) if count >= 1 else float(f"{count:.2g}")
+
+
+def _survey_facts(data: Data) -> Facts:
+    if data.survey is None:
+        return []
+    groups, weights = data.survey.groups, data.survey.weights
+    source = {
+        key: f" ({data.sources[key]})" if data.sources.get(key) else ""
+        for key in (GROUPS, SAMPLING)
+    }
+    clusters = "each subject" if groups is None else f"{len(np.unique(groups)):,}{source[GROUPS]}"
+    facts = [("Clusters", clusters)]
+    if weights is not None:
+        facts.append(
+            ("Sample weights", f"{weights.min():.4g} to {weights.max():.4g}{source[SAMPLING]}")
+        )
+    effective = data.subjects**2 / (data.trials * data.weights @ data.sampling**2)
+    return [*facts, ("Effective size", f"{effective:,.1f} (Kish)")]
+
+
+def survey_notes(estimate: Estimate) -> list[str]:
+    """How the intervals allow for clusters and sampling weights."""
+    survey, sandwich = estimate.design.data.survey, estimate.mixture.sandwich
+    if survey is None or sandwich is None:
+        return []
+    units = "subjects" if survey.groups is None else f"{sandwich.clusters:,.0f} clusters"
+    lines = [
+        f"Each profile is rescaled by its design effect, from a jackknife over the {units}, and "
+        f"referred to Student's t on {_rounded(sandwich.df):,.12g} df."
+    ]
+    if survey.weights is not None:
+        lines.append("The sampling weights are taken as known. Counts are unweighted.")
+    return lines
+
+
+def _data_notes(estimate: Estimate) -> list[str]:
+    data, sandwich, lines = estimate.design.data, estimate.mixture.sandwich, survey_notes(estimate)
+    if sandwich:
+        lines.append("The effective size allows for unequal weights, and not for clustering.")
+        if (lone := sandwich.unidentified(estimate.mixture.basis)).any():
+            lines.append(ONE_CLUSTER.format(listing(np.array(data.names)[lone])))
+    if (data.weights % 1).any():
+        lines.append(
+            "freq_weights count subjects, so the counts above are sums of fractions, rounded. For "
+            "inverse-probability or survey weights use sample_weights=, or the intervals are wrong."
+        )
+    return lines
 
 
 def penalty_facts(estimate: Estimate, lam_error: float | None) -> Facts:
@@ -99,7 +163,7 @@ def interval_note(estimate: Estimate) -> str:
 def notes(estimate: Estimate) -> list[str]:
     """The footer, but for the diagnosis of separation."""
     tuning, problem = estimate.tuning, estimate.design.problem
-    lines = [interval_note(estimate)]
+    lines = [interval_note(estimate), *_data_notes(estimate)]
     if estimate.correction:
         lines.append(_CORRECTIONS[estimate.correction])
     if tuning is not None:
@@ -146,6 +210,13 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
             + problem.advice()
         )
         found.append((message, ConvergenceWarning))
+    if (sandwich := estimate.mixture.sandwich) and sandwich.clusters < _FEW_CLUSTERS:
+        message = (
+            f"There are only {sandwich.clusters:g} clusters, too few to say how they vary, so the "
+            "intervals are unreliable. If the exposure varies within the clusters, adjust for them "
+            "as a factor instead."
+        )
+        found.append((message, DataWarning))
     if tuning is None:
         return found
     if tuning.draws is not None and (failed := int(np.isnan(tuning.draws).sum())):
@@ -204,6 +275,7 @@ def effect_note(
     if first.correction == "flic" and what:
         kind = "Firth's profile likelihood, moved by FLIC's correction"
     lines = [f"{head}. {numbers.percent(alpha)} intervals: {kind}."]
+    lines += survey_notes(first)
     lines += [NAIVE] * bool(first.tuning and first.tuning.naive)
     lines += risk_notes(first) * bool(what)
     lines += ["NaN: the data are separated, and this fit has no estimate."] * (
@@ -232,7 +304,16 @@ def test_note(estimates: Sequence[Estimate]) -> str:
         "\nOne coefficient gets its CLIP p-value. For several, the imputed data sets' statistics "
         "are\ncombined by the D2 rule; the statistic is the chi-squared value with that p-value."
     )
-    return _penalty_in_test(estimates[0]) + pooling * (len(estimates) > 1)
+    design = (
+        "\nIt is divided by the mean design effect and referred to an F distribution (Rao and "
+        "Scott);\nthe statistic is the chi-squared value with that p-value."
+    )
+    first = estimates[0]
+    return (
+        _penalty_in_test(first)
+        + design * bool(first.mixture.sandwich)
+        + pooling * (len(estimates) > 1)
+    )
 
 
 def _penalty_in_test(estimate: Estimate) -> str:

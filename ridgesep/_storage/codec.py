@@ -1,13 +1,16 @@
 """Values as JSON, so that what is stored depends on no library's internals.
 
 Anything but a number, a string or a list becomes ``{"tag": content}``. The tags are a part of the
-storage format: add new ones freely, but never change the meaning of one.
+storage format: add new ones freely, but never change the meaning of one. The JSON is strict,
+so NaN and the infinities have a tag too.
 """
 
 import base64
 import datetime
 import importlib
+import math
 import sys
+import uuid
 from collections.abc import Callable
 from decimal import Decimal
 from types import ModuleType
@@ -24,6 +27,8 @@ class Unstorable(ValueError):
 def encode(value: Any) -> Any:
     if isinstance(value, np.generic) and value.dtype.kind in "biufU":
         value = value.item()
+    if isinstance(value, float) and not math.isfinite(value):
+        return {"float": [str(value)]}
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, list):
@@ -54,7 +59,18 @@ def _tagged(value: Any) -> tuple[str, list[Any]]:
     if isinstance(value, pd.MultiIndex):
         return "multiindex", [value.get_level_values(k) for k in range(value.nlevels)]
     if isinstance(value, pd.Index):
+        if isinstance(value, pd.CategoricalIndex):
+            # The labels of rows that were not used must not be in the file.
+            value = value.remove_unused_categories()
         return "index", [bare_values(value), value.name]
+    if isinstance(value, pd.arrays.IntegerArray):
+        return "integers", [value.to_numpy(value.dtype.numpy_dtype, na_value=0), value.isna()]
+    if isinstance(value, bytes):
+        return "bytes", [base64.b64encode(value).decode()]
+    if isinstance(value, uuid.UUID):
+        return "uuid", [str(value)]
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        return "scalar", [np.array([value])]
     if isinstance(value, pd.Series):
         return "series", [bare_values(value), value.index]
     if isinstance(value, pd.Categorical):
@@ -85,6 +101,9 @@ def bare_values(column: pd.Series | pd.Index) -> Any:
     """The values without labels, in a form that ``encode`` takes."""
     if isinstance(column.dtype, pd.CategoricalDtype):
         return pd.Categorical(column)
+    if column.dtype.kind in "iu" and not isinstance(column.dtype, np.dtype):
+        whole = column.to_numpy("u8" if column.dtype.kind == "u" else "i8", na_value=0)
+        return pd.arrays.IntegerArray(whole, np.asarray(column.isna()))
     return (
         column.to_numpy() if isinstance(column.dtype, np.dtype) else column.to_numpy(dtype=object)
     )
@@ -116,6 +135,11 @@ def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
 
 
 _READERS: dict[str, Callable[..., Any]] = {
+    "float": float,
+    "bytes": base64.b64decode,
+    "uuid": uuid.UUID,
+    "integers": pd.arrays.IntegerArray,
+    "scalar": lambda array: array[0],
     "dict": lambda *items: dict(items),
     "tuple": lambda *items: items,
     "set": lambda *items: set(items),

@@ -5,6 +5,7 @@ from dataclasses import replace
 from functools import cache
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from .._design.data import Data
@@ -13,11 +14,17 @@ from .._design.matrix import Coder
 from .._design.outcome import Outcome
 from .._design.rows import Dropped
 from .._design.scaling import Design
+from .._design.survey import Survey
 from .._inference.estimate import Estimate, firth_estimate, ridge_estimate
+from .._inference.memory import warn_of_change
+from .._numerics import mixture
 from .._numerics.arrays import Array
 from .._tuning import Tuning, rules
 from .codec import decode
 from .writing import FORMAT
+
+# What format 1 lacks.
+_AS_FORMAT_2 = {"params": None, "firth": None, "options": None, "centre": None, "family": "normal"}
 
 START = b'{"ridgesep_format"'
 
@@ -33,10 +40,34 @@ def loads(content: bytes) -> dict[str, Any]:
 
 
 def read_estimate(design: Design, state: dict[str, Any]) -> Estimate:
-    fit = state["fit"]
+    """Fit again, and warn if the estimates are not the saved ones."""
+    fit = _AS_FORMAT_2 | state["fit"]
     if state["method"] == "firth":
-        return firth_estimate(design, fit["correction"])
-    return _ridge(design, fit)
+        _resume_firth(design, fit["firth"])
+        estimate = firth_estimate(design, fit["correction"])
+    else:
+        estimate = _ridge(design, fit)
+    if fit["params"] is not None:
+        problem, saved = design.problem, np.array(fit["params"])
+        # Where there is no estimate, the solver stopped at a point that means nothing.
+        judged = ~estimate.open(np.eye(len(saved))) & ~np.isnan(saved)
+        unit = np.abs(problem.basis).sum(axis=1) + np.abs(saved)
+        if (changed := judged & ~(np.abs(estimate.params - saved) <= 1e-6 * unit)).any():
+            rows = np.flatnonzero(changed)
+            warn_of_change(
+                "estimates", [(problem.names[j], saved[j], estimate.params[j]) for j in rows]
+            )
+    return estimate
+
+
+def _resume_firth(design: Design, params: list[float] | None) -> None:
+    """Climb from the saved estimate too, which may lie on a maximum that a new search misses."""
+    problem = design.problem
+    if params is None or not np.isfinite(params).all():
+        return
+    start = (problem.triangle @ problem.to_working(np.array(params)))[None]
+    if not problem.firth.maximum.value[0] > problem.firth_objective.at(start).value[0] - 1e-6:
+        vars(problem)["firth"] = mixture.fit(problem.firth_objective, start, exact=True)
 
 
 def read_data(state: dict[str, Any]) -> Data:
@@ -50,14 +81,24 @@ def read_data(state: dict[str, Any]) -> Data:
             except (ImportError, AttributeError):
                 absent.append(name)
         coder = Coder(
-            Formula(**stored["formula"]), columns, values, index, tuple(absent), state["exog"]
+            Formula(**stored["formula"]),
+            columns,
+            values,
+            index,
+            tuple(absent),
+            state["exog"],
+            stored.get("witnessed", {}),
         )
     outcome, dropped = Outcome(**state["outcome"]), Dropped(**state["dropped"])
-    return Data(**{**state, "outcome": outcome, "dropped": dropped, "coder": coder})
+    survey = Survey(**state["survey"]) if state.get("survey") else None
+    return Data(
+        **{**state, "outcome": outcome, "dropped": dropped, "coder": coder, "survey": survey}
+    )
 
 
 def _ridge(design: Design, fit: dict[str, Any]) -> Estimate:
-    penalty = replace(design.penalty(fit["standardize"], None), weight=fit["weight"])
+    shape = {name: fit[name] for name in ("weight", "centre", "family")}
+    penalty = replace(design.penalty(fit["standardize"], None), **shape)
     recipe = fit["tuning"]["recipe"]
 
     @cache
@@ -66,4 +107,5 @@ def _ridge(design: Design, fit: dict[str, Any]) -> Estimate:
         return again() if again else fit["path"]
 
     tuning = Tuning(penalty=penalty, path=path if recipe or fit["path"] else None, **fit["tuning"])
-    return ridge_estimate(design, fit["rule"], fit["standardize"], tuning)
+    estimate = ridge_estimate(design, fit["rule"], fit["standardize"], tuning)
+    return replace(estimate, options=fit["options"])
