@@ -19,6 +19,7 @@ def model(rare, common, counts=(1, 30), formula="y ~ g"):
         *[(rare, "north") for rare in ("Nroth", "nor th", '"north"', "<b>north</b>", "north?")],
         ("\uff4e\uff4f\uff52\uff54\uff48", "north"),
         ("n\u043erth", "north"),
+        ("north\nmoved in May", "north"),
         ("yse", "yes"),
         ("femal", "female"),
         ("Sao Paulo", "São Paulo"),

@@ -115,19 +115,32 @@ def _near_repeats(subjects: Mapping[Any, float]) -> Iterator[tuple[Any, Any]]:
     words: dict[Any, list[str]] = {}
     by_length: dict[int, list[Any]] = defaultdict(list)
     for level in sorted(subjects, key=lambda level: -subjects[level]):
-        key = _DECORATION.sub("", _text(level).casefold())
+        key = _key(_text(level))
         if key and by_key.setdefault(key, level) != level:
             yield level, by_key[key]
             continue
         words[level], count = _words(_text(level)), subjects[level]
+        # A cell may hold a level and then, after a line break or a tab, a note.
+        noted = by_key.get(_key(re.split("[\n\r\t]", _text(level))[0]), level)
+        if _is_rare(count, subjects[noted]):
+            yield level, noted
+            continue
         for common in by_length[len(words[level])]:
-            if count > min(subjects[common] / _RARER, max(_FEW, _SHARE * subjects[common])):
+            if not _is_rare(count, subjects[common]):
                 break
             differing = [(a, b) for a, b in zip(words[level], words[common], strict=True) if a != b]
             if not differing or (len(differing) == 1 and _is_slip(*differing[0])):
                 yield level, common
                 break
         by_length[len(words[level])].append(level)
+
+
+def _key(text: str) -> str:
+    return _DECORATION.sub("", text.casefold())
+
+
+def _is_rare(count: float, common: float) -> bool:
+    return count <= min(common / _RARER, max(_FEW, _SHARE * common))
 
 
 def _words(text: str) -> list[str]:

@@ -48,7 +48,11 @@ def missing_column_hint(name: str, columns: pd.Index) -> str:
         )
     if padded := [label for label in labels if loosely(label).strip("\"'") == name]:
         return f"The column {padded[0]!r} has stray characters around its name: rename it."
-    if sum(label.startswith("Unnamed: ") for label in labels) > 1 or len(labels) == 1:
+    if (
+        sum(label.startswith("Unnamed: ") for label in labels) > 1
+        or len(labels) == 1
+        or "sep=" in labels
+    ):
         return (
             f"The columns are {listing(labels)}; if the file has lines above its header, see "
             "skiprows= in pandas.read_csv."

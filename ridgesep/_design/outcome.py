@@ -1,5 +1,6 @@
 """Which value of the outcome is the event."""
 
+import datetime
 import re
 from dataclasses import dataclass
 from typing import Any
@@ -65,6 +66,11 @@ def read_outcome(columns: list[pd.Series], names: list[str], event: Any) -> Outc
             f"{counted(rows[1], 'row')}. Look up the coding, and name the event with event=."
         )
     index = 1 if event is None else _match(_label(event), labels)
+    if index is None and np.ndim(event) == 0 and not pd.isna(event):
+        # The same value may print otherwise, as Decimal("2.0") does, or a date among timestamps.
+        event_as = pd.Timestamp(event) if isinstance(event, datetime.date) else event
+        equal = [level for level in columns[0].unique() if level in (event, event_as)]
+        index = _match(_label(equal[0]), labels) if equal else None
     if index is None:
         raise ValueError(
             f"event={event!r} is not a level of the outcome {name!r}. Choose from "
