@@ -220,7 +220,6 @@ def test_slow_leave_one_out_is_announced_before_it_starts(monkeypatch):
         ({"focus": [[1, 2], [2, 1]]}, "semi-definite"),
         ({"focus": {"x": -1}}, "weight -1"),
         ({"unpenalized": ["x"]}, "nothing to tune"),
-        ({"prior_or": (0.5, 16)}, r"Use \(1/16, 16\)"),
         ({"prior_or": 16}, "no interval"),
         ({"prior_or": {"Intercept": (0.5, 2)}}, "intercept"),
         ({"prior_or": (0.5, 2), "standardize": "unit"}, "own scale"),
@@ -238,7 +237,7 @@ def test_wrong_keywords():
         ridge_logit("y ~ x", B).fit(nboot=10)
     with pytest.raises(TypeError, match="cov_type"):
         firth_logit("y ~ x", B).fit(cov_type="HC0")
-    with pytest.raises(TypeError, match="Did you mean 'freq_weights'"):
+    with pytest.raises(TypeError, match="sample_weights= for"):
         ridge_logit("y ~ x", B, wieghts="x")
 
 

@@ -51,17 +51,18 @@ class Penalty:
         start = self.problem.start if start is None else start
         return fit(objective, np.repeat(start, len(objective.lam), axis=0))
 
-    def degrees(self, fits: Fits, edf: str) -> tuple[Array, Array]:
-        """Each fit's unpenalized log-likelihood, and tr(S) or tr(S²) for S = H(H + λP)⁻¹.
-
-        Under log-F, λP is the prior's curvature at the fit.
-        """
+    def precision(self, fits: Fits) -> Array:
+        """The diagonal of λP, the penalty's curvature, at each fit. Only log-F's varies with β."""
         objective, beta = fits.objective, fits.maximum.beta
         assert isinstance(objective, Ridge)
-        value, _, curvature = loglikelihood(self.problem.sample, beta)
-        precision = objective.lam[:, None] * self.shape
         if isinstance(objective, LogF):
-            precision = objective.log_prior(beta, np.arange(len(beta)))[2]
+            return objective.log_prior(beta, np.arange(len(beta)))[2]
+        return objective.lam[:, None] * self.shape
+
+    def degrees(self, fits: Fits, edf: str) -> tuple[Array, Array]:
+        """Each fit's unpenalized log-likelihood, and tr(S) or tr(S²) for S = H(H + λP)⁻¹."""
+        value, _, curvature = loglikelihood(self.problem.sample, fits.maximum.beta)
+        precision = self.precision(fits)
         add_precision(curvature, precision)
         identity = np.eye(len(self.shape))
         smoother = identity - solve(curvature, precision[:, :, None] * identity)

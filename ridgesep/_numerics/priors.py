@@ -7,9 +7,13 @@ gradient and curvature serves them. Neither is the quadratic form that ``Ridge.s
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import betaln, stdtrit
 
 from .arrays import Array, dot
 from .likelihood import Evaluation, Objective, Ridge, add_precision, moments
+
+_STRAIGHT = 20.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +41,10 @@ class Prior(Ridge):
 
 @dataclass(frozen=True, eq=False)
 class LogF(Prior):
-    """l + Σ m·(u/2 − log(1 + exp u)), for u = stretch·(β − centre) and m = λ·shape / stretch².
+    """l − Σ m·log cosh(u/2), for u = stretch·(β − centre) and m = λ·shape / stretch².
 
-    Each term is the log-likelihood of m/2 events in m trials at the log odds u.
+    Each term is the log-likelihood of m/2 events in m trials at the log odds u, less its maximum.
+    A narrow prior has an m of millions, and that constant would drown the data in rounding error.
     """
 
     stretch: Array
@@ -48,6 +53,24 @@ class LogF(Prior):
         strength = self._strength(which)
         m = strength / self.stretch**2
         u = self.stretch * (beta - self.centre)
-        record = moments(u)
-        value = -(m * (np.abs(u) / 2 + np.log1p(record.odds))).sum(axis=1)
-        return value, -m * self.stretch * np.tanh(u / 2) / 2, strength * record.variance
+        slope = -m * self.stretch * np.tanh(u / 2) / 2
+        return -(m * log_cosh(u / 2)).sum(axis=1), slope, strength * moments(u).variance
+
+
+def log_cosh(x: Array) -> Array:
+    """Accurate near 0, and without overflow far from it, where it is a straight line."""
+    near = np.minimum(np.abs(x), _STRAIGHT)
+    return np.log1p(2 * np.sinh(near / 2) ** 2) + (np.abs(x) - near)
+
+
+def log_f_reach(m: float) -> float:
+    """The 97.5% point of log-F(m, m)."""
+    # Far out the tail is exponential. Elsewhere, √m·sinh(u/2) has Student's distribution.
+    if m < 0.1:
+        return float(2 / m * (np.log(80 / m) - betaln(m / 2, m / 2)))
+    return float(2 * np.arcsinh(stdtrit(m, 0.975) / np.sqrt(m)))
+
+
+def log_f_degrees(reach: float) -> float:
+    """The m for which ``reach`` is the 97.5% point of log-F(m, m)."""
+    return float(np.exp(brentq(lambda v: np.log(log_f_reach(np.exp(v)) / reach), -10, 80)))

@@ -1,73 +1,126 @@
-"""A penalty from a 95% prior interval for the odds ratios."""
+"""Penalties that are priors: from 95% intervals for the odds ratios, or log-F(m, m) for all."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from .._design.penalty import Penalty
-from .._messages import is_number
+from .._messages import check_choice, is_number
+from .._numerics.priors import log_f_degrees, log_f_reach
 from .options import require_penalized
 from .record import Rule, Tuning
 
+OFF_CENTRE = (
+    "A p-value still tests an odds ratio of 1. Under a prior centred elsewhere it holds that "
+    "prior's evidence as well as the data's."
+)
+# A lower limit this close to 1/upper, as a share of log(upper), is that value rounded: (0.06, 16).
+_ROUNDING = 0.03
 
-def tune(penalty: Penalty, *, prior_or: Any) -> Tuning:
-    problem = penalty.problem
-    if not np.array_equal(penalty.scale, problem.basis):
+
+@dataclass(frozen=True)
+class _Interval:
+    """A 95% prior interval of log odds ratios."""
+
+    centre: float
+    reach: float
+    text: str
+
+    def strength(self, family: str) -> float:
+        """The normal prior's λ, or the m of log-F(m, m)."""
+        return (1.96 / self.reach) ** 2 if family == "normal" else log_f_degrees(self.reach)
+
+
+def from_intervals(penalty: Penalty, *, prior_or: Any, prior_family: str = "normal") -> Tuning:
+    check_choice("prior_family", prior_family, ["normal", "log-F"])
+    if not np.array_equal(penalty.scale, penalty.problem.basis):
         raise ValueError(
             "prior_or= is about odds ratios on the data's own scale, so it cannot be combined with "
-            "standardize=. Remove that option, or give the prior as lam=."
+            "standardize=. Remove that option, or give the prior as log_f= or lam=."
         )
     require_penalized(penalty)
-    if not isinstance(prior_or, Mapping):
-        upper = _upper_limit(prior_or, "prior_or=")
-        return _record(_lam(upper), penalty, f"{_interval(upper)} for every penalized term")
+    penalty = replace(penalty, family=prior_family)
+    if isinstance(prior_or, Mapping):
+        return _by_term(penalty, prior_or)
+    interval = _read(prior_or, "prior_or=")
+    return _record(
+        interval.strength(prior_family),
+        replace(penalty, centre=interval.centre * penalty.penalized if interval.centre else None),
+        f"{interval.text} for every penalized term",
+    )
 
-    weight, parts = np.zeros(len(problem.names)), []
-    for term, interval in prior_or.items():
+
+def from_degrees(penalty: Penalty, *, log_f: float) -> Tuning:
+    if not is_number(log_f) or log_f <= 0:
+        raise ValueError(
+            f"log_f={log_f!r} is not allowed. Give the m of log-F(m, m) as one positive number, "
+            'such as 2. For a prior by term use prior_or= with prior_family="log-F".'
+        )
+    require_penalized(penalty)
+    name, reach = f"log-F({log_f:g}, {log_f:g})", log_f_reach(float(log_f))
+    upper = f"{np.exp(reach):.3g}" if reach < 700 else f"exp({reach:.3g})"
+    own_scale = np.array_equal(penalty.scale, penalty.problem.basis)
+    note = (
+        f"{name} prior on the log odds ratio per {'unit' if own_scale else 'standardized unit'}, "
+        f"with 95% of odds ratios from 1/{upper} to {upper} for every penalized term."
+    )
+    return Tuning(float(log_f), replace(penalty, family="log-F"), f"{name} prior", notes=(note,))
+
+
+def _by_term(penalty: Penalty, intervals: Mapping[Any, Any]) -> Tuning:
+    problem, parts = penalty.problem, []
+    weight, centre = np.zeros((2, len(problem.names)))
+    symbol = "lambda" if penalty.family == "normal" else "m"
+    for term, given in intervals.items():
         columns = problem.columns([term], "prior_or=")
         if not penalty.penalized[columns].all() or weight[columns].any():
             raise ValueError(
                 f"prior_or= names {term!r}, which is the intercept, is in unpenalized= or already "
                 "has a prior. Take it out of prior_or=."
             )
-        upper = _upper_limit(interval, f"prior_or[{term!r}]=")
-        weight[columns] = _lam(upper)
-        parts.append(f"{_interval(upper)} for {term} (lambda {_lam(upper):.4g})")
+        interval = _read(given, f"prior_or[{term!r}]=")
+        strength = interval.strength(penalty.family)
+        weight[columns], centre[columns] = strength, interval.centre
+        parts.append(f"{interval.text} for {term} ({symbol} {strength:.4g})")
     if not parts:
         raise ValueError("prior_or= is empty. Name at least one term, or use lam=0.")
-    record = _record(1.0, replace(penalty, weight=weight), "; ".join(parts))
-    return replace(record, details={"by_term": True})
+    penalty = replace(penalty, weight=weight, centre=centre if centre.any() else None)
+    return replace(_record(1.0, penalty, "; ".join(parts)), details={"by_term": True})
 
 
 def _record(lam: float, penalty: Penalty, intervals: str) -> Tuning:
-    note = f"Normal prior on the log odds ratio per unit, with 95% of odds ratios from {intervals}."
-    return Tuning(lam, penalty, "prior on odds ratios", notes=(note,))
+    normal = penalty.family == "normal"
+    notes = [
+        f"{'Normal' if normal else 'log-F(m, m)'} prior on the log odds ratio per unit, with 95% "
+        f"of odds ratios from {intervals}."
+    ]
+    notes += [OFF_CENTRE] * (penalty.centre is not None)
+    title = "prior on odds ratios" if normal else "log-F prior on odds ratios"
+    return Tuning(lam, penalty, title, notes=tuple(notes))
 
 
-def _lam(upper: float) -> float:
-    return float((1.96 / np.log(upper)) ** 2)
-
-
-def _interval(upper: float) -> str:
-    return f"1/{upper:.6g} to {upper:.6g}"
-
-
-def _upper_limit(interval: Any, option: str) -> float:
-    pair = list(interval) if isinstance(interval, tuple | list | np.ndarray) else []
-    if len(pair) != 2 or not all(map(is_number, pair)) or not 0 < pair[0] < 1 < pair[1]:
+def _read(interval: Any, option: str) -> _Interval:
+    pair = list(interval) if isinstance(interval, tuple | list) or np.ndim(interval) == 1 else []
+    if len(pair) != 2 or not all(map(is_number, pair)) or not 0 < pair[0] < pair[1]:
         raise ValueError(
-            f"{option}{interval!r} is no interval of odds ratios around 1. Give (lower, upper) "
-            "with 0 < lower < 1 < upper, such as (1/16, 16)."
+            f"{option}{interval!r} is no interval of odds ratios. Give (lower, upper) with "
+            "0 < lower < upper, such as (1/40, 40) or (1, 16), and not their logarithms."
         )
-    # The margin admits a rounded lower limit, as in (0.06, 16).
-    if abs(np.log(pair[0] * pair[1])) > 0.03 * np.log(pair[1]):
+    low, high = np.log(np.array(pair, dtype=float)).tolist()
+    if abs(low + high) <= _ROUNDING * high:
+        return _Interval(0.0, high, f"1/{pair[1]:.6g} to {pair[1]:.6g}")
+    if high - low < 1e-6 * abs(low + high):
         raise ValueError(
-            f"{option}{interval!r} is not symmetric around an odds ratio of 1, as a ridge prior "
-            f"must be. Use (1/{pair[1]:.6g}, {pair[1]:.6g})."
+            f"{option}{interval!r} leaves the odds ratio no room to vary. Widen it, or put a known "
+            "effect in the model's offset=."
         )
-    return float(pair[1])
+    return _Interval((low + high) / 2, (high - low) / 2, f"{pair[0]:.6g} to {pair[1]:.6g}")
 
 
-RULES = (Rule("prior", tune, "none", keyword="prior_or"),)
+RULES = (
+    Rule("prior", from_intervals, "none", keyword="prior_or"),
+    Rule("log-F", from_degrees, "gelman", keyword="log_f"),
+)
+NAMES = tuple(rule.name for rule in RULES)
