@@ -59,3 +59,9 @@ def test_only_a_rare_level_is_taken_for_a_slip():
     assert len(model("Iceland", "Ireland", (10, 30)).exog_names) == 3
     with pytest.warns(DataWarning, match=r"'north\.'"):
         model("north.", "north", (30, 30), "y ~ C(g)")
+
+
+def test_rarity_is_counted_in_subjects():
+    frame = pd.DataFrame({"g": ["north", "nroth", "south"], "k": [20, 1, 9], "m": [25, 0, 9]})
+    with pytest.warns(DataWarning, match=r"'nroth' \(1 subject\) beside 'north' \(45\)"):
+        firth_logit("k + m ~ g", frame)

@@ -166,3 +166,12 @@ def test_the_diagnosis_pickles():
     assert all(word in repr(again) for word in ("Separated rows", "collinear", "Empty cells"))
     assert (repr(again), again.terms) == (repr(found), found.terms)
     assert again.rows.equals(found.rows)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_sampling_weights_do_not_change_the_diagnosis(seed):
+    x, y = draw(seed)
+    frame = pd.DataFrame(x[:, 1:]).assign(y=y)
+    weights = 10 ** np.random.default_rng(seed).uniform(-5, 5, len(y))
+    weighted = detect_separation("y ~ .", frame, sample_weights=weights)
+    assert repr(weighted) == repr(detect_separation("y ~ .", frame))

@@ -25,9 +25,9 @@ class Factor(patsy.EvalFactor):
     """Hands patsy only types that it knows, and only the levels that the fitted rows have."""
 
     def eval(self, state: dict[str, Any], data: Any) -> Any:
-        if self.code.isidentifier():
-            return data[self.code]
         result = super().eval(state, data)
+        if self.code.isidentifier() and isinstance(result.dtype, pd.CategoricalDtype):
+            return result
         value, boxed = unbox(result)
         if not isinstance(value, pd.Series | pd.Categorical):
             return result

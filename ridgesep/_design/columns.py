@@ -26,7 +26,7 @@ def column_names(data: Any, what: str) -> pd.Index:
 def as_frame(data: Any, what: str, needed: Collection[str] | None = None) -> pd.DataFrame:
     """A pandas frame from one, or from a polars or Arrow table, a dict or a record array.
 
-    Given the names that are ``needed``, other columns are not read, and may be left empty.
+    Given the names that are ``needed``, other columns are not read, and are left empty.
     """
     if isinstance(data, pd.DataFrame):
         return data
@@ -35,8 +35,9 @@ def as_frame(data: Any, what: str, needed: Collection[str] | None = None) -> pd.
     frame = read([name for name in names if loosely(str(name)) in wanted] or names)
     unread = [name for name in names if name not in frame.columns]
     if unread:
-        nothing = np.zeros((len(frame), len(unread)), dtype=bool)
-        frame = pd.concat([frame, pd.DataFrame(nothing, frame.index, unread)], axis=1)
+        nothing = pd.arrays.SparseArray(np.full(len(frame), np.nan))
+        empty = pd.DataFrame(dict.fromkeys(unread, nothing), frame.index)
+        frame = pd.concat([frame, empty], axis=1)
     return frame
 
 

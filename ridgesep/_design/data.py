@@ -13,10 +13,18 @@ import patsy
 from .._messages import listing, suggest
 from .._numerics.arrays import Array
 from . import factors, rows
-from .columns import as_frame, check_finite, check_not_negative, column_of, tidy, to_numbers
+from .columns import (
+    as_frame,
+    check_finite,
+    check_not_negative,
+    column_names,
+    column_of,
+    tidy,
+    to_numbers,
+)
 from .formula import bare_name, parse, resolve
 from .matrix import Coder, check_size
-from .outcome import Outcome, read_outcome
+from .outcome import Outcome, from_indicators, read_outcome
 from .survey import GROUPS, SAMPLING, Survey, read_survey, refuse_habit
 
 WEIGHTS, OFFSET = "freq_weights=", "offset="
@@ -95,10 +103,11 @@ def from_formula(
             f"The formula is a {type(text).__name__}, but must be text such as 'y ~ x + z'. It "
             "comes first, and the data second."
         )
-    frame = as_frame(data, "data")
     extras = _given(freq_weights, offset, sample_weights, groups)
     sources = {key: value if isinstance(value, str) else None for key, value in extras.items()}
-    formula = parse(text, frame.columns, filter(None, sources.values()))
+    named = list(filter(None, sources.values()))
+    formula = parse(text, column_names(data, "data"), named)
+    frame = as_frame(data, "data", formula.names + named)
     check_size(len(frame), len(formula.terms))
     used, values = resolve(formula, frame, caller)
     given = {name: column_of(frame, name) for name in used}
@@ -131,7 +140,7 @@ def from_formula(
 
     outcome = read_outcome(sides, labels, event)
     events, trials = outcome.counts(sides)
-    factors.check(coder, {name: tidied[name] for name in undeclared}, float(trials @ weights))
+    factors.check(coder, {name: tidied[name] for name in undeclared}, trials * weights)
     exog, info = coder.matrix(columns, index), coder.info
     terms = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
     shift = total_offset(coder, columns, index, sources.get(OFFSET))
@@ -217,8 +226,12 @@ def split_outcome(endog: Any, index: pd.Index, by_label: bool) -> dict[str, pd.S
         names = list(map(str, table.columns)) if labelled else ["events", "nonevents"]
         by_label = by_label and isinstance(endog, pd.DataFrame)
         parts = {name: table.iloc[:, j] for j, name in enumerate(names)}
+        if labelled and (levels := from_indicators(table)) is not None:
+            parts = {str(levels.name): levels}
     else:
         name = endog.columns[0] if isinstance(endog, pd.DataFrame) else getattr(endog, "name", None)
+        if isinstance(endog, patsy.DesignMatrix) and hasattr(endog, "design_info"):
+            name = endog.design_info.column_names[0]
         parts = {str(name or "y"): endog}
     return {name: rows.beside(part, index, "endog", by_label) for name, part in parts.items()}
 

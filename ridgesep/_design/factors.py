@@ -15,14 +15,14 @@ from .matrix import MOST_COLUMNS, Coder, Columns, check_size
 from .transfer import witness
 
 
-def check(coder: Coder, undeclared: Columns, counts: Array | float) -> None:
+def check(coder: Coder, undeclared: Columns, counts: Array) -> None:
     """Refuse what patsy would turn into a wrong or an enormous matrix.
 
     ``undeclared`` holds the columns that the user has not made categorical, with all their
     rows: the value that turned a column into text may be in a row that is not used. ``counts``
     has the subjects in each row.
     """
-    widths, subjects = {}, float(np.sum(counts))
+    widths, subjects = {}, float(counts.sum())
     for code in coder.formula.factors:
         value, boxed = coder.evaluate(code, coder.columns, coder.index)
         _refuse_sums_of_truths(coder, code)
@@ -43,7 +43,7 @@ def check(coder: Coder, undeclared: Columns, counts: Array | float) -> None:
                 f"{code!r} has the single level {listing(levels)} in the rows used, so it has "
                 "no effect to estimate. Remove it from the formula."
             )
-        each = np.bincount(pd.factorize(value)[0], counts if np.ndim(counts) else None)
+        each = np.bincount(pd.factorize(value)[0], counts)
         warn_of_levels(dict(zip(levels, each.tolist(), strict=True)), code)
         widths[code] = max(len(levels) - 1, 1)
     sizes = {":".join(t): math.prod(widths[code] for code in t) for t in coder.formula.terms}

@@ -115,7 +115,7 @@ def _translate(code: str, columns: pd.Index) -> str:
 
     code = re.sub(r"(?<![\w.])(as\.)?factor\(", "C(", code)
     code = re.sub(r"\bBoundary\.knots(?=\s*=)", "boundary_knots", code)
-    code = re.sub(r"(?<![\w.])Q\(\s*(\d+)\s*\)", r'Q("\1")', code)
+    code = re.sub(r"(?<![\w.])Q\(\s*([\d.]+)\s*\)", r'Q("\1")', code)
     return _NAME.sub(quote, code)
 
 

@@ -23,7 +23,8 @@ from .data import (
     split_outcome,
     total_offset,
 )
-from .formula import missing_column_hint, names_in
+from .formula import names_in
+from .names import matches, missing_column_hint
 from .survey import SAMPLING
 
 
@@ -51,7 +52,7 @@ def read_new(data: Data, new: Any, offset: Any = None, transform: bool = True) -
     if data.coder and (not transform or (isinstance(new, np.ndarray) and not new.dtype.names)):
         sources: dict[str, str | None] = {} if data.offset is None else {OFFSET: None}
         data = replace(data, coder=None, sources=sources)
-    return _read(data, _table(data, new), offset, {})
+    return _read(data, _table(data, new, offset), offset, {})
 
 
 def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, Array]:
@@ -60,17 +61,17 @@ def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, A
     The model's columns of weights and counts are used where the frame has them.
     """
     frame, coder = _table(data, new), data.coder
-    extra = {name: _column(as_frame(new, "data="), name) for name in others}
+    extra = {name: _column(as_frame(new, "data=", others), name) for name in others}
     kinds = (WEIGHTS, SAMPLING)
     for kind in kinds:
-        if (source := data.sources.get(kind)) and source in frame.columns:
+        if (source := data.sources.get(kind)) and matches(source, frame.columns):
             extra[kind] = _column(frame, source)
     counts = []
     if coder and data.outcome.grouped:
         counts = [
             n for code in coder.formula.outcome for n in names_in(code)[0] if n in coder.columns
         ]
-        counts = counts if set(counts) <= set(frame.columns) else []
+        counts = counts if all(matches(name, frame.columns) for name in counts) else []
     read = _read(data, frame, None, extra | {name: _column(frame, name) for name in counts})
     index = read.index[read.complete]
     weights = np.prod(
@@ -94,7 +95,7 @@ def read_validation(data: Data, new: Any) -> tuple[NewRows, Array, Array]:
         extra = split_outcome(new[0], frame.index, isinstance(new[1], pd.DataFrame))
         labels = list(extra)
     else:
-        frame = as_frame(new, "validation=")
+        frame = as_frame(new, "validation=", _names(data))
         needed = [name for code in coder.formula.outcome for name in names_in(code)[0]]
         extra = {name: _column(frame, name) for name in needed if name in coder.columns}
         if source := data.sources.get(WEIGHTS):
@@ -120,10 +121,16 @@ def read_validation(data: Data, new: Any) -> tuple[NewRows, Array, Array]:
     return read, events * weights, trials * weights
 
 
-def _table(data: Data, new: Any) -> pd.DataFrame:
+def _names(data: Data, offset: Any = None) -> list[str]:
+    """Every column of new data that a formula model may read."""
+    named = [*(data.coder.columns if data.coder else ()), *data.sources.values(), offset]
+    return [name for name in named if isinstance(name, str)]
+
+
+def _table(data: Data, new: Any, offset: Any = None) -> pd.DataFrame:
     """New data as a frame; for an array model, with the model's columns in its order."""
     if data.coder:
-        return as_frame(new, "The new data")
+        return as_frame(new, "The new data", _names(data, offset))
     p = len(data.names)
     if isinstance(new, pd.Series) and p > 1:
         new = new.to_frame().T if data.labelled else new.to_numpy()
@@ -144,7 +151,7 @@ def _table(data: Data, new: Any) -> pd.DataFrame:
 
 
 def _column(frame: pd.DataFrame, name: str) -> pd.Series:
-    if name not in frame.columns:
+    if not matches(name, frame.columns):
         hint = missing_column_hint(name, frame.columns).replace("Choose from", "They have")
         raise ValueError(f"The new data lack the column {name!r}, which the model needs. {hint}")
     return column_of(frame, name)

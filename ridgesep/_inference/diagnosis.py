@@ -60,8 +60,8 @@ class Separation:
 
     @cached_property
     def _subjects(self) -> float:
-        problem = self._design.problem
-        return float(problem.sample.counts.trials[problem.cone.separated].sum())
+        data, separated = self._design.data, self._design.problem.cone.separated
+        return round(float((data.trials * data.weights)[separated[self._design.group]].sum()), 1)
 
     @cached_property
     def _dependent(self) -> list[str]:
