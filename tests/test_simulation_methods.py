@@ -6,8 +6,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ridgesep import RidgeLogit, RidgesepWarning, detect_separation, firth_logit, ridge_logit
+from ridgesep import (
+    RidgeLogit,
+    RidgesepWarning,
+    compare,
+    detect_separation,
+    firth_logit,
+    ridge_logit,
+)
+from ridgesep._models import methods
 from ridgesep.simulation import CustomScenario, Scenario, run
+from ridgesep.simulation._methods import BUILT_IN
 
 pytestmark = pytest.mark.filterwarnings("ignore::ridgesep.RidgesepWarning")
 
@@ -17,6 +26,8 @@ RIDGE_OPTIONS = {
     "T": {"tuning": "T", "true_params": SCENARIO.true_params},
     "prior16": {"lam": 0.5, "standardize": "gelman"},
     "prior50": {"lam": 0.25, "standardize": "gelman"},
+    "logF1": {"log_f": 1},
+    "logF2": {"log_f": 2},
 }
 
 
@@ -52,6 +63,40 @@ def test_ridge_method_is_the_formula_call(method):
     assert_recorded(rows, result)
     assert rows["lam"].tolist() == pytest.approx([result.lam] * 2)
     assert rows["boundary"].fillna("").tolist() == [result.tuning.boundary or ""] * 2
+
+
+@pytest.mark.parametrize("point", ["mean", "median"])
+def test_posterior_method_is_the_formula_call(point):
+    keep = Keep()
+    table = run(SCENARIO, {m: m for m in BUILT_IN if "logF" in m} | {"keep": keep}, n_rep=1)
+    rows = table[table["method"] == f"logF2-{point}"]
+    expected = ridge_logit(SCENARIO.formula, keep.data[0]).fit(log_f=2).posterior(["x1", "x2"])
+    np.testing.assert_allclose(
+        rows[["estimate", "lower", "upper"]], expected[[point, "lower", "upper"]], rtol=1e-6
+    )
+    assert rows["converged"].all()
+
+
+def test_run_and_compare_give_the_same_labels_the_same_meanings():
+    assert set(BUILT_IN) == set(methods._SHORTHAND)
+    # B's resamples are seeded by the replicate, and have their own test.
+    labels, keep = {label: label for label in BUILT_IN if label != "B"}, Keep()
+    simulated = run(Scenario(8, 200, 0.69, False), labels | {"keep": keep}, n_rep=1)
+    labels["T"] = {"true_params": Scenario(8, 200, 0.69, False).true_params}
+    compared = compare(SCENARIO.formula, keep.data[0], labels).frame
+    both = simulated.merge(compared, on=["method", "term"], suffixes=("", "_compared"))
+    assert len(both) == 2 * len(labels)
+    np.testing.assert_allclose(
+        both[["estimate", "lower", "upper"]],
+        both[["coef", "lower_compared", "upper_compared"]],
+        rtol=1e-6,
+        equal_nan=False,
+    )
+
+
+def test_a_posterior_is_refused_where_p_values_are_needed():
+    with pytest.raises(ValueError, match="no p-value"):
+        methods.plan("logF2-mean", "logF2-mean")
 
 
 def test_b_has_100_resamples_and_a_seed_for_each_replicate(monkeypatch):

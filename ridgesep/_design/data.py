@@ -28,7 +28,8 @@ from .outcome import Outcome, from_indicators, read_outcome
 from .survey import GROUPS, SAMPLING, Survey, read_survey, refuse_habit
 
 WEIGHTS, OFFSET = "freq_weights=", "offset="
-_FIT_OPTIONS = ("tuning", "lam", "df", "prior_or", "log_f", "n_boot", "standardize", "correction")
+_FIT_OPTIONS: tuple[str, ...] = ("tuning", "lam", "df", "n_boot", "standardize", "correction")
+_FIT_OPTIONS += ("prior_or", "prior_family", "log_f")
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,9 +14,10 @@ from .._report import numbers, plots, tables, wording
 from .._report.formats import Table, csv_text
 from .._report.progress import watching
 from .._report.report import Report
+from .._tuning import prior
 from .._warnings import RidgesepWarning, warn
 from .inference import Labels
-from .methods import plan
+from .methods import plan_with_posterior
 from .models import FirthLogit, RidgeLogit
 from .results import LogitResults
 from .saving import Storable, restore
@@ -44,7 +45,11 @@ class Comparison(Storable, kind="comparison"):
         ``(model, label)``.
     """
 
-    def __init__(self, outcomes: Outcomes, alpha: float, odds_ratios: bool) -> None:
+    def __init__(
+        self, outcomes: Outcomes, alpha: float, odds_ratios: bool, points: dict[str, str]
+    ) -> None:
+        # The methods that are reported by their posterior's "mean" or "median".
+        self._points = points
         self._outcomes, self._alpha, self._odds_ratios = outcomes, alpha, odds_ratios
         self._several = len(outcomes) > 1
         flat: dict[Any, LogitResults | str] = {
@@ -65,7 +70,11 @@ class Comparison(Storable, kind="comparison"):
                     rows.append({**key, "error": fit})
                     continue
                 lam = pd.Series(fit.lam, fit.params.index, dtype=float)
-                for term, row in fit.summary_frame(self._alpha).iterrows():
+                if point := self._points.get(label):
+                    frame = fit._posterior_frame(point, self._alpha)
+                else:
+                    frame = fit.summary_frame(self._alpha)
+                for term, row in frame.iterrows():
                     rows.append({**key, "lam": lam[term], "term": term, **row, "error": ""})
         values = ["coef", "lower", "upper", "pvalue", "odds_ratio", "or_lower", "or_upper"]
         return pd.DataFrame(rows, columns=["model", "method", "lam", "term", *values, "error"])
@@ -99,7 +108,8 @@ class Comparison(Storable, kind="comparison"):
                 known = {*fit._names, *fit._variables.terms, *fit._variables.aliases}
                 own = [term for term in wanted if term in known]
             names |= fit._variables.labels()
-            frames[": ".join(key) if self._several else key] = fit._intervals(own, self._alpha)
+            point = self._points.get(key[1] if self._several else key)
+            frames[": ".join(key) if self._several else key] = _shown(fit, point, own, self._alpha)
         return plots.forest(frames, names | dict(labels or {}), self._alpha, ax)
 
     def _report(self, odds_ratios: bool | None) -> Report:
@@ -111,7 +121,10 @@ class Comparison(Storable, kind="comparison"):
             if self._several and "~" in model and len(model) > 18:
                 model = f"Model {number}"
             fits = {label: fit for label, fit in methods.items() if not isinstance(fit, str)}
-            frames = {label: fit._intervals(None, self._alpha) for label, fit in fits.items()}
+            frames = {
+                label: _shown(fit, self._points.get(label), None, self._alpha)
+                for label, fit in fits.items()
+            }
             terms = list(next(iter(frames.values())).index) if frames else []
             groups += ["", *[model] * len(terms)] if terms else [model]
             header += ["lambda", *terms]
@@ -128,7 +141,7 @@ class Comparison(Storable, kind="comparison"):
         scale = "Odds ratios" if odds_ratios else "Log odds ratios"
         table = Table(header, rows, groups=groups if self._several else ())
         title = f"{scale} with {numbers.percent(self._alpha)} intervals"
-        return Report(title, (), [table], notes + _method_notes(self._outcomes))
+        return Report(title, (), [table], notes + _method_notes(self._outcomes, self._points))
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> "Comparison":
@@ -136,14 +149,14 @@ class Comparison(Storable, kind="comparison"):
             model: {k: fit if isinstance(fit, str) else restore(fit) for k, fit in methods.items()}
             for model, methods in state["outcomes"].items()
         }
-        return cls(outcomes, state["alpha"], state["odds_ratios"])
+        return cls(outcomes, state["alpha"], state["odds_ratios"], state.get("points", {}))
 
     def _state(self) -> dict[str, Any]:
         outcomes = {
             model: {k: fit if isinstance(fit, str) else fit._state() for k, fit in methods.items()}
             for model, methods in self._outcomes.items()
         }
-        options = {"alpha": self._alpha, "odds_ratios": self._odds_ratios}
+        options = {"alpha": self._alpha, "odds_ratios": self._odds_ratios, "points": self._points}
         return {"kind": "comparison", "outcomes": outcomes, **options}
 
     def __repr__(self) -> str:
@@ -173,10 +186,13 @@ def compare(
     formula : str, list of str, or dict from a heading to a formula
     data : DataFrame
     methods : list of str, or dict
-        From ``"FC"``, ``"FLIC"``, ``"FLAC"``, ``"B"``, ``"D"``, ``"E"``, ``"C"``, ``"A"`` and
-        ``"ML"``. A dict maps your labels to one of these, or to options of ``fit``, as in
-        ``{"Firth": "FC", "prior": {"prior_or": (1/16, 16)}, "B": {"n_boot": 1000}}``. Options with
-        ``correction`` mean Firth; a label from the list above supplies the rule if they name none.
+        From ``"FC"``, ``"FLIC"``, ``"FLAC"``, ``"B"``, ``"D"``, ``"E"``, ``"C"``, ``"A"``,
+        ``"T"``, ``"ML"``, ``"prior16"``, ``"prior50"``, ``"logF1"``, ``"logF2"``, ``"logF2-mean"``
+        and ``"logF2-median"``, as in the simulation. A dict maps your labels to one of these, or to
+        options of ``fit``: ``{"Firth": "FC", "prior": {"log_f": 2}, "B": {"n_boot": 1000}}``.
+        Options with ``correction`` mean Firth; a label from the list above supplies the rule if
+        they name none. ``"posterior": "mean"`` or ``"median"`` among them reports that summary of
+        the posterior, with its credible interval and no p-value.
     alpha : float
         One minus the confidence level.
     odds_ratios : bool
@@ -200,25 +216,32 @@ def compare(
         methods = {label: label for label in ([methods] if isinstance(methods, str) else methods)}
     if not formula or not methods:
         raise ValueError("compare needs at least one formula and one method.")
-    plans = {str(label): plan(label, given) for label, given in methods.items()}
+    plans = {str(label): plan_with_posterior(label, given) for label, given in methods.items()}
     outcomes: Outcomes = {}
     with watching(progress):
         for heading, text in formula.items():
             rows = from_formula(text, data, user_names(), **model_options)
             firth, ridge = FirthLogit._from_data(rows), RidgeLogit._from_data(rows)
             fits = outcomes[str(heading)] = {}
-            for label, options in plans.items():
+            for label, (options, point) in plans.items():
                 try:
                     if "correction" in options:
                         fit = firth._with(firth_estimate(firth._design, **options), progress)
                     else:
                         fit = ridge._with(ridge._tune(**options), progress)
-                    fit._intervals(None, alpha)
+                    _shown(fit, point, None, alpha)
                     fits[label] = fit
                 except ValueError as error:
                     fits[label] = str(error)
                     warn(f"Method {label!r} failed for {text!r}: {error}", RidgesepWarning)
-    return Comparison(outcomes, alpha, odds_ratios)
+    points = {label: point for label, (_, point) in plans.items() if point}
+    return Comparison(outcomes, alpha, odds_ratios, points)
+
+
+def _shown(fit: LogitResults, point: str | None, terms: Any, alpha: float) -> pd.DataFrame:
+    """A row's estimates and limits: the profile's, or the posterior's if ``point`` is given."""
+    frame = fit._intervals(terms, alpha)
+    return fit._posterior_frame(point, alpha).loc[frame.index, frame.columns] if point else frame
 
 
 def _method_name(estimate: Estimate) -> str:
@@ -250,7 +273,7 @@ def _model_notes(model: str, methods: dict[str, LogitResults | str]) -> list[str
     return notes
 
 
-def _method_notes(outcomes: Outcomes) -> list[str]:
+def _method_notes(outcomes: Outcomes, points: dict[str, str]) -> list[str]:
     """One line for each thing that must be said, with the methods to which it applies."""
     said: dict[str, dict[str, None]] = {}
     edges, methods_used = set(), {}
@@ -263,7 +286,10 @@ def _method_notes(outcomes: Outcomes) -> list[str]:
             lines = [wording.interval_note(fit._estimate).replace(" and p-values", "")]
             if fit._estimate.correction == "flac":
                 lines = ["Intervals: profile likelihood of the augmented data."]
+            if label in points:
+                lines = [f"Posterior {points[label]}s with equal-tailed credible intervals."]
             if tuning is not None:
+                lines += ["Lambda is the prior's m."] * (tuning.penalty.family == "log-F")
                 edges |= {tuning.boundary} if tuning.boundary else set()
                 lines += [f'Lambda is on the "{fit._estimate.standardize}" scale.'] * bool(
                     tuning.lam
@@ -271,7 +297,7 @@ def _method_notes(outcomes: Outcomes) -> list[str]:
                 lines += [wording.NAIVE.replace(" and p-values", "")] * tuning.naive
                 if tuning.draws is not None:
                     lines.append(f"{len(tuning.draws):,} resamples, seed {tuning.details['seed']}.")
-                elif "ties" in tuning.details or fit._estimate.rule == "prior":
+                elif "ties" in tuning.details or fit._estimate.rule in prior.NAMES:
                     where = f"For {model}, " if len(outcomes) > 1 and tuning.naive else ""
                     lines += [where + note for note in tuning.notes]
             for line in lines:

@@ -21,6 +21,7 @@ from .._report.formats import Table
 from .._report.progress import watching
 from .effects import Effects
 from .options import Combinations
+from .posterior import Posterior
 from .tests import Terms, Tests
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ if TYPE_CHECKING:
 Labels = Mapping[str, str] | None
 
 
-class Inference(Effects, Tests):
+class Inference(Effects, Posterior, Tests):
     def _follow(self, estimates: Sequence[Estimate], progress: bool) -> None:
         self._progress = progress
         self._profiler = Profiler(estimates, partial(watching, progress))

@@ -266,6 +266,8 @@ class RidgeLogit(_Logit):
         lam: float | None = None,
         df: float | Literal["harrell"] | None = None,
         prior_or: Interval | Mapping[str, Interval] | None = None,
+        prior_family: Literal["normal", "log-F"] | None = None,
+        log_f: float | None = None,
         standardize: Standardize | None = None,
         unpenalized: str | Iterable[str] | None = None,
         n_boot: int | None = None,
@@ -294,10 +296,16 @@ class RidgeLogit(_Logit):
         df : float or "harrell"
             Instead of ``tuning``: the effective degrees of freedom of the penalized terms.
         prior_or : (lower, upper), or a dict of these by term
-            Instead of ``tuning``: a 95% prior interval for odds ratios, such as ``(1/16, 16)``.
+            Instead of ``tuning``: a 95% prior interval for odds ratios per unit, such as
+            ``(1/40, 40)`` or ``{"x": (1, 16)}``. Terms that a dict leaves out are not penalized.
+        prior_family : {"normal", "log-F"}
+            With ``prior_or``. The tails of log-F are heavier, so data can overrule it.
+        log_f : float
+            Instead of ``tuning``: the prior log-F(m, m) on every penalized column. 2 is odds ratios
+            of 1/39 to 39, and 1 is 1/648 to 648. Report it by the results' ``posterior``.
         standardize : {"unit", "gelman", "none"}, optional
-            The scale that is penalized: by default "gelman" for B and T, "none" for ``prior_or``
-            and otherwise "unit". Results are always on the data's own scale.
+            The scale that is penalized: by default "gelman" for B, T and ``log_f``, "none" for
+            ``prior_or`` and otherwise "unit". Results are on the data's own scale.
         unpenalized : list of str, optional
             Terms that are not shrunk, beside the intercept.
         n_boot : int, default 250

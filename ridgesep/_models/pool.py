@@ -8,7 +8,7 @@ import numpy as np
 
 from .._design.survey import GROUPS, SAMPLING
 from .._messages import listing
-from .._report import wording
+from .._report import priors, wording
 from .._report.report import Report
 from .._warnings import DataWarning, warn
 from .inference import Inference, Labels
@@ -91,7 +91,8 @@ class PooledResults(Inference, Storable, kind="pooled"):
             )
         notes += [_COPIES] * _are_copies(self.results)
         title = f"{wording.title(first)}, pooled over imputations"
-        return Report(title, facts, [table], list(dict.fromkeys(notes)))
+        listed, verdicts = priors.section(estimates, self._shown(labels))
+        return Report(title, facts, [table, *listed], list(dict.fromkeys(verdicts + notes)))
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> "PooledResults":
@@ -120,7 +121,8 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
     -------
     PooledResults
         With ``params``, ``conf_int``, ``pvalues``, ``summary``, ``summary_frame``, ``contrast``,
-        ``risks``, ``effects``, ``table``, ``lr_test``, ``anova``, the plots and ``save``.
+        ``risks``, ``effects``, ``table``, ``lr_test``, ``anova``, ``posterior``, the plots and
+        ``save``.
     """
     fits = tuple(results) if isinstance(results, Iterable) else ()
     if not fits or not all(isinstance(fit, LogitResults) for fit in fits):
@@ -168,6 +170,7 @@ def _traits(fit: LogitResults) -> dict[str, list[Any]]:
         ],
         "method": [part for part in method if part] + ["mode"] * fit._profiler.by_mode,
         "penalized terms": list(np.array(fit._names)[tuning.penalty.penalized]) if tuning else [],
+        "priors": priors.describe(estimate),
     }
 
 

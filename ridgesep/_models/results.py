@@ -21,7 +21,7 @@ from .._messages import listing
 from .._numerics.arrays import Array
 from .._numerics.constrained import deviances
 from .._numerics.likelihood import loglikelihood
-from .._report import plots, tables, wording
+from .._report import plots, priors, tables, wording
 from .._report.records import TuningRecord
 from .._report.report import Report
 from .._storage.writing import fit_state
@@ -108,7 +108,7 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
 
     @property
     def lam(self) -> float | pd.Series | None:
-        """The ridge penalty: a Series if it differs by term, and ``None`` for Firth."""
+        """The ridge penalty: a Series if it differs by term, m under log-F, ``None`` for Firth."""
         if (tuning := self._estimate.tuning) is None:
             return None
         if tuning.details.get("by_term"):
@@ -347,7 +347,9 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
                 *wording.penalty_facts(estimate, self.tuning.mc_error if self.tuning else None),
                 ("Converged", "yes" if self.converged else "NO (see NaN)"),
             ]
-            notes = [self.separation._sentence(), *test, *wording.notes(estimate)]
+            listed, verdicts = priors.section([estimate], self._shown(labels))
+            body += listed
+            notes = [self.separation._sentence(), *verdicts, *test, *wording.notes(estimate)]
         return Report(title or wording.title(estimate), facts, body, notes)
 
     def predict(

@@ -12,6 +12,7 @@ from .._design.variables import Variables
 from .._inference.estimate import Estimate
 from .._inference.profiler import ONE_CLUSTER
 from .._messages import counted, listing
+from .._tuning import prior
 from .._warnings import (
     ConvergenceWarning,
     DataWarning,
@@ -42,6 +43,8 @@ def title(estimate: Estimate) -> str:
     if estimate.tuning is None:
         correction = f" ({estimate.correction.upper()})" if estimate.correction else ""
         return f"Logistic regression with Firth's correction{correction}"
+    if estimate.tuning.penalty.family == "log-F":
+        return "Logistic regression with log-F priors"
     return "Ridge logistic regression" if estimate.tuning.lam else "Logistic regression"
 
 
@@ -140,7 +143,8 @@ def penalty_facts(estimate: Estimate, lam_error: float | None) -> Facts:
         lam += f" ({tuning.boundary} edge)"
     elif lam_error is not None:
         lam += f" (MC SE {lam_error:.2g})"
-    facts = [("Tuning rule", tuning.title), ("Lambda", lam)]
+    strength = "Lambda" if tuning.penalty.family == "normal" else "Prior's m"
+    facts = [("Tuning rule", tuning.title), (strength, lam)]
     if tuning.lam:
         facts.append(("Standardized", STANDARDIZATIONS[str(estimate.standardize)]))
     return facts + list(tuning.facts)
@@ -187,10 +191,11 @@ def notes(estimate: Estimate) -> list[str]:
         )
     if references := problem.variables.references():
         levels = "; ".join(f"{name} = {level}" for name, level in references.items())
+        effect = " Ridge shrinks other levels towards these."
+        if estimate.rule in prior.NAMES:
+            effect = " A level's prior is about its odds ratio against these."
         shrunk = tuning is not None and tuning.lam > 0
-        lines.append(
-            f"Reference levels: {levels}." + " Ridge shrinks other levels towards these." * shrunk
-        )
+        lines.append(f"Reference levels: {levels}." + effect * shrunk)
     if problem.intercept is None:
         lines.append("The model has no intercept.")
     else:
@@ -227,7 +232,7 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
         found.append((message, ConvergenceWarning))
     if estimate.vanished:
         effect = f"there is no estimate for {absent}" if absent else "no penalty is favoured"
-        other = "prior_or=" if tuning.draws is not None else 'tuning="B"'
+        other = "log_f=2" if tuning.draws is not None else 'tuning="B"'
         message = (
             "The penalty vanished: the criterion is least at the lower edge, lambda = "
             f"{tuning.lam:.3g}, so {effect}. For estimates that stay finite under separation use "
@@ -326,6 +331,8 @@ def _penalty_in_test(estimate: Estimate) -> str:
         )
     if tuning is not None and tuning.naive:
         return f"{text}\nLambda is treated as known, so the test ignores the tuning."
+    if tuning is not None and tuning.penalty.centre is not None:
+        return f"{text}\n{prior.OFF_CENTRE}"
     if estimate.correction == "flac":
         return "Likelihood-ratio test on FLAC's augmented data, with the leverages held fixed."
     if estimate.correction == "flic":

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,9 +14,19 @@ from ridgesep import FirthLogit, RidgeLogit
 Method = str | Callable[[str, pd.DataFrame], Any]
 
 ALPHA = 0.05
-BUILT_IN = ("FC", "B", "T", "D", "A", "E", "C", "prior16", "prior50")
 _N_BOOT = 100
-_PRIOR_LAM = {"prior16": 0.5, "prior50": 0.25}
+# These are the labels of `ridgesep.compare`, with the same meanings.
+_FIRTH: dict[str, Any] = {"FC": None, "FLIC": "flic", "FLAC": "flac"}
+_RIDGE: dict[str, dict[str, Any]] = {
+    **{rule: {"tuning": rule} for rule in "BTDAEC"},
+    "ML": {"lam": 0},
+    "prior16": {"lam": 0.5, "standardize": "gelman"},
+    "prior50": {"lam": 0.25, "standardize": "gelman"},
+    "logF1": {"log_f": 1},
+    "logF2": {"log_f": 2},
+}
+_POSTERIOR = {"logF2-mean": ("logF2", "mean"), "logF2-median": ("logF2", "median")}
+BUILT_IN = (*_FIRTH, *_RIDGE, *_POSTERIOR)
 
 
 def label_methods(methods: Method | Iterable[Method] | Mapping[str, Method]) -> dict[str, Method]:
@@ -57,6 +68,25 @@ def describe(method: object) -> str:
     return f"function {getattr(method, '__name__', type(method).__name__)}"
 
 
+@dataclass(frozen=True)
+class _Posterior:
+    """A fit that is to be reported by its posterior mean or median, and its credible interval.
+
+    `frames` is shared by the methods that summarize the same posterior.
+    """
+
+    result: Any
+    point: str
+    frames: dict[tuple[str, ...], pd.DataFrame]
+
+    def summaries(self, terms: tuple[str, ...]) -> list[list[float]]:
+        """The estimate and the limits of each term."""
+        if terms not in self.frames:
+            self.frames[terms] = self.result.posterior([{term: 1} for term in terms], ALPHA)
+        columns = (self.frames[terms][name].tolist() for name in (self.point, "lower", "upper"))
+        return [list(values) for values in zip(*columns, strict=True)]
+
+
 class Sample:
     """One simulated data set and one model for it.
 
@@ -69,6 +99,8 @@ class Sample:
         self._seed = seed
         x = data.to_numpy(dtype=float)[:, [list(data.columns).index(name) for name in columns]]
         self._exog = pd.DataFrame(np.insert(x, 0, 1.0, axis=1), columns=["Intercept", *columns])
+        self._fits: dict[str, Any] = {}
+        self._posteriors: dict[str, dict[tuple[str, ...], pd.DataFrame]] = {}
 
     @cached_property
     def _ridge(self) -> RidgeLogit:
@@ -84,16 +116,20 @@ class Sample:
     def fit(self, method: Method, formula: str, true_params: pd.Series) -> Any:
         if not isinstance(method, str):
             return method(formula, self._data.copy())
-        if method == "FC":
-            return FirthLogit(self._data["y"], self._exog).fit(progress=False)
-        options: dict[str, Any] = {"tuning": method}
-        if method in _PRIOR_LAM:
-            options = {"lam": _PRIOR_LAM[method], "standardize": "gelman"}
-        elif method == "B":
+        if method in _FIRTH:
+            return FirthLogit(self._data["y"], self._exog).fit(_FIRTH[method], progress=False)
+        if method in _POSTERIOR:
+            prior, point = _POSTERIOR[method]
+            frames = self._posteriors.setdefault(prior, {})
+            return _Posterior(self.fit(prior, formula, true_params), point, frames)
+        options = dict(_RIDGE[method])
+        if method == "B":
             options.update(n_boot=_N_BOOT, rng=self._seed)
         elif method == "T":
             options.update(true_params=true_params)
-        return self._ridge.fit(progress=False, **options)
+        if method not in self._fits:
+            self._fits[method] = self._ridge.fit(progress=False, **options)
+        return self._fits[method]
 
 
 def record(fit: Callable[[], Any], terms: tuple[str, ...]) -> list[dict[str, Any]]:
@@ -101,13 +137,22 @@ def record(fit: Callable[[], Any], terms: tuple[str, ...]) -> list[dict[str, Any
     blank = dict.fromkeys(["estimate", "lower", "upper", "lam", "boundary", "converged", "error"])
     records: list[dict[str, Any]] = [{"term": term, **blank} for term in terms]
     try:
-        _fill(records, fit(), terms)
+        result = fit()
+        (_fill_posterior if isinstance(result, _Posterior) else _fill)(records, result, terms)
     except Exception as error:
         # One printable line, since the file's recovery after a kill goes by lines.
         text = "".join(c if c.isprintable() else " " for c in f"{type(error).__name__}: {error}")
         for row in records:
             row["error"] = " ".join(text.split())[:500]
     return records
+
+
+def _fill_posterior(records: list[dict[str, Any]], fit: _Posterior, terms: tuple[str, ...]) -> None:
+    for row, (estimate, lower, upper) in zip(records, fit.summaries(terms), strict=True):
+        row.update(estimate=estimate, lower=lower, upper=upper, lam=fit.result.lam)
+        row["converged"] = not np.isnan(estimate)
+        if np.isnan(estimate):
+            row["error"] = "the estimate is NaN"
 
 
 def _fill(records: list[dict[str, Any]], result: Any, terms: tuple[str, ...]) -> None:
