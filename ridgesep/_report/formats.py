@@ -26,8 +26,23 @@ _LATEX = {
     "≥": r"$\geq$",
     "−": "$-$",
 }
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi"
-_LATEX |= {chr(ord("α") + k): f"$\\{name}$" for k, name in enumerate(_GREEK.split())}
+_LATEX |= {"†": r"\dag{}", "‡": r"\ddag{}", "§": r"\S{}", "¶": r"\P{}"}
+_SYMBOLS = {"×": "times", "∞": "infty", "±": "pm", "≠": "neq", "≈": "approx", "→": "rightarrow"}
+_LATEX |= {char: f"$\\{name}$" for char, name in _SYMBOLS.items()}
+_GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma
+    tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"""
+_LETTERS = {
+    unicodedata.lookup(
+        f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.upper()}".replace("MB", "M")
+    ): f"$\\{name}$"
+    for name in _GREEK.split()
+}
+_GREEK_WORD = re.compile(r"[\u0370-\u03ff]+")
+_RAISED, _LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "₋₀₁₂₃₄₅₆₇₈₉"
+_ON_THE_LINE = str.maketrans(_RAISED + _LOWERED, "-0123456789" * 2)
+_BREAKS = re.compile(r"\r\n|[\t-\r\x85\u2028\u2029]")
+# Control characters, those that turn the direction of all that follows, and those that XML forbids.
+_UNSEEN = re.compile(r"[\x00-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
 
 
@@ -48,6 +63,11 @@ class Table:
         return [row for row in (self.groups, self.header) if row]
 
 
+def printable(text: str) -> str:
+    """On one line, and with other control characters spelled out as Python spells them."""
+    return _UNSEEN.sub(lambda found: ascii(found[0])[1:-1], _BREAKS.sub(" ", text))
+
+
 def width(text: str) -> int:
     """Columns on a terminal."""
     if text.isascii():
@@ -65,7 +85,7 @@ def pad(text: str, size: int, left: bool = True) -> str:
 
 def text_lines(table: Table, stretch: int = 0) -> list[str]:
     """Within ``WIDTH``: a long label gets a line of its own, and many columns several panels."""
-    every = [*table.headings, *table.rows]
+    every = [list(map(printable, row)) for row in (*table.headings, *table.rows)]
     sizes = [max(map(width, column)) for column in zip(*every, strict=True)]
     stub = min(sizes[0], max(24, WIDTH - sum(sizes[1:]) - 2 * len(sizes[1:])))
     panels: list[list[int]] = [[]]
@@ -91,7 +111,7 @@ def text_lines(table: Table, stretch: int = 0) -> list[str]:
 
 def escape_html(text: str) -> str:
     # A notebook reads $...$ as mathematics, unless the signs lie in different elements.
-    return html.escape(text).replace("$", "<span>$</span>")
+    return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
 def html_table(table: Table) -> str:
@@ -109,8 +129,14 @@ def html_table(table: Table) -> str:
 
 
 def escape_latex(text: str) -> str:
-    escaped = "".join(_LATEX.get(char, char) for char in " ".join(text.split()))
-    return re.sub(r"-(?=-)", "-{}", escaped)
+    """Other scripts stay as they are, for XeLaTeX. A Greek letter on its own is a symbol."""
+    text = "".join(_LATEX.get(char, char) for char in " ".join(printable(text).split()))
+    text = _GREEK_WORD.sub(lambda found: _LETTERS.get(found[0], found[0]), text)
+    for digits, sign in ((_RAISED, "^"), (_LOWERED, "_")):
+        for run in sorted(set(re.findall(f"[{digits}]+", text)), key=len, reverse=True):
+            text = text.replace(run, f"${sign}{{{run.translate(_ON_THE_LINE)}}}$")
+    # Some pairs of signs would merge into another.
+    return re.sub(r"-(?=[-–])|–(?=-)|[!?`](?=`)|'(?=')", r"\g<0>{}", text).replace("–", "--")
 
 
 def latex_table(table: Table) -> str:
@@ -133,9 +159,14 @@ def csv_text(rows: Iterable[Sequence[str]]) -> str:
     """A leading apostrophe keeps a spreadsheet from running text as a formula."""
 
     def guarded(cell: str) -> str:
-        runs = cell.lstrip(" ").startswith(tuple("=+-@\t\r")) and not _NUMBER.fullmatch(cell)
+        cell = _UNSEEN.sub(lambda c: c[0] if c[0] in "\t\r\n" else printable(c[0]), cell)
+        runs = cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) and not _NUMBER.fullmatch(cell)
         return "'" + cell if runs else cell
 
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(map(guarded, row) for row in rows)
-    return out.getvalue()
+    def line(row: Sequence[str]) -> str:
+        # The writer quotes a cell for a carriage return only if its own lines end with one.
+        out = io.StringIO()
+        csv.writer(out, lineterminator="\r\n").writerow(map(guarded, row))
+        return out.getvalue().removesuffix("\r\n") + "\n"
+
+    return "".join(map(line, rows))

@@ -1,27 +1,32 @@
 """The plots. matplotlib is imported on first use."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from . import numbers
+from .formats import printable
 
 INK, _FAINT, _MARK = "#1f4e79", "#9db7d1", "#b5442e"
 _MARKERS = "osD^vP*X"
 
 
-def axes(ax: Any, height: float = 4.0) -> Any:
+def pyplot() -> Any:
     try:
-        with warnings.catch_warnings():
-            import matplotlib.pyplot as plt
+        import matplotlib.pyplot as plt
     except ImportError as error:
         raise ImportError(
             "Plots need matplotlib, which the extra 'plot' brings: run pip install '.[plot]' in "
             "the ridgesep checkout, or pip install matplotlib."
         ) from error
+    return plt
+
+
+def axes(ax: Any, height: float = 4.0) -> Any:
+    plt = pyplot()
     if ax is None:
         ax = plt.subplots(figsize=(6.8, height), layout="constrained")[1]
         ax.spines[["top", "right"]].set_visible(False)
@@ -30,7 +35,33 @@ def axes(ax: Any, height: float = 4.0) -> Any:
 
 def literal(label: object) -> str:
     """Keep matplotlib from reading a label as mathematics."""
-    return str(label).replace("$", r"\$")
+    return printable(str(label)).replace("$", r"\$")
+
+
+def fonts_for(texts: Iterable[str]) -> list[str]:
+    """The usual font families, and after them installed ones for the scripts that those lack."""
+    from matplotlib import font_manager, rcParams
+
+    def lacking(path: str, chars: set[str]) -> set[str]:
+        font = font_manager.get_font(path)
+        return {char for char in chars if not font.get_char_index(ord(char))}
+
+    families = list(rcParams["font.family"])
+    chars = {char for text in texts for char in text if not char.isascii()}
+    chars = lacking(font_manager.findfont(font_manager.FontProperties()), chars)
+    installed = sorted(
+        font_manager.fontManager.ttflist, key=lambda f: ("Sans" not in f.name, f.name)
+    )
+    for entry in installed:
+        if not chars:
+            break
+        if entry.style == "normal" and "Last Resort" not in entry.name:
+            # The list of fonts is a cache, and may name files that are gone.
+            with suppress(OSError, RuntimeError):
+                if (rest := lacking(entry.fname, chars)) != chars:
+                    chars = rest
+                    families.append(entry.name)
+    return families
 
 
 def profile(

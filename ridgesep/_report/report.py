@@ -11,7 +11,7 @@ from statsmodels.iolib.summary import Summary
 from statsmodels.iolib.table import SimpleTable
 
 from . import formats
-from .formats import WIDTH, Table, pad, width
+from .formats import WIDTH, Table, pad, printable, width
 
 _GROUPED = re.compile(r"^\d{1,3}(,\d{3})+$")
 
@@ -42,7 +42,8 @@ class Report(Summary):
         notes: Sequence[str],
     ) -> None:
         self._title, self._facts, self._body = title, facts, tables
-        self.extra_txt = "\n".join(notes)
+        # A line break in one of the user's labels must not begin a note of its own.
+        self.extra_txt = "\n".join(map(printable, notes))
 
     @cached_property
     def tables(self) -> list[SimpleTable]:
@@ -68,22 +69,22 @@ class Report(Summary):
             lines += [table.caption] if table.caption else []
             lines += [*formats.text_lines(table, size), "=" * size]
         for note in self.extra_txt.splitlines():
-            lines += _wrap(note, size, "  ")
+            lines += wrap(note, size, "  ")
         return "\n".join(lines)
 
     def _fact_lines(self, size: int) -> list[str]:
         """Two facts to a line; one that is too long for that comes first, on its own."""
         label = max(width(name) for name, _ in self._facts) + 2
         half = size // 2 + 4
-        cells = [pad(name + ":", label) + value for name, value in self._facts]
-        lines = _wrap(cells.pop(0), size, " " * label)
+        cells = [pad(name + ":", label) + printable(value) for name, value in self._facts]
+        lines = wrap(cells.pop(0), size, " " * label)
         middle = (len(cells) + 1) // 2
         for left, right in zip_longest(cells[:middle], cells[middle:], fillvalue=""):
             both = pad(left + "  ", half) + right
             if width(both) <= WIDTH:
                 lines.append(both.rstrip())
             else:
-                lines += _wrap(left, size, " " * label) + _wrap(right, size, " " * label)
+                lines += wrap(left, size, " " * label) + wrap(right, size, " " * label)
         return lines
 
     def as_html(self) -> str:
@@ -124,7 +125,7 @@ class Report(Summary):
         return self.as_text()
 
 
-def _wrap(text: str, size: int, indent: str) -> list[str]:
+def wrap(text: str, size: int, indent: str) -> list[str]:
     return textwrap.wrap(
         text, size, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
     )
