@@ -1,6 +1,10 @@
 """Numbers as a journal would print them."""
 
 import math
+from itertools import pairwise
+
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_MOST_EXTRA_DIGITS = 12
 
 
 def _special(value: float) -> str | None:
@@ -49,3 +53,70 @@ def error(value: float) -> str:
 
 def percent(alpha: float) -> str:
     return f"{100 * (1 - alpha):.10g}%"
+
+
+def plain(value: float) -> str:
+    """A value of the user's, such as a level or a unit."""
+    return f"{value + 0:.12g}".replace("-", "−")
+
+
+def count(value: float) -> str:
+    """Weights and means over imputations give fractions, and none of these must read as 0."""
+    return f"{value:.1g}" if 0 < value < 0.05 else f"{value:,.1f}".removesuffix(".0")
+
+
+def journal_interval(
+    estimate: float, lower: float, upper: float, ratio: bool, digits: int
+) -> tuple[str, str, str]:
+    """The three to ``digits`` decimals, or to as many more as tell them apart.
+
+    No limit reads as the value of no effect, and no ratio as 0, unless it is that value.
+    """
+    values, null = (lower, estimate, upper), float(ratio)
+    for extra in range(_MOST_EXTRA_DIGITS):
+        shown = [_round(value, digits + extra, ratio) for value in values]
+        for k in (0, 2):
+            more = extra
+            while shown[k][0] == null != values[k] and more < _MOST_EXTRA_DIGITS:
+                more += 1
+                shown[k] = _round(values[k], digits + more, ratio)
+        known = [(v, s[0]) for v, s in zip(values, shown, strict=True) if not math.isnan(v)]
+        if all(a[1] < b[1] for a, b in pairwise(known) if a[0] < b[0]):
+            break
+    return shown[1][1], shown[0][1], shown[2][1]
+
+
+def _round(value: float, digits: int, ratio: bool) -> tuple[float, str]:
+    """The value that a reader sees, and its text. Above 10, a ratio loses decimals."""
+    if not math.isfinite(value):
+        return value, "NE" if math.isnan(value) else "∞" if value > 0 else "−∞"
+    if ratio and not 1e-4 <= value < 1e6:
+        if not value:
+            return 0.0, "0"
+        text = f"{value:.{max(digits - 1, 1)}e}"
+        mantissa, exponent = text.split("e")
+        return float(text), f"{mantissa}×10{str(int(exponent)).translate(_RAISED)}"
+    decimals = digits
+    if ratio:
+        size = math.floor(math.log10(float(f"{value:.{digits}e}")))
+        decimals = max(digits - size, 0) if size > 0 else digits
+        while not round(value, decimals):
+            decimals += 1
+    seen = round(value, decimals) + 0.0
+    return seen, f"{seen:,.{decimals}f}".replace("-", "−")
+
+
+def journal_pvalue(value: float, alpha: float) -> str:
+    """Never 0.000 or 1.00, and never rounded onto ``alpha``, or across it."""
+    if math.isnan(value):
+        return "NE"
+    if value < min(alpha, 0.001):
+        return f"<{min(alpha, 0.001):.12f}".rstrip("0")
+    if value > 0.99:
+        return ">0.99"
+    decimals = 2 if value >= 0.0995 else 3
+    while decimals < _MOST_EXTRA_DIGITS and value != alpha:
+        if value >= 10.0**-decimals and (round(value, decimals) - alpha) * (value - alpha) > 0:
+            break
+        decimals += 1
+    return f"{value:.{decimals}f}"

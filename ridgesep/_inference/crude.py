@@ -1,0 +1,134 @@
+"""What "the same method" means for a crude model: the options of ``fit`` for one variable alone.
+
+A rule that tunes λ tunes it again. A fixed λ or a prior stays with the columns that had it, and a
+variable that had no penalty gets none.
+"""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import fdtri
+
+from .._design.columns import as_frame
+from .._design.data import as_table
+from .._design.newdata import read_validation
+from .._design.scaling import Design
+from .._design.variable import Variable
+from .._numerics.arrays import Array
+from .._tuning import Tuning
+from .._tuning.mse import make_target
+from .estimate import Estimate
+
+_FIT_AGAIN = "Fit the model again, or leave crude= out."
+
+
+def prior_limits(tuning: Tuning) -> Array:
+    """The 95% interval of odds ratios that ``prior_or`` gave each column; NaN if it gave none."""
+    penalty = tuning.penalty
+    strength = np.where(penalty.penalized, tuning.lam * penalty.weight, np.nan)
+    if penalty.family == "normal":
+        reach = 1.96 / np.sqrt(strength)
+    else:
+        reach = np.log(fdtri(strength, strength, 0.975))
+    centre = 0.0 if penalty.centre is None else penalty.centre
+    return np.exp(np.column_stack([centre - reach, centre + reach]))
+
+
+def require_repeatable(estimate: Estimate) -> None:
+    if estimate.rule == "T":
+        raise ValueError(
+            'crude=True has no meaning for tuning="T": the true coefficients are those of the full '
+            "model, and a crude model has others. Leave crude= out, or use another rule."
+        )
+    if estimate.tuning is not None:
+        _given(estimate, estimate.tuning)
+
+
+def ridge_options(estimate: Estimate, variable: Variable, crude: Design) -> dict[str, Any]:
+    tuning, names, own = estimate.tuning, estimate.design.data.names, crude.data.names
+    assert tuning is not None
+    slopes = [name for j, name in enumerate(own) if j != crude.problem.intercept]
+    position = {name: names.index(name) for name in own if name in names}
+    columns = _counterparts(tuning, variable, slopes, position)
+    penalized = [name for name in slopes if tuning.penalty.penalized[columns[name]]]
+    if not penalized or (estimate.rule == "fixed" and not tuning.lam):
+        return {"lam": 0.0}
+
+    options = _given(estimate, tuning)
+    options["standardize"] = estimate.standardize
+    options["unpenalized"] = [name for name in slopes if name not in penalized] or None
+    if estimate.rule == "prior":
+        limits = {name: tuple(prior_limits(tuning)[columns[name]].tolist()) for name in penalized}
+        options["prior_or"] = limits if tuning.details.get("by_term") else limits[penalized[0]]
+    if not isinstance(options.get("df", ""), str):
+        options["df"] = min(options["df"], len(penalized))
+    if options.get("focus") is not None:
+        bias = options.get("bias", "published")
+        matrix = make_target(tuning.penalty, options["focus"], bias, "B").focus
+        kept = columns | position
+        focus = pd.DataFrame(matrix).iloc[[*kept.values()], [*kept.values()]]
+        focus = focus.set_axis(list(kept)).set_axis(list(kept), axis=1)
+        # A focus on other variables says nothing about this one.
+        options["focus"] = focus if focus.loc[penalized].any(axis=None) else None
+    if "validation" in options:
+        options["validation"] = _validation(estimate.design, variable, options["validation"])
+    return options
+
+
+def _counterparts(
+    tuning: Tuning, variable: Variable, slopes: list[str], position: dict[str, int]
+) -> dict[str, int]:
+    """For each crude slope, the column of the full model whose penalty it takes."""
+    penalty, own = tuning.penalty, list(variable.columns)
+    if all(name in position for name in slopes):
+        return {name: position[name] for name in slopes}
+    by_column = tuning.details.get("by_term") and penalty.penalized[own].any()
+    if by_column or np.ptp(penalty.weight[own]):
+        raise ValueError(
+            "alone it has other columns than in the full model, where the penalty differs by "
+            "column. Give it a main effect beside an intercept, or leave it out of variables=."
+        )
+    return {name: position.get(name, own[0]) for name in slopes}
+
+
+def _validation(design: Design, variable: Variable, given: Any) -> Any:
+    """The validation subjects that the full model could use."""
+    complete = read_validation(design.data, given)[0].complete
+    if design.data.coder:
+        return as_frame(given, "validation=").loc[complete]
+    intercept, names = design.problem.intercept, design.data.names
+    table, labelled = as_table(given[1])
+    table = table[list(names)] if labelled and set(names) <= set(table.columns) else table
+    exog = table.to_numpy(dtype=float, na_value=np.nan)
+    constant = np.ones(len(exog)) if intercept is None else exog[:, intercept]
+    columns = np.column_stack([constant, np.where(complete, exog[:, variable.columns[0]], np.nan)])
+    if isinstance(given[1], pd.DataFrame):
+        labels = ["const" if intercept is None else names[intercept], variable.name]
+        return given[0], pd.DataFrame(columns, given[1].index, labels), *given[2:]
+    return given[0], columns, *given[2:]
+
+
+def _given(estimate: Estimate, tuning: Tuning) -> dict[str, Any]:
+    """The options of the fit. A file that does not hold them holds what most of them led to."""
+    if estimate.options is not None:
+        return dict(estimate.options)
+    rule, family = estimate.rule, tuning.penalty.family
+    if rule in ("fixed", "log-F"):
+        return {"lam" if rule == "fixed" else "log_f": tuning.lam}
+    if rule == "prior":
+        return {} if family == "normal" else {"prior_family": family}
+    if rule == "df":
+        return {"df": "harrell" if "Harrell" in tuning.title else float(tuning.title.split()[-1])}
+    if rule == "A" and tuning.path:
+        return {"tuning": rule, "grid": tuning.path()[0], "edf": tuning.edf}
+    if rule == "B" and tuning.notes[0].endswith(" of all coefficients."):
+        drawn = {"n_boot": tuning.details["n_boot"], "rng": tuning.details["seed"]}
+        return {"tuning": rule, "estimate": tuning.estimate, **drawn}
+    if tuning.recipe is not None:
+        smallest = any("the smallest is used" in note for note in tuning.notes)
+        return {"tuning": rule, **tuning.recipe, **({"ties": "smallest"} if smallest else {})}
+    lost = "validation data" if rule in ("D", "E", "C") else "options, such as focus= and bias="
+    raise ValueError(
+        f"crude=True repeats the tuning, but this result was saved without its {lost}. {_FIT_AGAIN}"
+    )

@@ -1,0 +1,247 @@
+"""The manuscript table of one result, or of several side by side."""
+
+import math
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from .._design.alone import alone
+from .._design.variable import Variable
+from .._inference import crude as repeating
+from .._inference.effects import MEASURES
+from .._inference.estimate import Estimate, firth_estimate
+from .._inference.profiler import Profiler
+from .._inference.tabulation import Effect, Findings, Request, Row, find_counts, find_effects
+from .._messages import check_alpha, check_choice, check_integer
+from .._report import footnotes, layout
+from .._report.formats import printable
+from .._report.layout import Layout, Model
+from .._report.manuscript import ManuscriptTable
+from .._report.naming import Names
+from .._report.sheet import Sheet
+from .effects import Measure
+from .tests import Tests
+
+Labels = Mapping[Any, str] | None
+Per = Mapping[str, float | tuple[float, str]] | None
+At = Mapping[str, Iterable[object] | object] | None
+
+
+class Tables(Tests):
+    def table(
+        self,
+        *,
+        crude: bool = False,
+        measure: Measure = "or",
+        variables: str | Sequence[str] | None = None,
+        labels: Labels = None,
+        per: Per = None,
+        at: At = None,
+        digits: int = 2,
+        alpha: float = 0.05,
+    ) -> ManuscriptTable:
+        """The table for a manuscript: counts, effects and one p-value for each variable.
+
+        Parameters
+        ----------
+        crude : bool
+            Add each variable's effect when it is fitted alone, by the same method and on the same
+            subjects. A tuned λ is tuned again.
+        measure : {"or", "rr", "rd"}
+            As in ``effects``.
+        variables : str or list of str, optional
+            Those to show, in this order. By default all.
+        labels : dict, optional
+            Your own names for the variables and the outcome. A key such as ``("sex", 1)`` names a
+            level.
+        per : dict, optional
+            The unit of a number's effect: ``{"age": 10}``, or ``{"age": (10, "years")}``.
+        at : dict, optional
+            The values or levels at which to show a variable, with the reference first:
+            ``{"age": [50, 30, 70]}``. By default a curve is shown at round values near its 10th,
+            25th, 75th and 90th percentiles, against its median.
+        digits : int
+            Decimals. More are printed where these would mislead, and fewer for ratios above 10.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        ManuscriptTable
+            It prints, and has ``frame``, ``tests``, ``as_text``, ``as_html``, ``as_latex``,
+            ``as_csv``, ``to_docx``, ``to_excel`` and ``plot``.
+        """
+        return _tabulate({"": self}, crude, measure, variables, labels, per, at, digits, alpha)
+
+
+def table(
+    results: Mapping[Any, Tables] | Sequence[Tables] | Tables,
+    *,
+    crude: bool = False,
+    measure: Measure = "or",
+    variables: str | Sequence[str] | None = None,
+    labels: Labels = None,
+    per: Per = None,
+    at: At = None,
+    digits: int = 2,
+    alpha: float = 0.05,
+) -> ManuscriptTable:
+    """The table for a manuscript, of several results side by side.
+
+    Parameters
+    ----------
+    results : dict from a heading to results, or a list of results
+        They may differ in method, variables and rows. If the rows differ, the table says so.
+    crude, measure, variables, labels, per, at, digits, alpha
+        As for the ``table`` method of results. Models share their crude column if it is the same.
+
+    Returns
+    -------
+    ManuscriptTable
+    """
+    return _tabulate(_named(results), crude, measure, variables, labels, per, at, digits, alpha)
+
+
+def _named(results: object) -> dict[str, Tables]:
+    if isinstance(results, Tables):
+        return {"": results}
+    if isinstance(results, list | tuple):
+        results = {f"Model {k}": result for k, result in enumerate(results, 1)}
+    if not isinstance(results, Mapping) or not results:
+        raise ValueError(
+            "table needs fitted results by name, such as {'Firth': a, 'B': b}. For a comparison, "
+            "give its .results."
+        )
+    named = {}
+    for key, result in results.items():
+        name = printable(_heading(key))
+        if not isinstance(result, Tables):
+            raise ValueError(
+                f"table was given a {type(result).__name__} for {key!r}. Give results from "
+                "ridgesep's fit(), pool() or load()."
+            )
+        if name in named or not name.strip():
+            raise ValueError(f"The heading {name!r} is blank or used twice. Give each its own.")
+        named[name] = result
+    return named
+
+
+def _heading(key: Hashable) -> str:
+    return ": ".join(map(str, key)) if isinstance(key, tuple) else str(key)
+
+
+def _tabulate(
+    results: Mapping[str, Tables],
+    crude: bool,
+    measure: str,
+    variables: object,
+    labels: Labels,
+    per: Per,
+    at: At,
+    digits: int,
+    alpha: float,
+) -> ManuscriptTable:
+    check_choice("measure", measure, MEASURES)
+    check_alpha(alpha)
+    digits = check_integer("digits", digits, 0, 10)
+    if crude not in (True, False):
+        raise ValueError(f"crude={crude!r} is not allowed. Give True or False.")
+    fits = [result._profiler.estimates for result in results.values()]
+    designs = [[fit.design for fit in own] for own in fits]
+    request = Request(designs, measure, variables, per, at)
+    names = Names([own[0] for own in designs], labels, request.units)
+    for own in fits if crude else ():
+        repeating.require_repeatable(own[0])
+
+    models = []
+    for name, result in results.items():
+        with result._profiler.watch():
+            adjusted = _adjusted(result, name or "Adjusted", request, alpha)
+            title = f"{name}, crude" if name else "Crude"
+            models.append(
+                Model(name, adjusted, _crude(result, title, request, alpha) if crude else None)
+            )
+    alerts = footnotes.alerts(models)
+    if crude and not alerts and len(models) > 1:
+        models = _sharing_crude(models)
+    laid = Layout(models, request.names, names, measure)
+    sheet = Sheet(
+        *laid.draw(digits, alpha, not alerts),
+        alerts=tuple(map(printable, alerts)),
+        notes=tuple(map(printable, footnotes.notes(models, names, measure))),
+        axis=layout.MEASURES[measure].capitalize(),
+        ratio=measure != "rd",
+    )
+    return ManuscriptTable(sheet, laid.frame(), laid.tests())
+
+
+def _shown(result: Tables, request: Request) -> list[Variable]:
+    own = {variable.name: variable for variable in result._variables}
+    return [own[name] for name in request.names if name in own]
+
+
+def _adjusted(result: Tables, title: str, request: Request, alpha: float) -> Findings:
+    profiler = result._profiler
+    found = Findings(title, list(profiler.estimates))
+    for variable in _shown(result, request):
+        found.effects |= find_effects(profiler, request, variable, request.view(variable), alpha)
+        tests = result._variable_tests(variable.name)
+        found.tests |= {(variable.name, part): test for part, test in tests.items()}
+    found.counts = find_counts([fit.design for fit in found.fits], found.effects)
+    return found
+
+
+def _crude(result: Tables, title: str, request: Request, alpha: float) -> Findings:
+    found, singles = Findings(title), list[Any](getattr(result, "results", [result]))
+    for variable in _shown(result, request):
+        try:
+            fits = [_refit(single, variable.name) for single in singles]
+        except ValueError as error:
+            raise ValueError(f"The crude model of {variable.name!r} failed: {error}") from None
+        found.fits += fits
+        view = request.view(variable)
+        if len(fits) > 1 and any(fit.cone is not None for fit in fits):
+            # As in pool(), data sets without an estimate have no pooled one.
+            for level in view.levels:
+                same = level == view.reference
+                estimate = float(request.measure != "rd") if same else math.nan
+                found.effects[Row(variable.name, (), level)] = Effect(
+                    estimate, math.nan, math.nan, math.nan, same
+                )
+            continue
+        own = fits[0].design.variables.require(variable.name, "variables=")
+        found.effects |= find_effects(Profiler(fits), request, own, view, alpha)
+    found.counts = find_counts([fit.design for fit in result._profiler.estimates], found.effects)
+    return found
+
+
+def _refit(result: Any, name: str) -> Estimate:
+    estimate: Estimate = result._estimate
+    variable = estimate.design.variables.require(name, "variables=")
+    model = type(result.model)._from_data(alone(estimate.design, variable))
+    if estimate.tuning is None:
+        return firth_estimate(model._design, estimate.correction)
+    refitted: Estimate = model._tune(**repeating.ridge_options(estimate, variable, model._design))
+    return refitted
+
+
+def _sharing_crude(models: list[Model]) -> list[Model]:
+    """One crude column serves models of one method, if their crude numbers agree."""
+    shared, methods = Findings("Crude"), set()
+    for model in models:
+        assert model.crude is not None
+        first = model.adjusted.fits[0]
+        methods.add((first.rule, first.correction, first.standardize, first.design.data.outcome))
+        for row, effect in model.crude.effects.items():
+            if not _agree(shared.effects.setdefault(row, effect), effect):
+                return models
+        shared.counts |= model.crude.counts
+        shared.fits += model.crude.fits
+    return [replace(model, crude=shared) for model in models] if len(methods) == 1 else models
+
+
+def _agree(one: Effect, other: Effect) -> bool:
+    return all(
+        math.isclose(a, b, rel_tol=1e-7) or (math.isnan(a) and math.isnan(b))
+        for a, b in zip(one, other, strict=True)
+    )

@@ -1,0 +1,323 @@
+"""What a manuscript table says above and beneath itself, in words for a journal's readers."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+
+from .._design.data import OFFSET, Data
+from .._inference.crude import prior_limits
+from .._inference.diagnosis import Separation
+from .._inference.estimate import Estimate
+from .._inference.tabulation import Findings, Row
+from .._messages import counted
+from .._tuning import prior
+from . import layout, numbers, wording
+from .layout import Model
+from .naming import Names
+
+_SCALES = {
+    "unit": "per standard deviation",
+    "gelman": "per two standard deviations, or per level",
+    "none": "per unit",
+}
+_UNTUNED = ("fixed", *prior.NAMES)
+_RULES = {"B": "the bootstrap estimate of mean squared error", "A": "AIC"}
+_CORRECTIONS = {"flic": "a refitted intercept (FLIC)", "flac": "an added covariate (FLAC)"}
+
+
+def same_rows(one: Data, other: Data) -> bool:
+    """Whether two models have the same subjects, as far as row labels and outcomes tell."""
+    sides = [
+        [data.trials * data.weights, *[data.events] * (one.outcome == other.outcome)]
+        for data in (one, other)
+    ]
+    if one.index.equals(other.index):
+        return all(map(np.array_equal, *sides))
+    if len(one.index) != len(other.index):
+        return False
+    rows = [zip(d.index, *side, strict=True) for d, side in zip((one, other), sides, strict=True)]
+    return Counter(rows[0]) == Counter(rows[1])
+
+
+def alerts(models: Sequence[Model]) -> list[str]:
+    data = [model.adjusted.fits[0].design.data for model in models]
+    if all(same_rows(data[0], other) for other in data[1:]):
+        return []
+    sizes = "; ".join(
+        f"{model.name}: {numbers.count(own.subjects)}"
+        for model, own in zip(models, data, strict=True)
+    )
+    return [
+        f"These models were fitted to different rows (subjects in {sizes}), so their estimates "
+        "may differ for that reason alone."
+    ]
+
+
+def notes(models: Sequence[Model], names: Names, measure: str) -> list[str]:
+    findings = [own for model in models for own in model.findings]
+    effects = [effect for own in findings for effect in own.effects.values()]
+    key = f"CI, confidence interval; {measure.upper()}, {layout.MEASURES[measure]}"
+    if any(math.isnan(effect.estimate) for effect in effects):
+        key += "; NE, no estimate"
+    lines = [f"{key}.", *_marks(findings, measure)]
+    adjusted = [model.adjusted for model in models]
+    variables = {row.variable for own in adjusted for row in own.effects}
+    topics = [
+        [[" ".join(_subjects(own.fits, names))] for own in adjusted],
+        [[" ".join(_method(own.fits, names) + _intervals(own.fits, measure))] for own in adjusted],
+        [_adjustment(model, names, variables) for model in models],
+        [_tests(adjusted, measure)] * len(models),
+        [_cautions(model, names, measure) for model in models],
+    ]
+    for topic in topics:
+        lines += _by_model([model.name for model in models], topic)
+    return lines
+
+
+def _by_model(names: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[str]:
+    """A sentence is said once, with the names of its models unless it holds for all."""
+    merged: dict[tuple[str, ...], list[str]] = {}
+    for sentence in dict.fromkeys(s for own in sentences for s in own):
+        whose = tuple(name for name, own in zip(names, sentences, strict=True) if sentence in own)
+        merged.setdefault(whose, []).append(sentence)
+    return [
+        f"{_and(whose)}: " * (len(whose) < len(names)) + " ".join(own)
+        for whose, own in merged.items()
+    ]
+
+
+def _and(items: Iterable[str]) -> str:
+    *rest, last = dict.fromkeys(items)
+    return f"{', '.join(rest)} and {last}" if rest else last
+
+
+def _span(values: Iterable[float], form: str = ".3g") -> str:
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(format(x, form) for x in (ordered[0], ordered[-1])))
+
+
+def _marks(findings: Sequence[Findings], measure: str) -> Iterator[str]:
+    for sign, what, side in (
+        (layout.NO_EVENTS, "No events", 0),
+        (layout.ONLY_EVENTS, "Only events", 1),
+    ):
+        marked = [
+            (own, row)
+            for own in findings
+            for row, count in own.counts.items()
+            if sign in layout.mark(count)
+        ]
+        if marked:
+            counts = [own.counts[row] for own, row in marked]
+            always = all(count.events == count.n * side for count in counts)
+            where = "" if always else " in some or all of the imputed data sets"
+            yield f"{sign} {what}{where}: {' '.join(_consequences(marked, side, measure))}"
+    if any(not count.n for own in findings for count in own.counts.values()):
+        yield f"{layout.NO_SUBJECTS} No subjects: the estimate rests on the model and the penalty."
+    causes = [
+        "one cluster alone identifies this effect" if surveyed else "the search did not converge"
+        for own in findings
+        if any(map(layout.has_no_interval, own.effects.values()))
+        for surveyed in [own.fits[0].design.data.survey is not None]
+    ]
+    if causes:
+        yield f"{layout.NO_INTERVAL} No interval: {', or '.join(dict.fromkeys(causes))}."
+
+
+def _consequences(marked: Sequence[tuple[Findings, Row]], side: int, measure: str) -> list[str]:
+    """``side`` is 0 for rows without events, and 1 for those with nothing else."""
+    limits, null = ("lower", "upper"), float(measure != "rd")
+    compared, against = [], []
+    for own, row in marked:
+        for other, effect in own.effects.items():
+            subgroup = tuple(part for part in other.subgroup if not part.fixed)
+            if other._replace(subgroup=subgroup) == row and not effect.is_reference:
+                compared.append(effect.estimate)
+            elif other._replace(subgroup=subgroup) == row:
+                against += [
+                    e.estimate
+                    for r, e in own.effects.items()
+                    if r[:2] == other[:2] and not e.is_reference
+                ]
+    said = []
+    if not all(map(math.isnan, compared)):
+        said.append(f"the estimate and the {limits[side]} limit rest on the penalty.")
+        if any(x < null if side else x > null for x in compared):
+            way, risk = ("below", "lower") if side else ("above", "higher")
+            said.append(f"an estimate {way} {null:g} is then no evidence of a {risk} risk.")
+    if not all(map(math.isnan, against)):
+        said.append(
+            f"{'where' if compared else 'as'} this is the reference, the estimates against it and "
+            f"their {limits[1 - side]} limits rest on the penalty."
+        )
+    if any(map(math.isnan, compared + against)):
+        said.append("without a penalty there is no estimate (NE).")
+    first, *rest = said or ["the estimates rest on the penalty."]
+    return [first, *(sentence[0].upper() + sentence[1:] for sentence in rest)]
+
+
+def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
+    each = [fit.design.data for fit in fits]
+    outcome = each[0].outcome
+    what = names.variable(outcome.event if outcome.grouped else outcome.name)
+    what += "" if outcome.grouped else f" = {outcome.event}"
+    events = numbers.count(float(np.mean([data.total_events for data in each])))
+    subjects = numbers.count(float(np.mean([data.subjects for data in each])))
+    said = [f"Outcome: {what}, in {events} of {subjects} subjects."]
+    causes = {"missing": "for missing values", "weightless": "for a weight of 0"}
+    dropped = [
+        f"{_span(counts, ',')} {'row' if max(counts) == 1 else 'rows'} {reason}"
+        for cause, reason in (causes | {"subset": "outside the subset"}).items()
+        if any(counts := [getattr(data.dropped, cause) for data in each])
+    ]
+    said.append(f"Dropped: {_and(dropped)}." if dropped else "No rows were dropped.")
+    if len(fits) > 1:
+        said.append(f"Counts are means over {len(fits)} imputed data sets.")
+    return said
+
+
+def _method(fits: Sequence[Estimate], names: Names) -> list[str]:
+    first, tuning = fits[0], fits[0].tuning
+    if tuning is None:
+        added = f" and {_CORRECTIONS[first.correction]}" if first.correction else ""
+        return [f"Logistic regression with Firth's penalty{added}."]
+    lams = [fit.tuning.lam for fit in fits if fit.tuning]
+    if not any(lams):
+        return ["Logistic regression by maximum likelihood, with no penalty."]
+    penalty, scale = tuning.penalty, _SCALES[str(first.standardize)]
+    if first.rule == "prior":
+        whose: dict[str, list[int]] = {}
+        limits = prior_limits(tuning)
+        for j in np.flatnonzero(penalty.penalized).tolist():
+            low, high = limits[j]
+            lower = f"1/{high:.4g}" if math.isclose(low * high, 1) else f"{low:.4g}"
+            whose.setdefault(f"{lower} to {high:.4g}", []).append(j)
+        intervals = "; ".join(
+            f"{text} for {_and(names.columns(first.design, own, not text.startswith('1/')))}"
+            if tuning.details.get("by_term")
+            else text
+            for text, own in whose.items()
+        )
+        said = [
+            f"Logistic regression with {penalty.family} priors, whose 95% limits for the odds "
+            f"ratio per unit are {intervals}."
+        ]
+        if penalty.centre is not None:
+            said.append(prior.OFF_CENTRE)
+    elif penalty.family == "log-F":
+        said = [f"Logistic regression with a {tuning.title} on the log odds ratios {scale}."]
+    else:
+        said = [f"Ridge logistic regression with λ = {_span(lams)} on the log odds ratios {scale}."]
+        said += _choice(first)
+    intercept = first.design.problem.intercept
+    free = [j for j in np.flatnonzero(~penalty.penalized).tolist() if j != intercept]
+    unpenalized = "; ".join(names.columns(first.design, free, False))
+    return said + [f"Not penalized: {unpenalized}."] * bool(free)
+
+
+def _choice(fit: Estimate) -> list[str]:
+    tuning = fit.tuning
+    assert tuning is not None
+    if fit.rule == "fixed":
+        return []
+    if fit.rule == "df":
+        return [f"λ was set to leave {tuning.title} for the penalized terms."]
+    criterion = _RULES.get(str(fit.rule)) or tuning.criterion[:1].lower() + tuning.criterion[1:]
+    criterion = criterion.replace("-fold ", "-fold cross-validated ")
+    details = [f"rule {fit.rule}"]
+    details += ["focused on some coefficients"] * ("focus" in (fit.options or ()))
+    details += [] if tuning.draws is None else [counted(len(tuning.draws), "resample")]
+    details += [f"seed {tuning.details['seed']}"] if "seed" in tuning.details else []
+    return [f"λ was chosen by {criterion} ({', '.join(details)})."]
+
+
+def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
+    design, said = model.adjusted.fits[0].design, []
+    shown = {row.variable for row in model.adjusted.effects}
+    hidden = [names.variable(v.name) for v in design.variables if v.name not in shown]
+    if len(list(design.variables)) > 1:
+        where = "shown" if shown == variables else "that have estimates in this column"
+        others = [f"the other variables {where}"] * (len(shown) > 1)
+        others += [_and(hidden)] if hidden else []
+        said.append(f"Adjusted for {', and for '.join(others)}.")
+    if design.data.offset is not None:
+        source = design.data.sources.get(OFFSET)
+        said.append(f"The model has an offset{f' ({names.variable(source)})' if source else ''}.")
+    if design.problem.intercept is None:
+        said.append(f"The model has no intercept{', unlike the crude ones' * bool(model.crude)}.")
+    if model.crude:
+        said.append("Crude: each variable alone, by the same method and on the same subjects.")
+        tuned = [fit for fit in model.crude.fits if fit.tuning and fit.rule not in _UNTUNED]
+        if lams := [fit.tuning.lam for fit in tuned if fit.tuning]:
+            said.append(f"λ was chosen anew for each crude model ({_span(lams)}).")
+    return said
+
+
+def _intervals(fits: Sequence[Estimate], measure: str) -> list[str]:
+    first, pooled = fits[0], len(fits) > 1
+    resampled = first.mixture.draws is not None
+    penalized = "" if first.tuning and not first.tuning.lam else "penalized "
+    kind = f"profile {penalized}likelihood"
+    if first.correction == "flac":
+        kind, penalized = "profile likelihood of the augmented data", "augmented "
+    elif first.correction == "flic" and measure != "or":
+        kind += ", moved by FLIC's correction"
+    if over := ["the imputed data sets"] * pooled + ["the resamples' λ"] * resampled:
+        kind = f"{penalized}likelihood profiles, combined over {_and(over)} (CLIP)"
+    said = [f"Intervals: {kind}."]
+    if first.tuning and first.tuning.estimate == "mode":
+        said += ["Estimates: modes of the combined profiles."] * (measure == "or")
+    return said + wording.survey_notes(first)
+
+
+def _tests(adjusted: Sequence[Findings], measure: str) -> list[str]:
+    fits = [own.fits[0] for own in adjusted]
+    interacts = any(part == "interaction" for own in adjusted for _, part in own.tests)
+    which = "adjusted " * any(len(list(fit.design.variables)) > 1 for fit in fits)
+    penalized = any(fit.tuning is None or fit.tuning.lam for fit in fits)
+    said = [
+        f"p: likelihood-ratio test of the whole variable{' with its interactions' * interacts}, "
+        f"in the {which}model{' and under its penalty' * penalized}."
+    ]
+    if any(len(own.fits) > 1 and df > 1 for own in adjusted for _, df, _ in own.tests.values()):
+        said.append("Imputations are pooled by the D2 rule for tests of several coefficients.")
+    curved = any(part == "nonlinear" for own in adjusted for _, part in own.tests)
+    if measure != "or" and (interacts or curved):
+        said.append("Interaction and nonlinearity are tested on the scale of log odds.")
+    return said
+
+
+def _cautions(model: Model, names: Names, measure: str) -> list[str]:
+    own, said = model.adjusted, []
+    first = own.fits[0]
+    if measure != "or":
+        within = ", or to those of the subgroup" * any(row.subgroup for row in own.effects)
+        said += [f"Risks are standardized to all subjects{within}.", *wording.risk_notes(first)]
+    terms = {term for fit in own.fits for term in Separation(fit.design).terms}
+    columns = {j for j, name in enumerate(first.design.data.names) if name in terms}
+    if separated := [v.name for v in first.design.variables if columns.intersection(v.columns)]:
+        said.append(
+            "The data are separated: maximum likelihood has no finite estimate for some effect of "
+            f"{_and(map(names.variable, separated))}."
+        )
+    said += [wording.NAIVE.replace("lambda", "λ")] * bool(first.tuning and first.tuning.naive)
+    for findings in model.findings:
+        for problem in ("lower", "upper", "failed"):
+            fits = [fit for fit in findings.fits if _problem(fit) == problem]
+            if not fits:
+                continue
+            whose = [names.variable(v.name) for fit in fits for v in fit.design.variables]
+            where = f"the crude model of {_and(whose)}" if findings is model.crude else "the model"
+            edge = f"In {where}, λ lies at the {problem} edge of its range"
+            effect = "the penalty has vanished" if fits[0].vanished else "the edge sets the penalty"
+            failed = f"The fit of {where} did not converge."
+            said.append(failed if problem == "failed" else f"{edge}, so {effect}.")
+    if (sandwich := first.mixture.sandwich) and sandwich.clusters < wording._FEW_CLUSTERS:
+        said.append("With so few clusters the intervals are unreliable.")
+    return said
+
+
+def _problem(fit: Estimate) -> str | None:
+    return "failed" if not fit.converged else fit.tuning.boundary if fit.tuning else None
