@@ -91,3 +91,31 @@ def long_arrays(n, p, seed=0):
     rng = np.random.default_rng(seed)
     x = np.column_stack([np.ones(n), rng.normal(size=(n, p))])
     return x, (rng.random(n) < expit(x @ np.append(-1, np.full(p, 0.3)))) * 1.0
+
+
+F = pd.DataFrame([(0, 0, 3, 7), (1, 0, 1, 9), (0, 1, 2, 18), (1, 1, 19, 1)], columns=list("tskm"))
+G = pd.DataFrame({"x": np.arange(1, 13), "y": [1, 0, 0, 0, 0, 0, 1, 0, 1, 1, 1, 1]})
+TRIAL = "pancreatitis ~ treatment * site + risk"
+PIECES = {
+    "a": ["a", "C(a)"],
+    "g": ["g", "C(g, Treatment('q'))", "C(g, Sum)"],
+    "u": ["u", "np.log(u)", "u + I(u**2)", "cr(u, df=3, constraints='center')", "ns(u, 2)"],
+    "v": ["v", "center(v)", "I(v * u)", "v + I(v > 0)"],
+}
+
+
+def random_model(seed, n=90):
+    """A frame, a formula of random pieces with an interaction, and random model options."""
+    rng = np.random.default_rng(seed)
+    frame = pd.DataFrame({"a": rng.integers(0, 2, n), "g": rng.choice(list("pqr"), n)})
+    frame = frame.assign(u=rng.uniform(1, 3, n), v=rng.normal(size=n), w=rng.integers(1, 4, n))
+    frame = frame.assign(z=rng.normal(0, 0.3, n), y=(rng.random(n) < expit(frame.a - frame.v)) * 1)
+    parts = [f"({rng.choice(PIECES[name])})" for name in rng.permutation(list(PIECES))]
+    offset = rng.choice(["", " + offset(z)", " + offset(np.log(u))"])
+    options = [{}, {"freq_weights": "w"}, {"offset": "v"}][rng.integers(3)]
+    return frame, "y ~ {} * {} + {} + {}".format(*parts) + offset, options
+
+
+def imputed():
+    frame = pd.read_csv(REFERENCE / "endometrial_imputed.csv")
+    return [part for _, part in frame.groupby("imputation")]

@@ -161,3 +161,32 @@ def separation(x, y):
     rows = [i for i, row in enumerate(signed) if can_grow(row)]
     ways = {j: (can_grow(c), can_grow(-c)) for j, c in enumerate(np.eye(x.shape[1]))}
     return rows, {j: int(up) - int(down) for j, (up, down) in ways.items() if up or down}
+
+
+def curved_maximum(objective, function, level, starts):
+    """The best of SLSQP's maxima of objective(beta), which gives the gradient too, on a surface."""
+    runs = [
+        minimize(
+            lambda b: tuple(-part for part in objective(b)),
+            start,
+            jac=True,
+            method="SLSQP",
+            constraints={"type": "eq", "fun": lambda b: function(b) - level},
+            options={"ftol": 1e-13, "maxiter": 300},
+        )
+        for start in starts
+    ]
+    return max(-run.fun for run in runs if abs(function(run.x) - level) < 1e-9)
+
+
+def design_effect(x, y, w, groups, beta, penalty, contrast):
+    """The jackknife, the floor, and the variance that the weighted likelihood implies."""
+    w, p = w / w.mean(), expit(x @ beta)
+    h = information(beta, x, w)
+    v = np.linalg.inv(h + np.diag(penalty))
+    jackknife = 0
+    for own in (groups == g for g in set(groups)):
+        rest = h + np.diag(penalty) - information(beta, x[own], w[own])
+        jackknife += (contrast @ np.linalg.solve(rest, x[own].T @ (w * (y - p))[own])) ** 2
+    floor = contrast @ v @ information(beta, x, w**2) @ v @ contrast
+    return jackknife, floor, contrast @ v @ h @ v @ contrast

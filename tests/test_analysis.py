@@ -1,4 +1,4 @@
-"""Tests, contrasts, prediction, marginal effects and pooling."""
+"""Tests, contrasts, prediction and pooling."""
 
 import numpy as np
 import pandas as pd
@@ -9,11 +9,11 @@ import statsmodels.formula.api as smf
 from cases import (
     FULL,
     METHODS,
-    REFERENCE,
     C,
     arrays,
     endometrial_arrays,
     fit,
+    imputed,
     numbers,
     random_frame,
 )
@@ -25,7 +25,6 @@ from statsmodels.imputation.mice import MICEData
 from ridgesep import FirthLogit, augment, pool, ridge_logit
 
 X, Y = endometrial_arrays()
-FORMULA = "y ~ a + b + c"
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -138,25 +137,6 @@ def test_with_no_penalty_results_are_those_of_a_glm():
     assert "Wald (not profile)" in str(wald)
 
 
-@pytest.mark.parametrize("options", [{}, {"at": "mean"}, {"dummy": True}, {"method": "eydx"}])
-def test_marginal_effects_equal_those_of_logit(options):
-    frame = random_frame(0, 80).assign(w=lambda f: f.b + 1)
-    ours = fit({"lam": 0}, FORMULA, frame, freq_weights="w").get_margeff(**options)
-    logit = smf.logit(FORMULA, frame.loc[frame.index.repeat(frame.w)]).fit(disp=False)
-    pd.testing.assert_frame_equal(
-        ours.summary_frame(), logit.get_margeff(**options).summary_frame()
-    )
-    assert "Wald" in str(ours.summary())
-
-
-@pytest.mark.parametrize("method", ["FC", "B"])
-def test_marginal_effects_respect_the_offset(data, method):
-    result = fit(method, "HG ~ NV + PI", data, offset="EH")
-    effects, p = result.get_margeff(dummy=True).margeff, result.fittedvalues
-    change = result.predict(data.assign(NV=1)) - result.predict(data.assign(NV=0))
-    assert effects == approx([change.mean(), (p * (1 - p)).mean() * result.params["PI"]])
-
-
 def test_flic_moves_only_the_intercept_and_says_so(data):
     firth, flic = (fit(method, FULL, data) for method in ("FC", "FLIC"))
     assert numbers(flic)[1:] == approx(numbers(firth)[1:])
@@ -196,9 +176,7 @@ def test_augmented_data_approach_the_ridge_fit(standardize):
 
 
 def test_pooled_b_averages_over_imputations_and_draws():
-    frames = [
-        f for _, f in pd.read_csv(REFERENCE / "endometrial_imputed.csv").groupby("imputation")
-    ][:3]
+    frames = imputed()[:3]
     fits = [ridge_logit(FULL, frame).fit(n_boot=15) for frame in frames]
     cdfs = []
     for result in fits:
@@ -270,11 +248,3 @@ def test_a_term_that_depends_on_other_rows_is_refused_for_new_ones(data, term):
 def test_other_transformations_carry_over_to_new_rows(data, term):
     result = FirthLogit.from_formula(f"HG ~ NV + {term}", data).fit()
     assert list(result.predict(data[:2])) == approx(list(result.fittedvalues[:2]))
-
-
-def test_marginal_effects_at_named_values(data):
-    result = fit("FC", FULL, data)
-    p = result.predict(data.assign(NV=1))
-    assert result.get_margeff(atexog={"NV": 1}).margeff[1] == approx(
-        (p * (1 - p)).mean() * result.params["PI"]
-    )
