@@ -1,0 +1,247 @@
+"""Coverage and size by simulation: risks, pooled tests, and clusters and sampling weights.
+
+    python benchmarks/intervals.py effects pooled survey --cache intervals.jsonl
+
+With a cache, a run that was stopped goes on where it ended.
+"""
+
+import argparse
+import json
+import sys
+import time
+import warnings
+import zlib
+from pathlib import Path
+
+import common
+import numpy as np
+import pandas as pd
+from scipy.special import expit, logit, ndtr
+
+import ridgesep
+from ridgesep import firth_logit, ridge_logit
+
+BATCH = 25
+
+
+def effects(rng, n, exposed, base, effect, adjusters, modified=0.0) -> dict:
+    """The truth is the standardized effect in the subjects at hand, as the intervals mean it."""
+    z = rng.normal(size=(n, adjusters))
+    z[:, 1::2] = z[:, 1::2] > 0.5
+    # The exposed are drawn with odds that rise with the first adjuster, which so confounds.
+    x = np.zeros(n)
+    x[np.argsort(-0.7 * z[:, 0] - rng.gumbel(size=n))[:exposed]] = 1
+    eta = logit(base) + z @ np.resize([0.6, -0.5, 0.3], adjusters)
+    low, high = expit(eta), expit(eta + effect + modified * z[:, 0])
+    frame = pd.DataFrame(z).add_prefix("z").assign(x=x, y=rng.random(n) < np.where(x, high, low))
+    formula = "y ~ ." + " + x:z0" * bool(modified)
+    truth = {"rd": high.mean() - low.mean(), "rr": high.mean() / low.mean()}
+    firth = firth_logit(formula, frame)
+    fits = {"Firth": firth.fit(), "FLAC": firth.fit("flac")}
+    fits["B"] = ridge_logit(formula, frame).fit(n_boot=100, rng=rng)
+    found = {"separated": fits["Firth"].separation.kind != "none"}
+    for name, fit in fits.items():
+        for measure, true in truth.items():
+            row = fit.effects("x", measure=measure).iloc[1]
+            found[f"{name} {measure}"] = row.lower <= true <= row.upper
+    return found | {"failed": not all(fit.converged for fit in fits.values())}
+
+
+def pooled(rng, n, base, missing, imputations) -> dict:
+    """u has no effect. It is missing at random, more often in cases, and properly imputed."""
+    z, x, g = rng.normal(size=n), rng.permutation(n) < n / 12, rng.permutation(n) % 3
+    u, y = 0.5 * z + rng.normal(size=n), rng.random(n) < expit(logit(base) + 0.5 * z + 1.4 * x)
+    lost = rng.random(n) < missing * np.where(y, 1.3, 1)
+    known = np.column_stack([np.ones(n), z, x, y, g == 1, g == 2])
+    inverse = np.linalg.pinv(known[~lost].T @ known[~lost])
+    centre = inverse @ known[~lost].T @ u[~lost]
+    squares, fits = np.sum((u - known @ centre)[~lost] ** 2), []
+    for _ in range(imputations):
+        variance = squares / rng.chisquare((~lost).sum() - known.shape[1])
+        draw = known @ rng.multivariate_normal(centre, variance * inverse)
+        filled = np.where(lost, draw + np.sqrt(variance) * rng.normal(size=n), u)
+        frame = pd.DataFrame({"y": y, "z": z, "x": x, "g": g, "u": filled})
+        fits.append(firth_logit("y ~ z + x + C(g) + u + I(u**2)", frame).fit())
+    result = ridgesep.pool(fits)
+    found = {"separated": fits[0].separation.kind != "none"}
+    for name, terms in (("u, 2 df", "u"), ("g, 2 df", "g"), ("u and g, 4 df", ["u", "g"])):
+        found[name] = result.lr_test(terms).pvalue < 0.05
+    return found | {"failed": not result.converged}
+
+
+def clustered(rng, clusters, size, exposed, base, effect, correlation, within=False, spread=0.0):
+    """A Gaussian copula correlates the outcomes, and leaves the marginal model exactly logistic."""
+    sizes = np.maximum(1, (size * rng.lognormal(-(spread**2) / 2, spread, clusters)).round())
+    g = np.repeat(np.arange(clusters), sizes.astype(int))
+    unit = np.arange(len(g)) if within else g
+    x = (rng.permutation(unit[-1] + 1) < exposed * (unit[-1] + 1))[unit] * 1.0
+    f, v = (rng.permutation(unit[-1] + 1) % 3)[unit], rng.normal(size=len(g))
+    shared, own = rng.normal(size=clusters)[g], rng.normal(size=len(g))
+    latent = np.sqrt(correlation) * shared + np.sqrt(1 - correlation) * own
+    y = ndtr(latent) < expit(logit(base) + effect * x + 0.4 * v)
+    return pd.DataFrame({"y": y, "x": x, "v": v, "f": f, "g": g}), effect
+
+
+def sampled(rng, n, exposed, base, effect, ratio, clusters=0):
+    """Subjects with a marker of the outcome, and the exposed, are sampled more often."""
+    size = int(n * ratio / (0.8 + 0.2 * ratio))
+    frame, _ = clustered(
+        rng, clusters or size, size / (clusters or size), exposed, base, effect, 0.2
+    )
+    marker = rng.random(len(frame)) < np.where(frame.y, 0.5, 0.1 + 0.2 * frame.x)
+    frame["w"] = np.where(marker, 1.0, ratio)
+    frame = frame[rng.random(len(frame)) * frame.w < 1]
+    return (frame if clusters else frame.drop(columns="g")), effect
+
+
+def treated(rng, n, exposed, base, effect, confounding):
+    """Inverse-probability-of-treatment weights; the truth is the marginal log odds ratio."""
+    z, v, f = rng.normal(size=n), rng.normal(size=n), rng.permutation(n) % 3
+    chance = expit(logit(exposed) + confounding * z)
+    x = (rng.random(n) < chance) * 1.0
+    y = rng.random(n) < expit(logit(base) + effect * x + 0.8 * z)
+    nodes, weight = np.polynomial.hermite_e.hermegauss(60)
+    low, high = (
+        np.average(expit(logit(base) + b + 0.8 * nodes), weights=weight) for b in (0, effect)
+    )
+    w = np.where(x, x.mean() / chance, (1 - x.mean()) / (1 - chance))
+    return pd.DataFrame({"y": y, "x": x, "v": v, "f": f, "w": w}), logit(high) - logit(low)
+
+
+def survey(rng, draw, *settings) -> dict:
+    """Coverage of x's log odds ratio, and rejections of f, a factor without an effect."""
+    frame, true = draw(rng, *settings)
+    design = {"groups": frame.get("g"), "sample_weights": frame.get("w")}
+    formula = "y ~ x + v + C(f)"
+    ridge, naive = (
+        ridge_logit(formula, frame, **design),
+        firth_logit(
+            formula, frame, freq_weights=frame.w / frame.w.mean() if "w" in frame else None
+        ).fit(),
+    )
+    fits = {
+        "Firth": firth_logit(formula, frame, **design).fit(),
+        "ridge": ridge.fit(lam=0.25, standardize="gelman"),
+        "log-F": ridge.fit(log_f=2),
+        "naive": naive,
+    }
+    found = {"separated": naive.separation.kind != "none"}
+    for name, fit in fits.items():
+        lower, upper = fit.conf_int(cols="x").iloc[0]
+        pvalue = fit.lr_test("f").pvalue
+        found[f"{name} covers"] = (
+            None if np.isnan(lower) and fit.converged else lower <= true <= upper
+        )
+        found[f"{name} rejects"] = None if np.isnan(pvalue) and fit.converged else pvalue < 0.05
+    found["no interval"] = found["Firth covers"] is None
+    return found | {"failed": not all(fit.converged for fit in fits.values())}
+
+
+STUDIES = {
+    "effects": (
+        effects,
+        {
+            "60, 6 exposed, risk 20%, OR 4, 2 adjusters": (60, 6, 0.2, 1.39, 2),
+            "60, 30 exposed, risk 10%, OR 1, 3 adjusters": (60, 30, 0.1, 0.0, 3),
+            "80, 8 exposed, risk 30%, OR 12, 5 adjusters": (80, 8, 0.3, 2.48, 5),
+            "100, 20 exposed, risk 10%, OR 0.25, 3 adjusters": (100, 20, 0.1, -1.39, 3),
+            "120, 30 exposed, risk 8%, OR 2, an interaction": (120, 30, 0.08, 0.69, 2, 0.7),
+            "200, 10 exposed, risk 4%, OR 2, 4 adjusters": (200, 10, 0.04, 0.69, 4),
+        },
+    ),
+    "pooled": (
+        pooled,
+        {
+            "80, risk 15%, 30% missing, 5 imputations": (80, 0.15, 0.3, 5),
+            "150, risk 7%, 40% missing, 10 imputations": (150, 0.07, 0.4, 10),
+            "300, risk 10%, 20% missing, 5 imputations": (300, 0.1, 0.2, 5),
+        },
+    ),
+    "survey": (
+        survey,
+        {
+            "60 pairs, 10% exposed, OR 0.5": (clustered, 60, 2, 0.1, 0.15, -0.69, 0.6),
+            "100 pairs, exposed within, OR 4": (clustered, 100, 2, 0.08, 0.08, 1.39, 0.7, True),
+            "30 clusters of 5, 20% exposed, OR 0.4": (clustered, 30, 5, 0.2, 0.12, -0.92, 0.4),
+            "12 clusters of 20, half exposed, OR 2": (clustered, 12, 20, 0.5, 0.08, 0.69, 0.25),
+            "12 clusters of 20, exposed within, OR 3": (
+                clustered,
+                12,
+                20,
+                0.06,
+                0.06,
+                1.1,
+                0.25,
+                True,
+            ),
+            "20 unequal clusters, 25% exposed, OR 1": (
+                clustered,
+                20,
+                12,
+                0.25,
+                0.08,
+                0.0,
+                0.3,
+                False,
+                0.8,
+            ),
+            "40 clusters of 4, 10% exposed, OR 12": (clustered, 40, 4, 0.1, 0.35, 2.48, 0.5),
+            "150 sampled, weights 1 and 5, OR 0.3": (sampled, 150, 0.1, 0.08, -1.2, 5),
+            "250 sampled, weights 1 and 10, OR 3": (sampled, 250, 0.05, 0.04, 1.1, 10),
+            "200 sampled in 25 clusters, OR 2": (sampled, 200, 0.2, 0.06, 0.69, 4, 25),
+            "120 with treatment weights, OR 0.2": (treated, 120, 0.2, 0.12, -1.61, 0.7),
+            "300 with treatment weights, OR 1": (treated, 300, 0.1, 0.07, 0.0, 1.0),
+        },
+    ),
+}
+
+
+def batch(study: str, design: str, seed: int, first: int) -> list[dict]:
+    function, designs = STUDIES[study]
+    rows = []
+    for replicate in range(first, first + BATCH):
+        rng = np.random.default_rng([seed, zlib.crc32(design.encode()), replicate])
+        try:
+            found = function(rng, *designs[design]) | {"refused": False}
+        except ValueError as error:
+            # A data set without events cannot be fitted. Any other error is a fault.
+            if "single value" not in str(error):
+                raise
+            found = {"refused": True}
+        rows.append({key: None if value is None else int(value) for key, value in found.items()})
+    return rows
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("studies", nargs="+", choices=list(STUDIES))
+    parser.add_argument("--data-sets", type=int, default=1000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--cache", type=Path, help="a file that keeps finished batches")
+    parser.add_argument("--seconds", type=float, default=np.inf, help="stop after so long")
+    options, start = parser.parse_args(), time.monotonic()
+    warnings.simplefilter("ignore", ridgesep.RidgesepWarning)
+    lines = (
+        options.cache.read_text().splitlines() if options.cache and options.cache.exists() else []
+    )
+    done = {tuple(key): rows for key, rows in map(json.loads, lines)}
+    print(common.machine())
+    for study in options.studies:
+        table = {}
+        for design in STUDIES[study][1]:
+            keys = [(study, design, options.seed, k) for k in range(0, options.data_sets, BATCH)]
+            for key in (key for key in keys if key not in done):
+                if time.monotonic() - start > options.seconds:
+                    sys.exit("Stopped at the time limit. Run the same command to go on.")
+                done[key] = batch(*key)
+                if options.cache:
+                    with options.cache.open("a") as file:
+                        print(json.dumps([key, done[key]]), file=file)
+            table[design] = (
+                100 * pd.DataFrame([r for key in keys for r in done[key]], dtype=float).mean()
+            )
+        print(f"{study}, in percent\n{pd.DataFrame(table).T.round(1).to_string()}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
