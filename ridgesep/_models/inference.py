@@ -22,7 +22,8 @@ from .._report.progress import watching
 from .effects import Effects
 from .options import Combinations
 from .posterior import Posterior
-from .tests import Terms, Tests
+from .table import Tables
+from .tests import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -31,7 +32,7 @@ if TYPE_CHECKING:
 Labels = Mapping[str, str] | None
 
 
-class Inference(Effects, Posterior, Tests):
+class Inference(Effects, Posterior, Tables):
     def _follow(self, estimates: Sequence[Estimate], progress: bool) -> None:
         self._progress = progress
         self._profiler = Profiler(estimates, partial(watching, progress))
