@@ -24,7 +24,22 @@ def assert_clean(formula, frame):
 
 @pytest.mark.parametrize(
     "name",
-    [MICRO, "a\\b", "a\\", "a\nb", "a\r\n(b)", 2020, 0, 1.5, "m²", "a \"b'", "a~b^c", "उम्र", "if"],
+    [
+        MICRO,
+        "a\\b",
+        "a\\",
+        "a\nb",
+        "a\r\n(b)",
+        2020,
+        0,
+        1.5,
+        "m²",
+        "a \"b'",
+        "a~b^c",
+        "उम्र",
+        "if",
+        "inf",
+    ],
     ids=ascii,
 )
 def test_awkward_names(name):
@@ -71,12 +86,15 @@ def test_what_is_removed_from_the_dot_is_removed_however_it_is_spelled():
     [
         ("HG ~ PI + strata(NV)", "Conditional logistic regression is not offered"),
         ("HG ~ PI + cluster(NV)", "groups="),
+        ("HG ~ NV + Intercept", "column 'Intercept'.*rename"),
+        ("HG ~ I(when)", "'when' holds dates"),
         ("HG ~ C + C(NV)", "column of that name.*Rename"),
     ],
 )
-def test_calls_that_cannot_work(formula, message):
+def test_terms_that_cannot_work(formula, message):
+    when = pd.to_datetime(DATA.NV, unit="D", utc=True)
     with pytest.raises(ValueError, match=message):
-        firth_logit(formula, DATA.assign(C=DATA.PI))
+        firth_logit(formula, DATA.assign(C=DATA.PI, Intercept=1, when=when))
 
 
 def test_an_outcome_of_1_and_2_is_not_guessed():

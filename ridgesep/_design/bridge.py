@@ -31,8 +31,9 @@ class Factor(patsy.EvalFactor):
         value, boxed = unbox(result)
         if not isinstance(value, pd.Series | pd.Categorical):
             return result
-        if isinstance(value.dtype, np.dtype) and not (boxed and value.dtype.kind in "Mm"):
-            return result
+        timed = value.dtype.kind in "Mm" or isinstance(value.dtype, pd.PeriodDtype)
+        if (timed and not boxed) or (isinstance(value.dtype, np.dtype) and not timed):
+            return result  # Times become levels only if the user has asked for that.
         if value.dtype.kind in "biuf":  # nullable
             value = np.asarray(value.astype(float) if value.isna().any() else value.tolist())
         elif boxed and result.levels is not None:

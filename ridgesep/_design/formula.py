@@ -44,6 +44,7 @@ _FROM_R = {
     "TRUE": "Write True.",
     "FALSE": "Write False.",
 }
+_MASK = "_ridgesep_name_"
 _BOUNDS = ("lower_bound", "upper_bound")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)""")
 _NAME = re.compile(r"(?<![\w.])(?:\w|[^\0-\x7f\s])+")
@@ -173,8 +174,10 @@ def _arguments(tree: ast.expr, function: str) -> list[ast.expr]:
 def _parse_terms(right: str) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ...]]:
     """The terms, each as its factors' code, and the code of any ``offset(...)``."""
     terms, offsets = [], []
-    for term in patsy.ModelDesc.from_formula(right).rhs_termlist:
-        codes = tuple(factor.code for factor in term.factors)
+    # patsy takes whatever float() reads for a number, and so also a column named inf.
+    masked = re.sub(r"(?i)\b(?=(inf|infinity|nan)\b)", _MASK, right)
+    for term in patsy.ModelDesc.from_formula(masked).rhs_termlist:
+        codes = tuple(factor.code.replace(_MASK, "") for factor in term.factors)
         trees = [ast.parse(code, mode="eval").body for code in codes]
         if len(codes) == 1 and len(inside := _arguments(trees[0], "offset")) == 1:
             offsets.append(ast.unparse(inside[0]))
@@ -237,6 +240,11 @@ def resolve(
     """The frame's columns that the formula uses, and the other values that it needs."""
     columns, values = [name for name in formula.names if matches(name, frame.columns)], {}
     present = set(columns)
+    if {(), ("Intercept",)} <= set(formula.terms):
+        raise ValueError(
+            "The column 'Intercept' has the name of the formula's own intercept. Leave it out, "
+            "or rename it."
+        )
     for code in (*formula.outcome, *formula.factors, *formula.offsets):
         used, called = names_in(code)
         if hidden := present.intersection(called):

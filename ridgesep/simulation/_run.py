@@ -41,10 +41,11 @@ def run(
     scenarios : Scenario, CustomScenario or a list of them
         See also `paper_scenarios`.
     methods : list or dict, default ("FC", "B")
-        Each is one of ``"FC"``, ``"B"``, ``"T"``, ``"D"``, ``"A"``, ``"E"``, ``"C"``,
-        ``"prior16"`` and ``"prior50"``, or a function ``f(formula, data)``. Its result needs
-        ``params`` by term and, for intervals, ``conf_int(alpha=0.05)`` as in statsmodels. A dict
-        gives the methods labels.
+        Each is a label that `ridgesep.compare` takes: ``"FC"``, ``"FLIC"``, ``"FLAC"``, ``"B"``,
+        ``"T"``, ``"D"``, ``"A"``, ``"E"``, ``"C"``, ``"ML"``, ``"prior16"``, ``"prior50"``,
+        ``"logF1"``, ``"logF2"``, ``"logF2-mean"`` or ``"logF2-median"``; or a function
+        ``f(formula, data)``. Its result needs ``params`` by term and, for intervals,
+        ``conf_int(alpha=0.05)`` as in statsmodels. A dict gives the methods labels.
     n_rep : int, default 1000
         The number of replicates of each scenario.
     rng : int, default 0
@@ -80,7 +81,7 @@ def run(
     Examples
     --------
     >>> from ridgesep.simulation import Scenario
-    >>> run(Scenario(7, 80, 1.39, False), ["FC", "prior16"], n_rep=5).shape
+    >>> run(Scenario(7, 80, 1.39, False), ["FC", "logF2-mean"], n_rep=5).shape
     (20, 18)
     """
     cells = make_cells(scenarios, terms)

@@ -8,6 +8,7 @@ import codecs
 import csv
 import io
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,7 +84,8 @@ def read_sheet(content: bytes) -> Sheet:
     cells = cells.set_axis(cells.index + above + 1).iloc[1:]
     wanted = {j: name for j, name in enumerate(header) if name in NAMES}
     cells = cells[list(wanted)].rename(columns=wanted)
-    unnamed = cells[cells["format"].str.strip(_BLANK) == ""]
+    spaces = [cell for cell in cells["format"].unique() if not cell.strip(_BLANK)]
+    unnamed = cells[cells["format"].isin(spaces)]
     blank = unnamed.index[[not "".join(row).strip(_BLANK) for row in unnamed.to_numpy()]]
     if len(blank):
         changes.append("blank lines")
@@ -160,6 +162,13 @@ def parse_cells(cells: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
         if name in ("scenario", "method", "term"):
             parsed[name] = cells[name]
             continue
+        if kind == "float64" and not commas:
+            with suppress(ValueError):  # Numbers as `run` writes them are read all at once.
+                text = cells[name].to_numpy()
+                parsed[name] = pd.Series(
+                    np.where(text == "", "nan", text).astype(float), cells.index
+                )
+                continue
         codes, distinct = pd.factorize(cells[name].to_numpy())
         values = np.empty(len(distinct), dtype=object)
         for k, cell in enumerate(distinct):
