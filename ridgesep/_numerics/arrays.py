@@ -48,6 +48,20 @@ def pivots(matrices: Array) -> Array:
     return diagonal(lower)
 
 
+def within(matrices: Array, normals: Array | None) -> Array:
+    """The matrices in the directions at right angles to orthonormal rows, and I along those."""
+    if normals is None:
+        return matrices
+    fixed = normals.swapaxes(1, 2) @ normals
+    projector = np.eye(matrices.shape[-1]) - fixed
+    return projector @ matrices @ projector + fixed
+
+
+def positive_definite(matrices: Array, normals: Array | None = None) -> Array:
+    """Which matrices are, in the directions at right angles to their ``normals``."""
+    return pivots(within(matrices, normals))[:, -1] > 0
+
+
 def solve(matrices: Array, right: Array) -> Array:
     """Solve a stack of systems, with NaN for the singular ones."""
     try:

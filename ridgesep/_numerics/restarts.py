@@ -9,7 +9,7 @@ from the paper's hardest scenario; ``benchmarks/convergence.py`` checks them on 
 
 import numpy as np
 
-from .arrays import Array, blocks, diagonal, dot, invert, solve, times
+from .arrays import Array, blocks, dot, invert, positive_definite, solve, times
 from .curved import Surfaces
 from .firth import Firth
 from .likelihood import Objective, Ridge, loglikelihood, moments
@@ -20,7 +20,12 @@ _PULLED, _PUSHED = 2, 10
 _PUSH = 11.0
 _STRETCHES = (0.0, 3.0)
 _MOST_COST = 20.0
-_LEAST_CONVEXITY = 0.3
+# The curvature is A − B, where A counts each row's leverage as extra subjects and B, never
+# negative, is the rest. Rows are swapped only where B is this share of A in some free direction.
+_LEAST_CONVEXITY = 0.4
+# The curvature cannot see a row far from π = ½ that costs little to bring there. Its predictor has
+# at least this variance.
+_LOOSE = 20.0
 _RUNNER_UP = 1.0
 _WEAK_PENALTIES = np.array([1e-3, 1e-2, 1e-1])
 
@@ -129,9 +134,10 @@ def _proposals(
         eta = sample.predictor(beta)
         variance = moments(eta).variance
         leverage = objective.counts.trials * variance * spread
-        convex = free @ sample.gram(leverage * np.maximum(0.5 - 3 * variance, 0))
-        k = np.flatnonzero(diagonal(convex @ convex).sum(axis=1) > _LEAST_CONVEXITY**2)
-        if len(k):
+        concave = sample.gram((objective.counts.trials + leverage) * variance)
+        margin = objective.at(beta).curvature - (1 - _LEAST_CONVEXITY) * concave
+        loose = sample.quadratic(free).max(axis=1) > _LOOSE
+        if len(k := np.flatnonzero(loose | ~positive_definite(margin, normals))):
             proposals += [((anchor + s * (beta - anchor))[k], k) for s in _STRETCHES]
             swaps = _swaps(objective, free[k], eta[k], leverage[k])
             proposals += [(beta[k[own]] + move, k[own]) for move, own in swaps]
