@@ -50,6 +50,25 @@ def test_runs_in_threads_silence_only_their_own_fits():
     assert [str(warning.message) for warning in caught] == ["meanwhile", "afterwards"]
 
 
+@pytest.mark.filterwarnings("ignore:from a fit")
+@pytest.mark.parametrize("n_rep", [1, 2])
+def test_a_users_own_block_is_not_revived_by_a_run_that_outlasts_it(n_rep):
+    started, leave, before = threading.Event(), threading.Event(), list(warnings.filters)
+
+    def slow(formula, data):
+        started.set()
+        leave.wait(20)
+        return mean(formula, data)
+
+    with ThreadPoolExecutor(1) as pool:
+        with warnings.catch_warnings(action="ignore"):
+            future = pool.submit(run, SCENARIO, slow, n_rep=n_rep)
+            started.wait(20)
+        leave.set()
+        future.result()
+    assert warnings.filters == before
+
+
 def test_a_filter_set_during_a_run_stays():
     def sets(formula, data):
         warnings.filterwarnings("error", "my own")

@@ -13,8 +13,8 @@ from typing import Any
 
 _thread = threading.local()
 _lock = threading.Lock()
-# For each open block, the list of filters that the process had when the first one was opened.
-_open: list[Any] = []
+_users = 0  # open blocks, in all threads
+_own: Any = None  # the list of filters to which ours was added
 
 
 class _InQuietThread(type):
@@ -32,17 +32,26 @@ def filters_kept() -> Iterator[None]:
 
     pandas and others call ``catch_warnings``, so work in threads can strand one of their copies.
     """
+    global _users, _own
     with _lock:
-        _open.append(_open[0] if _open else warnings.filters)
+        # A list without our filter is no copy made since: the user has put it in place.
+        if not _users or not _has_ours():
+            _own = warnings.filters
+        _users += 1
         warnings.simplefilter("ignore", _Silenced)
     try:
         yield
     finally:
         with _lock:
-            filters = _open.pop()
-            if not _open:
-                filters[:] = [entry for entry in filters if entry[2] is not _Silenced]
-                warnings.filters = filters
+            _users -= 1
+            if not _users:
+                if _has_ours():
+                    warnings.filters = _own
+                _own[:] = [entry for entry in _own if entry[2] is not _Silenced]
+
+
+def _has_ours() -> bool:
+    return any(entry[2] is _Silenced for entry in warnings.filters)
 
 
 @contextmanager
