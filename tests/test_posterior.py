@@ -62,7 +62,9 @@ def test_a_lone_coefficient_is_the_logit_of_a_beta_variable(events, others, m, a
 @pytest.mark.parametrize(
     ("frame", "m"), [(A, 2), (B, 1), (D, 0.5), (random_frame(1, n=25, effect=3), 2)]
 )
-def test_few_levels_give_the_integral_over_many(frame, m):
+@pytest.mark.parametrize("large", [0, posterior._LARGE])
+def test_few_levels_give_the_integral_over_many(frame, m, large, monkeypatch):
+    monkeypatch.setattr(posterior, "_LARGE", large)
     x, y = arrays(frame)
     contrast = np.eye(x.shape[1])[1]
     found = RidgeLogit(y, x).fit(log_f=m).posterior([contrast]).iloc[0]

@@ -19,7 +19,7 @@ from scipy.integrate import trapezoid
 from scipy.special import ndtr, ndtri
 
 from .._messages import listing
-from .._numerics.arrays import Array, blocks, diagonal, dot, invert, solve
+from .._numerics.arrays import Array, blocks, diagonal, dot, invert
 from .._numerics.likelihood import Objective
 from .._numerics.mixture import Fits
 from .._numerics.newton import maximize
@@ -33,8 +33,10 @@ _FIXED_RULES = ("fixed", *prior.NAMES)
 _REMEDY = "Fit ridge_logit with log_f=2, prior_or= or lam=."
 SUMMARIES = ("mean", "median", "lower", "upper", "prob_positive")
 
-# The first levels, in standard errors from the mode. They are enough for a normal posterior.
+# The first levels, in standard errors from the mode. Every second one is enough for a normal
+# posterior, and is the start on data so large that a level costs more than a further round.
 _FIRST = np.array([-6.2, -3.9, -2.3, -1.05, 0.0, 1.05, 2.3, 3.9, 6.2])
+_LARGE = 20_000
 # At the outermost levels the log density lies this far below log(α/2), counted from its top.
 _DEPTH = 10.0
 # How far a level's log density may miss the cubic through its two neighbours. The cubics that are
@@ -51,13 +53,17 @@ _WIDE, _DISTORTION = 3.0, 2.0
 
 
 class _Levels(NamedTuple):
-    """Constrained fits, with the log density and the derivatives of both in the level."""
+    """Constrained fits, with the log density and the derivatives of both in the level.
+
+    ``freedom`` is the sum of the variances in the free directions.
+    """
 
     z: Array
     height: Array
     slope: Array
     beta: Array
     tangent: Array
+    freedom: Array
 
 
 class _Distribution(NamedTuple):
@@ -143,8 +149,9 @@ def _distributions(fits: Fits, contrasts: Array, alpha: float) -> list[_Distribu
     variance = dot(across, normals)
     # Where the posterior is flat its curvature says nothing, so the first levels stay near.
     unit = np.minimum(np.sqrt(variance), 3.0)
+    first = _FIRST[::2] if fits.objective.sample.x.size > _LARGE else _FIRST
     starts = {
-        k: mode + np.outer(unit[k] * _FIRST, across[k] / variance[k]) for k in range(len(normals))
+        k: mode + np.outer(unit[k] * first, across[k] / variance[k]) for k in range(len(normals))
     }
     known: dict[int, _Levels] = {}
     found: list[_Distribution | None] = [None] * len(normals)
@@ -174,15 +181,14 @@ def _solve(objective: Objective, start: Array, normals: Array, unit: Array) -> _
     top = maximize(objective, start, which=which, normals=normals[:, None, :])
     value, gradient, curvature = objective.evaluate(top.beta, which, exact)
     system = _bordered(curvature, normals)
-    rise = np.zeros((*system.shape[:2], 1))
-    rise[:, -1] = 1.0
-    tangent = solve(system, rise)[:, :-1, 0]
+    inverse = invert(system)
+    tangent, freedom = inverse[:, :-1, -1], diagonal(inverse)[:, :-1].sum(axis=1)
     step = _NUDGE * unit
     ahead = objective.evaluate(top.beta + step[:, None] * tangent, which, exact).curvature
     here, there = np.linalg.slogdet(system)[1], np.linalg.slogdet(_bordered(ahead, normals))[1]
     height = np.where(np.isfinite(top.value), value - here / 2, np.nan)
     slope = dot(gradient, tangent) - (there - here) / (2 * step)
-    return _Levels(dot(top.beta, normals), height, slope, top.beta, tangent)
+    return _Levels(dot(top.beta, normals), height, slope, top.beta, tangent, freedom)
 
 
 def _bordered(curvature: Array, normals: Array) -> Array:
@@ -254,6 +260,9 @@ def _integrate(levels: _Levels, norm: float, alpha: float) -> _Distribution:
 
 def _is_faithful(objective: Objective, levels: _Levels, normal: Array, marks: Array) -> bool:
     """Whether Laplace's error along the widest free direction is about the same at all marks."""
+    first, last = np.searchsorted(levels.z, marks[[0, -1]])
+    if np.abs(levels.freedom[max(first - 1, 0) : last + 1]).max() < _WIDE**2:
+        return True
     count, p = len(marks), len(normal)
     which, normals = np.zeros(count, dtype=np.intp), np.tile(normal, (count, 1))
     start = np.column_stack([np.interp(marks, levels.z, column) for column in levels.beta.T])
@@ -262,8 +271,6 @@ def _is_faithful(objective: Objective, levels: _Levels, normal: Array, marks: Ar
     covariance = invert(_bordered(curvature, normals))[:, :p, :p]
     if not np.isfinite(covariance).all():
         return False
-    if diagonal(covariance).sum(axis=1).max() < _WIDE**2:
-        return True
     variances, directions = np.linalg.eigh(covariance)
     ratios = []
     for k, deviation in enumerate(np.sqrt(variances[:, -1])):

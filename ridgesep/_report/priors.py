@@ -22,8 +22,8 @@ _ONE_SIDED = 0.05
 _POSTERIOR = "For posterior means and credible intervals, which these are not, call posterior()."
 _DECIDES_TEST = (
     "The prior alone all but decides the test of {}: before any data, it puts "
-    f"{1 - _ONE_SIDED:.0%} or more on one side of an odds ratio of 1. A small p-value there is no "
-    "finding of this study."
+    f"{1 - _ONE_SIDED:.0%} or more on one side of an odds ratio of 1. Such a p-value does not "
+    "measure this study's evidence."
 )
 _DECIDES_ESTIMATE = (
     "The prior alone all but decides the estimate and interval of {}: it supplies "
