@@ -74,11 +74,12 @@ class Sandwich:
 
         The statistic is a sum of χ² variables, weighted by the design effects along the principal
         axes. Satterthwaite's approximation matches two moments of that sum, and an F distribution
-        allows for their being estimated.
+        with Hotelling's degrees of freedom allows for their being estimated.
         """
         effects = np.linalg.solve(*self.joint(contrasts)[::-1])
-        total = np.trace(effects)
-        return float(fdtrc(total**2 / np.trace(effects @ effects), self.df, statistic / total))
+        total, df = np.trace(effects), max(self.df - len(contrasts) + 1, 1.0)
+        ratio = statistic / total * df / self.df
+        return float(fdtrc(total**2 / np.trace(effects @ effects), df, ratio))
 
     def rescale(self, root: Array, derivative: Array, effect: Array) -> tuple[Array, Array]:
         """The normal deviates with Student's tails at root / √effect, and their derivatives."""
