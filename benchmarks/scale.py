@@ -11,34 +11,40 @@ import time
 import warnings
 
 import common
+import numpy as np
 
 import ridgesep
 from ridgesep.simulation import Scenario
 
 
-def job(method: str, n: int) -> tuple[float, float]:
+def job(method: str, n: int, clusters: int = 0) -> tuple[float, float]:
     """Seconds from arrays to the printed summary, and the process's peak GiB, data included."""
     y, x = common.gaussian(n, 10)
     model = ridgesep.FirthLogit if method == "Firth" else ridgesep.RidgeLogit
+    groups = np.random.default_rng(1).integers(clusters, size=n) if clusters else None
     start = time.perf_counter()
-    result = model(y, x).fit(progress=False)
+    result = model(y, x, groups=groups).fit(progress=False)
     str(result.summary())
     assert result.converged
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return time.perf_counter() - start, peak / 2 ** (30 if sys.platform == "darwin" else 20)
 
 
+def measure(method: str, n: int, clusters: int = 0) -> float:
+    with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+        runs = [pool.apply(job, (method, n, clusters)) for _ in range(3)]
+    seconds, peak = statistics.median(run[0] for run in runs), max(run[1] for run in runs)
+    design = f" in {clusters:,} clusters" * bool(clusters)
+    print(f"{method}, {n:,} x 10{design}: {seconds:.2f} s, {peak:.2f} GiB", flush=True)
+    return seconds
+
+
 def main() -> None:
     print(common.machine("pandas", "statsmodels"))
-    for method, sizes in (("Firth", (100_000, 1_000_000)), ("B", (10_000, 100_000))):
-        seconds = []
-        for n in sizes:
-            with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
-                runs = [pool.apply(job, (method, n)) for _ in range(3)]
-            seconds.append(statistics.median(run[0] for run in runs))
-            peak = max(run[1] for run in runs)
-            print(f"{method}, {n:,} x 10: {seconds[-1]:.2f} s, {peak:.2f} GiB", flush=True)
-        print(f"  ten times the rows: {seconds[1] / seconds[0]:.1f} times the time")
+    for method, n in (("B", 10_000), ("Firth", 100_000)):
+        short, long = measure(method, n), measure(method, 10 * n)
+        print(f"  ten times the rows: {long / short:.1f} times the time")
+    print(f"  clusters: {measure('Firth', 1_000_000, 100_000) / long:.2f} times the time")
 
     warnings.simplefilter("ignore", ridgesep.TuningWarning)
     scenario, times = Scenario(15, 500, 1.39, True), []

@@ -1,17 +1,30 @@
 import copy
 import io
+import json
 import pickle
 import pickletools
 import subprocess
 import sys
+import uuid
 
 import numpy as np
 import pandas as pd
 import pytest
-from cases import FULL, METHODS, PEERS, REFERENCE, fit, numbers
+from cases import FULL, METHODS, PEERS, REFERENCE, fit, imputed, numbers
 from pytest import approx
+from scipy.special import logit
 
-from ridgesep import compare, firth_logit, load, pool, ridge_logit
+from ridgesep import (
+    RidgesepWarning,
+    SeparationWarning,
+    compare,
+    detect_separation,
+    firth_logit,
+    load,
+    pool,
+    ridge_logit,
+)
+from ridgesep._numerics import problem, profile
 
 RICH = "HG ~ NV + center(PI) + np.log(EH) + band"
 
@@ -131,3 +144,127 @@ def test_format_1_still_opens(data):
     assert "HG = high (vs low)" in str(results["B"].summary())
     new = data.assign(NV=np.where(data.NV, "yes", "no"))
     assert list(results["FC"].predict(new)) == approx(list(fit("FC", FULL, data).fittedvalues))
+
+
+def test_format_2_still_opens(data):
+    """The file holds a pickled dict of three results, each saved after its summary."""
+    results = pickle.loads((REFERENCE / "saved_format2.pickle").read_bytes())
+    assert numbers(results["log-F"])[1] == approx(
+        [1.841994, 0.724885, 3.096021, 0.001208], abs=1e-4
+    )
+    assert numbers(results["clusters"])[3] == approx(
+        [-2.604164, -5.341634, -0.701835, 0.008885], abs=1e-4
+    )
+    refitted = pool([fit({"n_boot": 20}, FULL, frame) for frame in imputed()[:2]])
+    assert numbers(results["pooled"]) == approx(numbers(refitted))
+    assert results["clusters"].effects("NV", measure="rd").estimate[1] == approx(0.452854, abs=1e-6)
+
+
+def stored(thing):
+    return next(
+        value for _, value, _ in pickletools.genops(pickle.dumps(thing)) if type(value) is bytes
+    )
+
+
+def test_the_text_is_strict_json(data):
+    def refuse(constant):
+        raise AssertionError(constant)
+
+    top = np.inf  # noqa: F841
+    with pytest.warns(SeparationWarning):
+        result = ridge_logit("HG ~ NV + np.minimum(EH, top)", data).fit(lam=0)
+    assert result.conf_int().loc["NV", 1] == np.inf
+    assert b"Infinity" not in stored(result)
+    assert json.loads(stored(result), parse_constant=refuse)["ridgesep_format"] == 2
+    assert str(again(result).summary()) == str(result.summary())
+
+
+def test_saved_limits_are_confirmed_without_a_search(data, monkeypatch):
+    result = fit("B", FULL, data)
+    expected, difference = numbers(result), result.effects("NV", measure="rd")
+    search = profile.limits
+
+    def limits(mixtures, contrasts, alpha):
+        assert not len(contrasts)
+        return search(mixtures, contrasts, alpha)
+
+    monkeypatch.setattr(profile, "limits", limits)
+    loaded = again(again(result))
+    np.testing.assert_array_equal(numbers(loaded), expected)
+    pd.testing.assert_frame_equal(loaded.effects("NV", measure="rd"), difference, check_exact=True)
+
+
+@pytest.mark.parametrize("method", ["FC", "FLAC", "B"])
+def test_a_release_that_disagrees_says_so(data, method):
+    result = fit(method, FULL, data)
+    expected, risk = numbers(result), logit(result.risks("NV").lower[0])
+    text = stored(result)
+
+    def changed(number):
+        digits = repr(float(number))[:9].encode()
+        assert digits in text
+        return text.replace(digits, f"{number * 1.01:.7f}".encode())
+
+    for column, what in ((0, "estimates"), (1, "confidence limit"), (2, "confidence limit")):
+        with pytest.warns(RidgesepWarning, match=f"disagrees with the saved {what}: NV was"):
+            loaded = load(changed(expected[1, column]))
+        assert numbers(loaded) == approx(expected)
+    loaded = load(changed(risk))
+    with pytest.warns(RidgesepWarning, match="disagrees with the saved confidence limit: NV=0"):
+        loaded.risks("NV")
+
+
+def test_firth_s_fit_starts_from_the_saved_maximum(monkeypatch):
+    frame = pd.read_csv(REFERENCE / "far_maximum.csv")
+    result = fit("FC", "y ~ .", frame)
+    monkeypatch.setattr(problem, "higher_far_out", lambda *_: None)
+    assert fit("FC", "y ~ .", frame).llf < result.llf - 1e-3
+    assert again(result).llf == approx(result.llf)
+
+
+@pytest.mark.parametrize(
+    "index",
+    [
+        pd.Index([b"p%d" % k for k in range(79)]),
+        pd.Index([uuid.UUID(int=k) for k in range(79)]),
+        pd.Index([None, *range(2**60, 2**60 + 78)], dtype="Int64"),
+        pd.Index([None, *range(2**63, 2**63 + 78)], dtype="UInt64"),
+        pd.Index([None, *range(2**60, 2**60 + 78)], dtype=object),
+        pd.Index([np.nan, np.inf, *range(77)]),
+    ],
+)
+def test_unusual_labels_come_back_whole(data, index):
+    data["NV"] = np.where(data.NV, b"yes", b"no").astype(object)
+    result = fit("FC", FULL, data.set_axis(index))
+    pd.testing.assert_series_equal(
+        again(result).fittedvalues, result.fittedvalues, check_exact=True
+    )
+    assert list(again(result).predict(data)) == approx(list(result.fittedvalues))
+
+
+def test_the_file_identifies_no_one_whom_the_model_did_not_use(data):
+    names = pd.CategoricalIndex(["Secret", *map(str, range(78))])
+    clinics = ["Secret clinic"] * 9 + list("abcdefghij") * 7
+    for index in (names, pd.MultiIndex.from_arrays([names, range(79)])):
+        frame = data.set_axis(index)
+        assert b"Secret" not in pickle.dumps(
+            fit("FC", FULL, frame, subset=np.arange(79) > 0, groups=clinics)
+        )
+
+
+def test_everything_that_results_return_pickles(data):
+    result = fit("D", "HG ~ NV + center(EH)", data)
+    prediction, margins = result.get_prediction(data[:3]), result.get_margeff()
+    for thing, read in (
+        (result.tuning, lambda record: (record, list(record.path))),
+        (result.separation, str),
+        (detect_separation(FULL, data), str),
+        (prediction, lambda p: p.summary_frame()),
+        (margins, lambda m: m.summary()),
+        (result.summary(), lambda summary: (summary.tables[1].as_csv(), summary)),
+        (result.lr_test("NV"), str),
+        (result.effects("NV"), np.asarray),
+        (result.table(), str),
+    ):
+        shown = str(read(thing))
+        assert str(read(again(thing))) == shown

@@ -3,7 +3,7 @@
 import os
 import pickle
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, Self
 
 from .._storage.reading import START, loads
 from .._storage.writing import dumps
@@ -39,7 +39,9 @@ class Storable:
         # What is shared never changes, and copying through a pickle would lose local functions.
         return self.__copy__()
 
-    def save(self, path: File, remove_data: bool = False) -> None:
+    def save(
+        self, path: File | None = None, remove_data: bool = False, *, fname: File | None = None
+    ) -> None:
         """Write to a file that ``ridgesep.load`` or ``pickle.load`` opens, in any later release.
 
         The file holds the rows that were used, with their index labels, and of their columns only
@@ -51,16 +53,23 @@ class Storable:
                 "remove_data=True is not possible, since profile intervals need the rows. To share "
                 "the numbers without patients' data, write summary_frame().to_csv(path) or table()."
             )
-        content = pickle.dumps(self, protocol=4)
+        path, content = _one_of(path, fname), pickle.dumps(self, protocol=4)
         if isinstance(path, str | os.PathLike):
             Path(path).write_bytes(content)
         else:
             path.write(content)
 
     @classmethod
-    def load(cls, path: File) -> Any:
+    def load(cls, path: File | None = None, *, fname: File | None = None) -> Self:
         """The same as ``ridgesep.load``."""
-        return load(path)
+        return load(_one_of(path, fname))
+
+
+def _one_of(path: File | None, fname: File | None) -> File:
+    """statsmodels calls the argument ``fname``."""
+    if (given := fname if path is None else path) is None:
+        raise TypeError("Give the path of the file, or an open binary file.")
+    return given
 
 
 def restore(state: dict[str, Any]) -> Any:

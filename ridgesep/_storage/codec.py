@@ -130,6 +130,14 @@ def _array(dtype: str, shape: list[int], text: str) -> Any:
     return np.frombuffer(base64.b64decode(text), dtype).reshape(shape).copy()
 
 
+def _index(values: Any, name: Any) -> pd.Index:
+    if values.dtype != object:
+        return pd.Index(values, name=name)
+    index = pd.Index(list(values), name=name, tupleize_cols=False)
+    # Beside a missing value pandas would make floats of whole numbers, and merge large ones.
+    return pd.Index(values, dtype=object, name=name) if index.dtype.kind == "f" else index
+
+
 def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
     return pd.Timestamp(text).tz_convert(zone) if zone else pd.Timestamp(text)
 
@@ -146,9 +154,7 @@ _READERS: dict[str, Callable[..., Any]] = {
     "objects": lambda *items: np.fromiter(items, object, len(items)),
     "array": _array,
     "multiindex": lambda *levels: pd.MultiIndex.from_arrays(levels),
-    "index": lambda values, name: pd.Index(
-        list(values) if values.dtype == object else values, name=name, tupleize_cols=False
-    ),
+    "index": _index,
     "series": pd.Series,
     "categorical": pd.Categorical.from_codes,
     "interval": pd.Interval,

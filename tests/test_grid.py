@@ -1,0 +1,153 @@
+"""Every feature on every kind of result: it works, or refuses with the reason."""
+
+import io
+import pickle
+from functools import cache
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from cases import METHODS, fit, random_frame
+from pytest import approx
+
+from ridgesep import load, pool
+
+FORMULA = "y ~ a + g + c"
+FRAME = random_frame(3, 60).assign(g=list("pqr") * 20, id=np.arange(60) // 4, w=[1, 2.5] * 30)
+DESIGN = {"groups": "id", "sample_weights": "w"}
+SINGLE = METHODS | {
+    "mode": {"estimate": "mode", "n_boot": 20},
+    "B": {"n_boot": 20},
+    "T": {"tuning": "T", "true_params": [0, 0, 0, 2, 1]},
+    "ML": {"lam": 0},
+    "log-F": {"log_f": 2},
+    "off-centre": {"prior_or": {"a": (1, 16), "g": (0.1, 10), "c": (0.1, 10)}},
+}
+KINDS = [
+    *SINGLE,
+    *("pooled FC", "pooled B", "pooled log-F", "clustered FC", "clustered log-F"),
+    *("pooled clustered FC", "loaded B", "loaded off-centre", "loaded pooled clustered FC"),
+]
+TUNED = {"B", "mode", "T", "D", "E", "C", "A", "folds", "df"}
+
+
+@cache
+def result_of(kind):
+    *traits, method = kind.split()
+    frames = [FRAME.assign(c=FRAME.c + k * np.sin(FRAME.index) / 3) for k in range(2)]
+    options = DESIGN if "clustered" in traits else {}
+    fits = [
+        fit(SINGLE[method], FORMULA, frame, **options)
+        for frame in frames[: 1 + ("pooled" in traits)]
+    ]
+    result = pool(fits) if "pooled" in traits else fits[0]
+    return load(pickle.dumps(result)) if "loaded" in traits else result
+
+
+def ordered(frame, columns=("lower", "estimate", "upper")):
+    values = frame[list(columns)].dropna().to_numpy()
+    assert len(values)
+    assert (np.diff(values) > 0).all()
+
+
+def summary(result):
+    assert "test of all slopes" in str(result.summary())
+    ordered(result.summary_frame(), ("lower", "coef", "upper"))
+
+
+def effects(result):
+    risks = result.risks("a")
+    ordered(risks)
+    for measure, expected in (
+        ("or", np.exp(result.params["a"])),
+        ("rr", risks.estimate[1] / risks.estimate[0]),
+        ("rd", risks.estimate[1] - risks.estimate[0]),
+    ):
+        frame = result.effects("a", measure=measure)
+        ordered(frame)
+        assert frame.estimate[1] == approx(expected)
+        # Design effects differ a little between measures. Otherwise all test one hypothesis.
+        if "rescaled" not in str(frame):
+            assert frame.pvalue[1] == approx(result.pvalues["a"], rel=1e-4)
+
+
+def hypotheses(result):
+    by_variable = result.anova(by="variable")
+    assert by_variable.to_numpy() == approx(result.anova().loc[by_variable.index].to_numpy())
+    assert by_variable.pvalue["c"] == approx(result.pvalues["c"])
+    assert result.llr_pvalue == approx(result.lr_test(["g", "a", "c"]).pvalue)
+
+
+def plots(result):
+    assert len(result.plot_effects("g").axes[0].get_xticklabels()) == 3
+    assert len(result.plot_forest().axes[0].get_yticklabels()) == 4
+    plt.close("all")
+
+
+def table(result):
+    frame = result.table().frame
+    assert frame.upper.dropna().iloc[0] == approx(np.exp(result.conf_int().loc["a", 1]))
+    assert frame.n.iloc[:2].sum() == 60
+
+
+def crude_table(result):
+    ordered(result.table(crude=True, variables="a").frame)
+
+
+def margins(result):
+    difference = result.effects("a", measure="rd").estimate[1]
+    frame = result.get_margeff(dummy=True).summary_frame()
+    assert frame["dy/dx"]["a"] == approx(difference)
+    assert (frame["Std. Err."] > 0).all()
+
+
+def prediction(result):
+    for method in ("profile", "wald"):
+        frame = result.get_prediction(FRAME[:2], method=method).summary_frame()
+        ordered(frame, ("ci_lower", "predicted", "ci_upper"))
+
+
+def posterior(result):
+    ordered(result.posterior("a"), ("lower", "median", "upper"))
+
+
+def saving(result):
+    text, file = str(result.summary()), io.BytesIO()
+    result.save(file)
+    assert str(load(file.getvalue()).summary()) == text
+
+
+def refusal(feature, kind):
+    """The reason that the feature must give, if it does not serve this kind."""
+    *traits, method = kind.split()
+    if feature in (margins, prediction) and "pooled" in traits:
+        return "Not available: use (effects|risks)"
+    if feature is crude_table and method == "T":
+        return "true"
+    if feature is posterior and (method in {*TUNED, "FC", "FLIC", "FLAC"} or "clustered" in traits):
+        return "prior|groups="
+    return None
+
+
+FEATURES = [
+    summary,
+    effects,
+    hypotheses,
+    plots,
+    table,
+    crude_table,
+    margins,
+    prediction,
+    posterior,
+    saving,
+]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("feature", FEATURES, ids=lambda feature: feature.__name__)
+def test_a_feature_works_or_says_why_not(feature, kind):
+    if reason := refusal(feature, kind):
+        with pytest.raises((ValueError, NotImplementedError), match=reason):
+            feature(result_of(kind))
+    else:
+        feature(result_of(kind))
