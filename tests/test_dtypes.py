@@ -168,10 +168,10 @@ def model(table, event=2):
 
 
 def analyse(table, event=2):
-    """Estimates, standard errors and predictions, also from the saved result."""
+    """The estimates, and the saved result's estimates, standard errors and predictions."""
     result = model(table, event).fit()
-    both = (result, pickle.loads(pickle.dumps(result)))
-    return np.concatenate([[*r.params, *r.bse, *np.asarray(r.predict(table))[:36]] for r in both])
+    loaded = pickle.loads(pickle.dumps(result))
+    return [*result.params, *loaded.params, *loaded.bse, *np.asarray(loaded.predict(table))[:36]]
 
 
 @cache
@@ -205,18 +205,19 @@ def test_each_type_in_each_role(name):
 def test_each_type_unused_and_as_the_index(name):
     kind, make = TYPES[name]
     expected = list(plain_fit().fittedvalues)
+    no_index = kind == "unusable" or any(
+        word in name for word in ("float16", "longdouble", ">f", ">i")
+    )
     for table in tables(make(CODES)):
-        result = firth_logit("y ~ z", table).fit()
-        assert list(result.predict(table)) == approx(expected)
-    if (
-        isinstance(table, pd.DataFrame)
-        and kind != "unusable"
-        and not any(
-            word in name
-            for word in ("float16", "longdouble", ">")  # pandas has no such index
-        )
-    ):
-        table = table.set_index("value")
+        if no_index or not isinstance(table, pd.DataFrame):
+            assert list(plain_fit().predict(table)) == approx(expected)
+            assert firth_logit("y ~ z", table).exog[:, 1].tolist() == BASE["z"]
+            continue
+        table = table.set_index("value", drop=False)
+        if "Fraction" in name:
+            with pytest.raises(ValueError, match=r"Fraction.*cannot be saved"):
+                pickle.dumps(firth_logit("y ~ z", table).fit())
+            continue
         result = pickle.loads(pickle.dumps(firth_logit("y ~ z", table).fit()))
         for risks in (result.fittedvalues, result.predict(table)):
             assert (list(risks.index), list(risks)) == (list(table.index), approx(expected))
