@@ -3,7 +3,9 @@
 import csv
 import html
 import io
+import pickle
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -12,11 +14,12 @@ from cases import FULL, METHODS, C, fit, numbers
 from pytest import approx
 from statsmodels.iolib.summary import Summary
 
-from ridgesep import RidgesepWarning, compare, firth_logit, pool, ridge_logit
+from ridgesep import RidgesepWarning, compare, datasets, firth_logit, pool, ridge_logit
 from ridgesep._numerics import profile
 from ridgesep._report import numbers as formats
 from ridgesep._report import progress
 
+TRIAL = datasets.indomethacin()
 LONG = "Größe_des_Tumors_bei_der_ersten_Untersuchung_in_Zentimetern_肿瘤"
 
 
@@ -110,6 +113,79 @@ def test_compare_several_formulas_with_a_failure(data):
     assert "failed" in table.as_latex()
     assert max(map(len, str(table).splitlines())) <= 100
     assert len(table.plot("NV").axes[0].get_legend().get_texts()) == 3
+
+
+def test_a_carriage_return_stays_in_its_cell():
+    frame = C.replace({"a": "a\r=2+2", "b": "b\r=1+1"})
+    summary = fit("FC", "y ~ x", frame).summary()
+    for text in (summary.as_csv(), compare("y ~ x", frame, "FC").as_csv()):
+        cells = [cell for row in csv.reader(io.StringIO(text, newline="")) for cell in row]
+        assert "x[T.b\r=1+1]" in cells
+        assert not [cell for cell in cells if cell.lstrip("'").startswith("=")]
+    assert "\r" not in summary.as_text() + summary.as_html() + summary.as_latex()
+
+
+def test_compare_names_terms_for_readers_and_leaves_out_a_basis():
+    formula = "pancreatitis ~ treatment * sex + ns(age, 2)"
+    table = compare(formula, TRIAL, ["FC", "ML"], labels={"sex": "Sex", "other": "unused"})
+    table = pickle.loads(pickle.dumps(table))
+    names = ["treatment: placebo (vs indomethacin)", "Sex: male (vs female)"]
+    names.append("treatment: placebo × Sex: male")
+    ax = table.plot().axes[0]
+    assert [tick.get_text() for tick in ax.get_yticklabels()] == names
+    assert "plot_effects" in ax.get_title("left")
+    assert table.plot(labels={"treatment": "Arm"}).axes[0].get_yticklabels()[2].get_text() == (
+        "Arm: placebo × Sex: male"
+    )
+    ratios = table.as_text(odds_ratios=True)
+    assert all(name in ratios for name in names)
+    assert "[" not in ratios
+    assert "ns(age, 2)[0]" in str(table)
+    assert "sex[T.male]" in set(table.frame.term)
+    with pytest.raises(ValueError, match="none of these"):
+        compare(formula, TRIAL, "FC", labels={"Sex": "Sex"})
+
+
+def test_the_papers_table_keeps_its_layout(data):
+    table = compare(["HG ~ NV", FULL], data, ["FC", "A"])
+    assert "Method & lambda & NV & lambda & NV & PI & EH" in table.as_latex()
+    with pytest.raises(ValueError, match="'eh', which is in no model"):
+        table.plot("eh")
+
+
+def test_many_formulas_are_readable():
+    names = [*TRIAL.columns[1:], "I(age > 50)", "I(risk > 2)", "np.log(age)", "np.log(risk)"]
+    methods = ["FC", "FLAC", "logF1", "logF2"]
+    formulas = [f"pancreatitis ~ {name}" for name in names]
+    table = compare(formulas, TRIAL, methods, labels={"risk": "Score"})
+    assert len(formulas) == 17
+    assert table.as_html().split("</tr>")[0].count("</th>") == 5
+    assert max(map(len, str(table).splitlines())) <= 100
+    assert "{lrrrr}" not in table.as_latex()
+    printed = " ".join(line for line in str(table).splitlines() if line.startswith("  Score  "))
+    figure = table.plot()
+    assert (figure.get_size_inches() <= [7.2, 9.4]).all()
+    row = [tick.get_text() for tick in figure.axes[0].get_yticklabels()].index("Score")
+    for method, ax in zip(methods, figure.axes, strict=True):
+        own = table.results["pancreatitis ~ risk", method].summary_frame().loc["risk"]
+        assert f"{own.coef:.2f} ({own.lower:.2f}, {own.upper:.2f})" in printed
+        assert ax.get_title() == method
+        drawn = np.array([[own.or_lower, row], [own.or_upper, row]])
+        assert ax.collections[0].get_segments()[row] == approx(drawn)
+
+
+def test_plots_leave_the_warning_filters_alone(data, monkeypatch):
+    """Swapping them, however briefly, undoes what another thread sets meanwhile."""
+    result, swap, callers = fit("FC", FULL, data), warnings.catch_warnings.__enter__, []
+
+    def watched(self):
+        callers.append(sys._getframe(1).f_globals["__name__"])
+        return swap(self)
+
+    monkeypatch.setattr(warnings.catch_warnings, "__enter__", watched)
+    result.plot_forest()
+    result.table().plot()
+    assert not [name for name in callers if name.startswith("ridgesep")]
 
 
 @pytest.mark.parametrize("method", ["FC", "B", "E"])

@@ -1,17 +1,19 @@
 """Several methods side by side, as in the paper's table."""
 
+import copy
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Unpack
 
 import pandas as pd
 
 from .._caller import user_names
 from .._design.data import from_formula
 from .._inference.estimate import Estimate, firth_estimate
-from .._messages import check_alpha
+from .._messages import check_alpha, suggest
 from .._report import numbers, plots, tables, wording
-from .._report.formats import Table, csv_text
+from .._report.formats import csv_text
+from .._report.naming import check_labels, labels_for
 from .._report.progress import watching
 from .._report.report import Report
 from .._tuning import prior
@@ -19,8 +21,14 @@ from .._warnings import RidgesepWarning, warn
 from .inference import Labels
 from .methods import plan_with_posterior
 from .models import FirthLogit, RidgeLogit
+from .options import Frame, ModelOptions
 from .results import LogitResults
 from .saving import Storable, restore
+from .tests import Terms
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 _EDGES = {
     "lower": "* The lower edge of lambda's range. If the penalty has vanished there, a separated "
@@ -33,7 +41,7 @@ Outcomes = dict[str, dict[str, LogitResults | str]]
 
 
 class Comparison(Storable, kind="comparison"):
-    """Prints as a table with one row per method.
+    """Prints as a table with one row per method, or one per term if there are many terms.
 
     Attributes
     ----------
@@ -46,10 +54,16 @@ class Comparison(Storable, kind="comparison"):
     """
 
     def __init__(
-        self, outcomes: Outcomes, alpha: float, odds_ratios: bool, points: dict[str, str]
+        self,
+        outcomes: Outcomes,
+        alpha: float,
+        odds_ratios: bool,
+        points: dict[str, str],
+        labels: dict[str, str],
     ) -> None:
         # The methods that are reported by their posterior's "mean" or "median".
         self._points = points
+        self._labels = labels
         self._outcomes, self._alpha, self._odds_ratios = outcomes, alpha, odds_ratios
         self._several = len(outcomes) > 1
         flat: dict[Any, LogitResults | str] = {
@@ -97,49 +111,101 @@ class Comparison(Storable, kind="comparison"):
         cells = [["" if pd.isna(v) else str(v) for v in row] for row in frame.to_numpy()]
         return csv_text([list(frame.columns), *cells])
 
-    def plot(self, terms: Any = None, *, labels: Labels = None, ax: Any = None) -> Any:
-        """A forest plot of every method's odds ratios, as ``plot_forest``. Returns the figure."""
-        wanted = [terms] if isinstance(terms, str) else terms
-        frames = {}
-        names: dict[str, str] = {}
-        for key, fit in self.results.items():
-            own = wanted
-            if wanted is not None and self._several:
-                known = {*fit._names, *fit._variables.terms, *fit._variables.aliases}
-                own = [term for term in wanted if term in known]
-            names |= fit._variables.labels()
-            point = self._points.get(key[1] if self._several else key)
-            frames[": ".join(key) if self._several else key] = _shown(fit, point, own, self._alpha)
-        return plots.forest(frames, names | dict(labels or {}), self._alpha, ax)
+    def plot(
+        self, terms: Terms | None = None, *, labels: Labels = None, ax: "Axes | None" = None
+    ) -> "Figure":
+        """A forest plot of every method's odds ratios, as ``plot_forest``. Returns the figure.
+
+        What would not fit a page in one plot gets a narrow panel for each method, unless ``ax`` is
+        given. ``labels`` are added to those that ``compare`` was given.
+        """
+        check_labels(labels, [fit._estimate.design for fit in self.results.values()])
+        given = self._labels | {str(key): str(label) for key, label in (labels or {}).items()}
+        frames: dict[tuple[str, str], pd.DataFrame] = {}
+        names: dict[str, dict[str, str]] = {}
+        for model, own in self._asked(terms).items():
+            for method, fit in self._fits(model).items():
+                frame = _shown(fit, self._points.get(method), own, self._alpha)
+                frames[model, method] = _without_basis(fit, frame)
+                labelled = labels_for(fit._variables, given)
+                names[model] = {term: labelled[term] for term in frames[model, method].index}
+        note = self._spline_note()
+        figure: Figure
+        if ax is not None or plots.fits_one_forest(frames.values()):
+            series = {": ".join(k) if self._several else k[1]: f for k, f in frames.items()}
+            every = {term: name for own in names.values() for term, name in own.items()}
+            figure = plots.forest(series, every, self._alpha, ax, note)
+        else:
+            figure = plots.forest_panels(*self._panels(frames, names), self._alpha, note)
+        return figure
+
+    def _fits(self, model: str) -> dict[str, LogitResults]:
+        return {k: fit for k, fit in self._outcomes[model].items() if not isinstance(fit, str)}
+
+    def _asked(self, terms: Terms | None) -> dict[str, Terms | None]:
+        """For each model, those of the terms that it has. Each must be in some model."""
+        if not self.results:
+            raise ValueError("Every method failed, so there is nothing to plot. See .errors.")
+        if terms is None or not self._several:
+            return dict.fromkeys(self._outcomes, terms)
+        wanted = [terms] if isinstance(terms, str | int) else list(terms)
+        found: dict[str, list[Any]] = {}
+        for model in self._outcomes:
+            for fit in self._fits(model).values():
+                found[model] = [term for term in wanted if fit._variables.lookup(term) is not None]
+        for term in wanted:
+            if not any(term in own for own in found.values()):
+                known = [name for fit in self.results.values() for name in fit._variables.terms]
+                raise ValueError(
+                    f"terms= names {term!r}, which is in no model. {suggest(term, known)}"
+                )
+        return {model: own for model, own in found.items() if own}
+
+    def _panels(
+        self, frames: dict[tuple[str, str], pd.DataFrame], names: dict[str, dict[str, str]]
+    ) -> tuple[dict[str, pd.DataFrame], dict[Hashable, str]]:
+        """Each method's rows in all the models, and the labels of these rows."""
+        parts: dict[str, dict[str, pd.DataFrame]] = {}
+        for (model, method), frame in frames.items():
+            parts.setdefault(method, {})[model] = frame
+        every = [name for own in names.values() for name in own.values()]
+        rows: dict[Hashable, str] = {}
+        for model, own in names.items():
+            # Models that share no term, such as a series of crude ones, need no headings.
+            if own and self._several and (len(set(every)) < len(every) or "~" not in model):
+                rows[model] = model
+            rows |= {(model, term): name for term, name in own.items()}
+        return {method: pd.concat(own) for method, own in parts.items()}, rows
+
+    def _spline_note(self) -> str:
+        splines = dict.fromkeys(wording.spline_names(f._variables) for f in self.results.values())
+        names = ", ".join(filter(None, splines))
+        return f"Not shown: {names}; see plot_effects()." if names else ""
 
     def _report(self, odds_ratios: bool | None) -> Report:
         odds_ratios = self._odds_ratios if odds_ratios is None else odds_ratios
-        labels = list(next(iter(self._outcomes.values())))
-        groups, header, rows = [""], ["Method"], [[label] for label in labels]
-        notes: list[str] = []
+        blocks, formulas = [], [model for model in self._outcomes if "~" in model]
+        numbered = self._several and any(len(formula) > 18 for formula in formulas)
         for number, (model, methods) in enumerate(self._outcomes.items(), 1):
-            if self._several and "~" in model and len(model) > 18:
-                model = f"Model {number}"
-            fits = {label: fit for label, fit in methods.items() if not isinstance(fit, str)}
-            frames = {
-                label: _shown(fit, self._points.get(label), None, self._alpha)
-                for label, fit in fits.items()
-            }
-            terms = list(next(iter(frames.values())).index) if frames else []
-            groups += ["", *[model] * len(terms)] if terms else [model]
-            header += ["lambda", *terms]
-            for row, label in zip(rows, labels, strict=True):
-                if label not in fits:
-                    row += ["failed", *["-"] * len(terms)]
-                    continue
-                values = frames[label][["coef", "lower", "upper"]].to_numpy()
-                row += [
-                    _lam(fits[label]),
+            terms, cells = [], {}
+            for label, fit in self._fits(model).items():
+                frame = _shown(fit, self._points.get(label), None, self._alpha)
+                frame = _without_basis(fit, frame) if odds_ratios else frame
+                terms = list(map(labels_for(fit._variables, self._labels).__getitem__, frame.index))
+                values = frame[["coef", "lower", "upper"]].to_numpy().tolist()
+                cells[label] = [
+                    _lam(fit),
                     *(tables.interval(c, lo, up, odds_ratios) for c, lo, up in values),
                 ]
-            notes += _model_notes(model, methods)
+            if numbered and model in formulas:
+                model = f"Model {number}"
+            failed = ["failed", *["-"] * len(terms)]
+            blocks.append(tables.Block(model, terms, [cells.get(k, failed) for k in methods]))
+        notes = _model_notes(self._outcomes, [block.model for block in blocks], self._labels)
+        if odds_ratios and (note := self._spline_note()):
+            notes.append(note)
         scale = "Odds ratios" if odds_ratios else "Log odds ratios"
-        table = Table(header, rows, groups=groups if self._several else ())
+        table = tables.comparison(list(next(iter(self._outcomes.values()))), blocks)
         title = f"{scale} with {numbers.percent(self._alpha)} intervals"
         return Report(title, (), [table], notes + _method_notes(self._outcomes, self._points))
 
@@ -149,7 +215,8 @@ class Comparison(Storable, kind="comparison"):
             model: {k: fit if isinstance(fit, str) else restore(fit) for k, fit in methods.items()}
             for model, methods in state["outcomes"].items()
         }
-        return cls(outcomes, state["alpha"], state["odds_ratios"], state.get("points", {}))
+        later = state.get("points", {}), state.get("labels", {})
+        return cls(outcomes, state["alpha"], state["odds_ratios"], *later)
 
     def _state(self) -> dict[str, Any]:
         outcomes = {
@@ -157,7 +224,7 @@ class Comparison(Storable, kind="comparison"):
             for model, methods in self._outcomes.items()
         }
         options = {"alpha": self._alpha, "odds_ratios": self._odds_ratios, "points": self._points}
-        return {"kind": "comparison", "outcomes": outcomes, **options}
+        return {"kind": "comparison", "outcomes": outcomes, "labels": self._labels, **options}
 
     def __repr__(self) -> str:
         return self.as_text()
@@ -168,13 +235,14 @@ class Comparison(Storable, kind="comparison"):
 
 def compare(
     formula: str | Sequence[str] | Mapping[str, str],
-    data: Any,
+    data: Frame,
     methods: Sequence[str] | Mapping[str, Any] = ("FC", "B", "D", "E", "C", "A"),
     *,
     alpha: float = 0.05,
     odds_ratios: bool = False,
+    labels: Labels = None,
     progress: bool = True,
-    **model_options: Any,
+    **model_options: Unpack[ModelOptions],
 ) -> Comparison:
     """Fit one or several models by several methods, and set the estimates side by side.
 
@@ -197,6 +265,8 @@ def compare(
         One minus the confidence level.
     odds_ratios : bool
         Print odds ratios rather than their logarithms.
+    labels : dict, optional
+        Your own names for variables or coefficients, in the table and the plot.
     progress : bool
         Whether slow work shows a progress bar.
     **model_options
@@ -218,10 +288,14 @@ def compare(
         raise ValueError("compare needs at least one formula and one method.")
     plans = {str(label): plan_with_posterior(label, given) for label, given in methods.items()}
     outcomes: Outcomes = {}
+    ridges = [
+        RidgeLogit._from_data(from_formula(text, data, user_names(), **model_options))
+        for text in formula.values()
+    ]
+    check_labels(labels, [ridge._design for ridge in ridges])
     with watching(progress):
-        for heading, text in formula.items():
-            rows = from_formula(text, data, user_names(), **model_options)
-            firth, ridge = FirthLogit._from_data(rows), RidgeLogit._from_data(rows)
+        for (heading, text), ridge in zip(formula.items(), ridges, strict=True):
+            firth = FirthLogit._from_data(ridge._design.data)
             fits = outcomes[str(heading)] = {}
             for label, (options, point) in plans.items():
                 try:
@@ -235,13 +309,19 @@ def compare(
                     fits[label] = str(error)
                     warn(f"Method {label!r} failed for {text!r}: {error}", RidgesepWarning)
     points = {label: point for label, (_, point) in plans.items() if point}
-    return Comparison(outcomes, alpha, odds_ratios, points)
+    given = {str(key): str(label) for key, label in (labels or {}).items()}
+    return Comparison(outcomes, alpha, odds_ratios, points, given)
 
 
 def _shown(fit: LogitResults, point: str | None, terms: Any, alpha: float) -> pd.DataFrame:
     """A row's estimates and limits: the profile's, or the posterior's if ``point`` is given."""
     frame = fit._intervals(terms, alpha)
     return fit._posterior_frame(point, alpha).loc[frame.index, frame.columns] if point else frame
+
+
+def _without_basis(fit: LogitResults, frame: pd.DataFrame) -> pd.DataFrame:
+    """A spline's basis columns have no odds ratios."""
+    return frame.loc[[not fit._variables.is_basis(fit._names.index(term)) for term in frame.index]]
 
 
 def _method_name(estimate: Estimate) -> str:
@@ -258,19 +338,27 @@ def _lam(fit: LogitResults) -> str:
     return text + {"lower": "*", "upper": "**"}.get(str(fit.tuning.boundary), "")
 
 
-def _model_notes(model: str, methods: dict[str, LogitResults | str]) -> list[str]:
-    notes = []
-    for label, fit in methods.items():
-        if isinstance(fit, str):
-            notes.append(f"{label} failed for {model}: {fit}")
-        elif not fit.converged:
-            notes.append(f"{label} did not converge everywhere for {model}; see the NaN values.")
-    for fit in [fit for fit in methods.values() if not isinstance(fit, str)][:1]:
-        facts = dict(wording.data_facts(fit._estimate.design.data))
-        name = model if model == facts["Model"] else f"{model} ({facts['Model']})"
-        head = f"{name}: outcome {facts['Outcome']} in {facts['Events']}; rows dropped: "
-        notes.insert(0, f"{head}{facts['Rows dropped']}. {fit.separation._sentence()}")
-    return notes
+def _model_notes(outcomes: Outcomes, headings: Sequence[str], labels: Labels) -> list[str]:
+    notes, failures, described = [], [], []
+    for model, methods in zip(headings, outcomes.values(), strict=True):
+        for label, fit in methods.items():
+            if isinstance(fit, str):
+                failures.append(f"{label} failed for {model}: {fit}")
+            elif not fit.converged:
+                failures.append(
+                    f"{label} did not converge everywhere for {model}; see the NaN values."
+                )
+        for fit in [fit for fit in methods.values() if not isinstance(fit, str)][:1]:
+            facts = dict(wording.data_facts(fit._estimate.design.data))
+            name = model if model == facts["Model"] else f"{model} ({facts['Model']})"
+            rows = f"outcome {facts['Outcome']} in {facts['Events']}; rows dropped: "
+            separation, names = copy.copy(fit.separation), labels_for(fit._variables, labels)
+            separation.directions = {names[t]: way for t, way in separation.directions.items()}
+            described.append((name, f"{rows}{facts['Rows dropped']}.", separation._sentence()))
+    if alike := len(described) > 2 and len({rows for _, rows, _ in described}) == 1:
+        notes.append(f"Every model: {described[0][1]}")
+    notes += [f"{name}: {f'{rows} ' * (not alike)}{said}" for name, rows, said in described]
+    return notes + failures
 
 
 def _method_notes(outcomes: Outcomes, points: dict[str, str]) -> list[str]:
@@ -286,6 +374,7 @@ def _method_notes(outcomes: Outcomes, points: dict[str, str]) -> list[str]:
             lines = [wording.interval_note(fit._estimate).replace(" and p-values", "")]
             if fit._estimate.correction == "flac":
                 lines = ["Intervals: profile likelihood of the augmented data."]
+            lines += wording.survey_notes(fit._estimate)
             if label in points:
                 lines = [f"Posterior {points[label]}s with equal-tailed credible intervals."]
             if tuning is not None:

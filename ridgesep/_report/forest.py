@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from .plots import INK, fonts_for, pyplot
+from .plots import INK, PAGE, fonts_for, log_extent, pyplot
 from .sheet import REFERENCE, STUB, Line, Sheet
 
 # In points: the type area of a journal's page, and the sizes of type that are tried.
-_PAGE = (7.2 * 72, 9.4 * 72)
+_PAGE = (7.2 * 72, PAGE * 72)
 _FONTS = (9.0, 8.5, 8.0, 7.5, 7.0, 6.5, 6.0, 5.5)
 _EASY_TO_READ = 7.0
 # In ems.
@@ -285,17 +285,11 @@ def _range(sheet: Sheet) -> tuple[float, float]:
     if sheet.ratio:
         with np.errstate(divide="ignore"):
             values = np.log(values)
-        values[np.abs(values) > 46] = np.nan
-    points, every = (np.append(part[np.isfinite(part)], 0.0) for part in (values[:, 0], values))
-    low, high = every.min(), every.max()
-    if sheet.ratio:
-        # Each interval must reach onto the axis, also where it has no estimate.
-        inner = np.append(points, [np.fmax.reduce(values[:, 1]), np.fmin.reduce(values[:, 2])])
-        inner = inner[np.isfinite(inner)]
-        low, high = max(low, inner.min() - np.log(_REACH)), min(high, inner.max() + np.log(_REACH))
+    low, high = log_extent(values, math.log(_REACH))
     margin = 0.06 * (high - low) or 1.0
-    low -= margin * (4 if np.isnan(values[np.isnan(values[:, 0]), 1]).any() else 1)
-    high += margin * (4 if np.isnan(values[np.isnan(values[:, 0]), 2]).any() else 1)
+    # An interval that is open on one side needs room to show it.
+    low -= margin * (4 if np.isneginf(values[:, 1]).any() else 1)
+    high += margin * (4 if np.isposinf(values[:, 2]).any() else 1)
     return (math.exp(low), math.exp(high)) if sheet.ratio else (low, high)
 
 

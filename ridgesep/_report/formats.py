@@ -3,12 +3,16 @@
 import csv
 import html
 import io
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import accumulate, pairwise
 
 WIDTH = 100
+# What a page of LaTeX's article class holds in small type.
+_LATEX_LINES, _LATEX_WIDTH, _LEAST_STUB = 40, 77, 24
 
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -51,12 +55,14 @@ class Table:
     """The first column labels the rows.
 
     ``groups`` gives a second heading above each column; an empty one begins a new group.
+    A ``long`` table is cut into parts that fit a page, and indents labels that begin with a space.
     """
 
     header: Sequence[str]
     rows: Sequence[Sequence[str]]
     caption: str = ""
     groups: Sequence[str] = ()
+    long: bool = False
 
     @property
     def headings(self) -> list[Sequence[str]]:
@@ -66,6 +72,48 @@ class Table:
 def printable(text: str) -> str:
     """On one line, and with other control characters spelled out as Python spells them."""
     return _UNSEEN.sub(lambda found: ascii(found[0])[1:-1], _BREAKS.sub(" ", text))
+
+
+def page_runs(leads: Sequence[bool], heights: Sequence[int]) -> list[slice]:
+    """The rows for each page of LaTeX. Where it can, a page begins with one that ``leads``."""
+    tops, cuts = [0, *accumulate(heights)], [0]
+    while (last := cuts[-1]) < len(leads):
+        ends = [k for k in range(last + 1, len(tops)) if tops[k] - tops[last] <= _LATEX_LINES]
+        clean = [k for k in ends if k == len(leads) or leads[k]]
+        cuts.append(max(clean or ends or [last + 1]))
+    return [slice(a, b) for a, b in pairwise(cuts)]
+
+
+def _sizes(table: Table) -> list[int]:
+    return [max(map(width, column)) + 2 for column in zip(table.header, *table.rows, strict=True)]
+
+
+def _column_parts(table: Table, room: int) -> list[Table]:
+    """As few parts as fit ``room``, of equal size, each with the labels."""
+    stub, *sizes = _sizes(table)
+    count = math.ceil(len(sizes) / max((room - min(stub, _LEAST_STUB)) // max(sizes), 1))
+    step, parts = math.ceil(len(sizes) / count), []
+    for j in range(1, len(sizes) + 1, step):
+        header, *rows = ([row[0], *row[j : j + step]] for row in (table.header, *table.rows))
+        parts.append(replace(table, header=header, rows=rows))
+    return parts
+
+
+def _latex_stub(table: Table) -> int:
+    return max(_LATEX_WIDTH - sum(_sizes(table)[1:]), _LEAST_STUB)
+
+
+def page_parts(table: Table) -> list[Table]:
+    """A long table in parts that each fit a page of LaTeX."""
+    if not table.long:
+        return [table]
+    parts = []
+    for part in _column_parts(table, _LATEX_WIDTH):
+        room = _latex_stub(part)
+        leads = [not row[0].startswith(" ") for row in part.rows]
+        runs = page_runs(leads, [1 + width(row[0]) // room for row in part.rows])
+        parts += [replace(part, rows=part.rows[run]) for run in runs]
+    return parts
 
 
 def width(text: str) -> int:
@@ -85,9 +133,12 @@ def pad(text: str, size: int, left: bool = True) -> str:
 
 def text_lines(table: Table, stretch: int = 0) -> list[str]:
     """Within ``WIDTH``: a long label gets a line of its own, and many columns several panels."""
+    if table.long:
+        parts = [replace(part, long=False) for part in _column_parts(table, WIDTH)]
+        return [line for part in parts for line in ("", *text_lines(part, stretch))][1:]
     every = [list(map(printable, row)) for row in (*table.headings, *table.rows)]
     sizes = [max(map(width, column)) for column in zip(*every, strict=True)]
-    stub = min(sizes[0], max(24, WIDTH - sum(sizes[1:]) - 2 * len(sizes[1:])))
+    stub = min(sizes[0], max(_LEAST_STUB, WIDTH - sum(sizes[1:]) - 2 * len(sizes[1:])))
     panels: list[list[int]] = [[]]
     split = stub + sum(sizes[1:]) + 2 * len(sizes[1:]) > WIDTH
     for j in range(1, len(sizes)):
@@ -117,7 +168,8 @@ def escape_html(text: str) -> str:
 def html_table(table: Table) -> str:
     def line(row: Sequence[str], tag: str) -> str:
         side = "right" if table.header else "left"
-        cells = [f'<th style="text-align:left">{escape_html(row[0])}</th>']
+        indent = ";padding-left:1.5em;font-weight:normal" * (table.long and row[0][:1] == " ")
+        cells = [f'<th style="text-align:left{indent}">{escape_html(row[0])}</th>']
         cells += [f'<{tag} style="text-align:{side}">{escape_html(c)}</{tag}>' for c in row[1:]]
         return f"<tr>{''.join(cells)}</tr>"
 
@@ -141,9 +193,15 @@ def escape_latex(text: str) -> str:
 
 def latex_table(table: Table) -> str:
     """A tabular that needs no package."""
+    room = _latex_stub(table) if table.long else None
 
     def line(row: Sequence[str]) -> str:
         cells = [escape_latex(cell) for cell in row]
+        if table.long and row[0][:1] == " ":
+            cells[0] = r"\quad " + cells[0]
+        if room and width(row[0]) > room:
+            wrapped = rf"\raggedright\hangindent=2em {cells[0]}\strut"
+            cells[0] = rf"\parbox[t]{{{0.48 * room:.0f}em}}{{{wrapped}}}"
         if table.header:
             cells[1:] = [re.sub(r"(^|[ (])-(?=\d|inf)", r"\1$-$", cell) for cell in cells[1:]]
         return " & ".join(cells) + r" \\"

@@ -11,8 +11,7 @@ _GAP = 3
 # A label gets at least this many characters, before it is wrapped or the table is split.
 _LEAST_STUB = 22
 # The digits that fit on a line of LaTeX's article class, by size of type.
-_LATEX_ROOM = {"small": 76, "footnotesize": 84}
-_LATEX_LINES = 40
+_LATEX_ROOM = {"small": 74, "footnotesize": 81}
 
 
 def as_text(sheet: Sheet) -> str:
@@ -139,7 +138,7 @@ def as_latex(sheet: Sheet) -> str:
     font = "small" if needed <= _LATEX_ROOM["small"] else "footnotesize"
     room = _LATEX_ROOM[font]
     panels = sheet.panels(sizes, room - min(_latex_stub(sheet), _LEAST_STUB - 4))
-    tables = [_tabular(page, room) for panel in panels for page in panel.pages(_LATEX_LINES)]
+    tables = [_tabular(page, room) for panel in panels for page in panel.pages(_spare(panel, room))]
     parts = [
         rf"\begin{{flushleft}}\{font}\setlength{{\tabcolsep}}{{4pt}}",
         r"\renewcommand{\arraystretch}{1.15}",
@@ -164,11 +163,16 @@ def _latex_stub(sheet: Sheet) -> float:
     return max(_latex_width(s.label) * (1 if s.depth else 1.15) + 2 * s.depth for s in sheet.lines)
 
 
+def _spare(sheet: Sheet, room: float) -> float:
+    """What the columns leave for the labels."""
+    return max(room - sum(size + 2 for size in sheet.sizes(_latex_width)), 0.15 * room)
+
+
 def _tabular(sheet: Sheet, room: float) -> str:
     sizes = sheet.sizes(_latex_width)
-    spare = room - sum(sizes) - 2 * len(sizes)
+    spare = _spare(sheet, room)
     wrapped = _latex_stub(sheet) > spare
-    stub = rf"p{{{max(spare / room, 0.15):.2f}\linewidth}}" if wrapped else "l"
+    stub = rf"p{{{spare / room:.2f}\linewidth}}" if wrapped else "l"
     kinds = "".join("l" if column.kind == "estimate" else "r" for column in sheet.columns)
 
     def row(cells: list[str]) -> str:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import pandas as pd
 
 from .._design.scaling import Design
 from .._design.variable import Part
+from .._design.variables import Variables
 from .._inference.settings import Shift
 from .._inference.tabulation import Condition
 from .._messages import is_number
@@ -28,6 +30,13 @@ def check_labels(labels: Any, designs: Sequence[Design], others: Sequence[object
             design.variables.labels(labels)
             return
     designs[0].variables.labels(labels)
+
+
+def labels_for(variables: Variables, labels: Mapping[Any, Any] | None) -> dict[str, str]:
+    """The labels of one model's coefficients, from a dict that may be meant for other models."""
+    with suppress(ValueError):
+        return variables.labels(labels)
+    return variables.labels()
 
 
 class Names:
@@ -51,10 +60,12 @@ class Names:
         for variable in variables:
             name = variable.name
             spellings = [name, *variable.codes * (variable.plain or variable.kind == "factor")]
-            chosen = next((self._given[key] for key in spellings if key in self._given), None)
-            if chosen is None and name not in variable.inputs:
-                chosen = variables._label((Part(name),), self._given)
-            self._variables[name] = name if chosen is None else chosen
+            chosen = next((self._given[key] for key in spellings if key in self._given), name)
+            # True and False mean nothing under 'age', but they do under 'age > 50'.
+            coded = variable.is_cut and all(isinstance(v, Real | np.bool_) for v in variable.levels)
+            if coded or name not in variable.inputs:
+                chosen = variables._label((Part(variable.codes[0]),), self._given)
+            self._variables[name] = chosen
         for key, label in given.items():
             if isinstance(key, tuple) and len(key) == 2:
                 if (own := variables.get(key[0])) and (k := own.find(key[1])) is not None:

@@ -1,6 +1,8 @@
 """The plots. matplotlib is imported on first use."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+import textwrap
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -12,6 +14,8 @@ from .formats import printable
 
 INK, _FAINT, _MARK = "#1f4e79", "#9db7d1", "#b5442e"
 _MARKERS = "osD^vP*X"
+# In inches: the height of a page's type area, and the least height of a row.
+PAGE, _ROW = 9.4, 0.105
 
 
 def pyplot() -> Any:
@@ -147,40 +151,132 @@ def forest(
     note: str = "",
 ) -> Any:
     """Odds ratios by term from frames of log ``coef``, ``lower`` and ``upper``, one per series."""
-    terms = list(dict.fromkeys(term for frame in frames.values() for term in frame.index))
-    if not terms:
-        raise ValueError(
-            note or "The model has no term but the intercept, so there is no odds ratio."
-        )
-    ax = axes(ax, 1.3 + len(terms) * (0.28 + 0.15 * len(frames)))
-    logs = np.concatenate(
-        [f[["coef", "lower", "upper"]].to_numpy().ravel() for f in frames.values()]
-    )
-    # A limit too large to draw runs off the axis as an arrow, as an infinite one does.
-    logs = np.append(logs[np.abs(logs) < 46], 0.0)
-    margin = 0.12 * (np.ptp(logs) or 5.0)
-    low, high = logs.min() - margin, logs.max() + margin
-    handles = []
+    terms = _terms(frames.values(), note)
+    ax = axes(ax, min(_forest_height(len(terms), len(frames)), max(PAGE, 1.3 + _ROW * len(terms))))
+    ends, handles = _log_range(frames.values()), []
     for k, frame in enumerate(frames.values()):
-        colour = f"C{k}" if len(frames) > 1 else INK
         y = np.array([terms.index(t) for t in frame.index]) + 0.8 * ((k + 0.5) / len(frames) - 0.5)
-        ends = frame[["lower", "upper"]].to_numpy()
-        drawn = np.exp(np.clip(ends, low, high))
-        ax.hlines(y, drawn[:, 0], drawn[:, 1], color=colour, lw=1.5)
-        for side, head, beyond in ((0, "<", ends[:, 0] < low), (1, ">", ends[:, 1] > high)):
-            ax.plot(
-                drawn[beyond, side], y[beyond], head, color=colour, clip_on=False, in_layout=False
-            )
-        points = np.exp(frame["coef"].where(frame["coef"].between(low, high)))
-        handles += ax.plot(points, y, _MARKERS[k % 7], color=colour, ms=5)
-    ax.axvline(1.0, color="0.4", lw=0.8, ls="--")
-    ax.set(xscale="log", xlim=np.exp([low, high]), ylim=(len(terms) - 0.5, -0.5))
+        handles += _intervals(ax, frame, y, ends, f"C{k}" if len(frames) > 1 else INK, k, 5)
+    _ratio_axis(ax, ends, len(terms))
     ax.set_xlabel(f"Odds ratio with {numbers.percent(alpha)} interval")
     if note:
         ax.set_title(literal(note), fontsize="small", loc="left", wrap=True)
-    ax.set_yticks(range(len(terms)), [literal(labels[term]) for term in terms])
-    plain_log_ticks(ax.xaxis, *ax.get_xlim())
+    names = [literal(labels[term]) for term in terms]
+    ax.set_yticks(range(len(terms)), names, family=fonts_for(names))
+    if len(terms) > 40:
+        ax.tick_params("y", labelsize=6.5)
     if len(frames) > 1:
         series = [literal(label) for label in frames]
-        ax.legend(handles, series, fontsize="small", loc="upper left", bbox_to_anchor=(1.02, 1))
+        font = {"family": fonts_for(series), "size": "small"}
+        ax.legend(handles, series, prop=font, loc="upper left", bbox_to_anchor=(1.02, 1))
     return ax.figure
+
+
+def fits_one_forest(frames: Collection[pd.DataFrame]) -> bool:
+    """Whether each series gets a marker of its own, and all of them fit on a page."""
+    terms = {term for frame in frames for term in frame.index}
+    return len(frames) <= len(_MARKERS) and _forest_height(len(terms), len(frames)) <= PAGE
+
+
+def forest_panels(
+    frames: Mapping[str, pd.DataFrame], rows: Mapping[Hashable, str], alpha: float, note: str
+) -> Any:
+    """A narrow forest plot for each series, side by side. Rows that no frame has are headings."""
+    drawn, place = set(_terms(frames.values(), note)), {row: k for k, row in enumerate(rows)}
+    height = min(1.2 + 0.22 * len(rows), max(PAGE, 1.2 + _ROW * len(rows)))
+    size = min(8.0, 0.8 * 72 * (height - 1.2) / len(rows))
+    shape = (PAGE if len(frames) > 4 and height <= 7.2 else 7.2, height)
+    figure, panels = pyplot().subplots(
+        1, len(frames), sharey=True, squeeze=False, figsize=shape, layout="constrained"
+    )
+    names = [
+        literal(name if len(name) <= 44 else f"{name[:21]}…{name[-22:]}") for name in rows.values()
+    ]
+    ends, family = _log_range(frames.values(), math.log(10)), fonts_for([*names, *frames])
+    for ax, (series, frame) in zip(panels[0], frames.items(), strict=True):
+        _intervals(
+            ax, frame, np.array([place[row] for row in frame.index]), ends, INK, 0, size / 2.5
+        )
+        _ratio_axis(ax, ends, len(rows))
+        if len(frames) > 2:
+            ax.set_xticks(_three_ticks(*ends))
+        ax.set_title(literal(textwrap.fill(series, 14)), size=9, family=family)
+        ax.minorticks_off()
+        ax.tick_params(labelsize=6.5, left=False)
+        ax.spines[["top", "right", "left"]].set_visible(False)
+        for k in (place[row] for row in list(filter(drawn.__contains__, rows))[::2]):
+            ax.axhspan(k - 0.5, k + 0.5, color="0.95", lw=0, zorder=0)
+    panels[0, 0].set_yticks(range(len(rows)), names, family=family, size=size)
+    for row, label in zip(rows, panels[0, 0].get_yticklabels(), strict=True):
+        label.set_weight("normal" if row in drawn else "bold")
+    figure.supxlabel(literal(f"Odds ratio with {numbers.percent(alpha)} interval"), size=9)
+    if note:
+        figure.suptitle(literal(note), size=8, wrap=True)
+    return figure
+
+
+def _three_ticks(low: float, high: float) -> list[float]:
+    """1, and a round ratio well out on each side that has room for its label."""
+    ticks = [1.0]
+    for end in (low, high):
+        if abs(end) > 0.3 * (high - low):
+            reach = math.exp(0.85 * abs(end))
+            unit = 10.0 ** math.floor(math.log10(reach))
+            steps = [x * unit for x in ((1,) if reach > 50 else (1, 2, 5)) if x * unit <= reach]
+            ticks.append(
+                steps[-1] ** np.sign(end) if reach > 2 else round(reach ** np.sign(end), 2)
+            )
+    return sorted(set(ticks))
+
+
+def _forest_height(terms: int, series: int) -> float:
+    return 1.3 + terms * (0.28 + 0.15 * series)
+
+
+def _terms(frames: Iterable[pd.DataFrame], note: str) -> list[Any]:
+    if terms := list(dict.fromkeys(term for frame in frames for term in frame.index)):
+        return terms
+    raise ValueError(note or "The model has no term but the intercept, so there is no odds ratio.")
+
+
+def _log_range(frames: Iterable[pd.DataFrame], reach: float = math.inf) -> tuple[float, float]:
+    logs = np.concatenate([frame[["coef", "lower", "upper"]].to_numpy(float) for frame in frames])
+    low, high = log_extent(logs, reach)
+    margin = 0.12 * (high - low or 5.0)
+    return low - margin, high + margin
+
+
+def log_extent(logs: Any, reach: float) -> tuple[float, float]:
+    """What an axis covers of rows of estimate and limits: 0, and some of every interval.
+
+    A limit beyond ``reach`` of that, or too large to draw, ends in an arrow.
+    """
+    logs = np.vstack([np.where(np.abs(logs) < 46, logs, np.nan), np.zeros(3)])
+    low = max(np.nanmin(logs), np.nanmin(logs[:, [0, 2]]) - reach)
+    return low, min(np.nanmax(logs), np.nanmax(logs[:, :2]) + reach)
+
+
+def _intervals(
+    ax: Any,
+    frame: pd.DataFrame,
+    y: Any,
+    ends: tuple[float, float],
+    colour: str,
+    k: int,
+    size: float,
+) -> Any:
+    low, high = ends
+    limits = frame[["lower", "upper"]].to_numpy(float)
+    drawn = np.exp(np.clip(limits, low, high))
+    ax.hlines(y, drawn[:, 0], drawn[:, 1], color=colour, lw=0.3 * size)
+    arrow = {"color": colour, "ms": 1.2 * size, "clip_on": False, "in_layout": False}
+    for side, head, beyond in ((0, "<", limits[:, 0] < low), (1, ">", limits[:, 1] > high)):
+        ax.plot(drawn[beyond, side], y[beyond], head, **arrow)
+    points = np.exp(frame["coef"].where(frame["coef"].between(low, high)).to_numpy(float))
+    return ax.plot(points, y, _MARKERS[k % len(_MARKERS)], color=colour, ms=size)
+
+
+def _ratio_axis(ax: Any, ends: tuple[float, float], rows: int) -> None:
+    ax.axvline(1.0, color="0.4", lw=0.8, ls="--")
+    ax.set(xscale="log", xlim=np.exp(ends), ylim=(rows - 0.5, -0.5))
+    plain_log_ticks(ax.xaxis, *ax.get_xlim())

@@ -97,7 +97,8 @@ class Report(Summary):
     def as_latex(self) -> str:
         """The summary as a LaTeX fragment that needs no package."""
         title = rf"\textbf{{{formats.escape_latex(self._title)}}}"
-        body = "\n\n\\medskip\n".join([title, *map(formats.latex_table, self._all_tables)])
+        parts = [part for table in self._all_tables for part in formats.page_parts(table)]
+        body = "\n\n\\medskip\n".join([title, *map(formats.latex_table, parts)])
         notes = "\n\n".join(map(formats.escape_latex, self.extra_txt.splitlines()))
         return (
             f"\\begin{{center}}\\small\n{body}\n\\end{{center}}\n"

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from itertools import groupby
 from typing import Literal, NamedTuple
 
-from .formats import width
+from .formats import page_runs, width
 
 STUB, REFERENCE = "Variable", "Reference"
 
@@ -94,13 +94,11 @@ class Sheet:
             parts[-1] += own
         return list(map(self._only, parts))
 
-    def pages(self, most: int) -> list["Sheet"]:
-        """Split into runs of at most so many lines, between the variables where possible."""
-        starts = [k for k, line in enumerate(self.lines) if not line.depth] + [len(self.lines)]
-        cuts = [0]
-        while (last := cuts[-1]) < len(self.lines):
-            cuts.append(max((k for k in starts if last < k <= last + most), default=last + most))
-        return [replace(self, lines=self.lines[a:b]) for a, b in pairwise(cuts)]
+    def pages(self, stub: float) -> list["Sheet"]:
+        """For LaTeX, where a label longer than ``stub`` takes several lines."""
+        heights = [1 + int(width(line.label) / stub) for line in self.lines]
+        runs = page_runs([not line.depth for line in self.lines], heights)
+        return [replace(self, lines=self.lines[run]) for run in runs]
 
     def _only(self, kept: Sequence[int]) -> "Sheet":
         lines = [line._replace(cells=tuple(line.cells[j] for j in kept)) for line in self.lines]

@@ -2,11 +2,23 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from . import numbers
-from .formats import Table
+from .formats import Table, width
 
 Rows = Sequence[Sequence[float]]
+
+# The paper's table has four columns of estimates, and is about this wide.
+_MOST_ACROSS, _WIDEST_ACROSS = 4, 120
+
+
+class Block(NamedTuple):
+    """One model of a comparison. Each method has its λ, and then a cell for each of ``terms``."""
+
+    model: str
+    terms: Sequence[str]
+    methods: Sequence[Sequence[str]]
 
 
 def estimates(
@@ -41,6 +53,30 @@ def margins(heading: str, names: Sequence[str], rows: Rows, alpha: float) -> Tab
     return Table(
         ["", heading, "std err", "z", "p-value", f"{level} lower", f"{level} upper"], cells
     )
+
+
+def comparison(methods: Sequence[str], blocks: Sequence[Block]) -> Table:
+    """A row for each method, as in the paper; or if that is too wide, a row for each term."""
+    several, groups, header = len(blocks) > 1, [""], ["Method"]
+    for block in blocks:
+        groups += ["", *[block.model] * len(block.terms)] if block.terms else [block.model]
+        header += ["lambda", *block.terms]
+    rows = [
+        [method, *(cell for block in blocks for cell in block.methods[k])]
+        for k, method in enumerate(methods)
+    ]
+    size = sum(max(map(width, column)) + 2 for column in zip(header, *rows, strict=True))
+    if sum(len(block.terms) for block in blocks) <= _MOST_ACROSS and size <= _WIDEST_ACROSS:
+        return Table(header, rows, groups=groups if several else ())
+    rows = []
+    for block in blocks:
+        lams, *cells = zip(*block.methods, strict=True)
+        named = [{"-": "", "failed": lam}.get(lam, f"lambda {lam}") for lam in lams]
+        rows.append([block.model, *named] if several else ["lambda", *lams])
+        rows += [
+            ["  " * several + term, *own] for term, own in zip(block.terms, cells, strict=True)
+        ]
+    return Table(["", *methods], rows, long=True)
 
 
 def interval(coef: float, lower: float, upper: float, odds_ratios: bool) -> str:
