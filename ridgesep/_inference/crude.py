@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import fdtri
 
 from .._design.columns import as_frame
 from .._design.data import as_table
@@ -16,11 +15,13 @@ from .._design.newdata import read_validation
 from .._design.scaling import Design
 from .._design.variable import Variable
 from .._numerics.arrays import Array
+from .._numerics.priors import log_f_reach
 from .._tuning import Tuning
 from .._tuning.mse import make_target
 from .estimate import Estimate
 
-_FIT_AGAIN = "Fit the model again, or leave crude= out."
+# How the notes of saved B-tunings say that they had no focus= or bias=.
+_AS_BY_DEFAULT = (" of all coefficients.", " of all coefficients, with the published bias.")
 
 
 def prior_limits(tuning: Tuning) -> Array:
@@ -30,7 +31,7 @@ def prior_limits(tuning: Tuning) -> Array:
     if penalty.family == "normal":
         reach = 1.96 / np.sqrt(strength)
     else:
-        reach = np.log(fdtri(strength, strength, 0.975))
+        reach = np.array([log_f_reach(m) if m > 0 else np.nan for m in strength])
     centre = 0.0 if penalty.centre is None else penalty.centre
     return np.exp(np.column_stack([centre - reach, centre + reach]))
 
@@ -122,7 +123,7 @@ def _given(estimate: Estimate, tuning: Tuning) -> dict[str, Any]:
         return {"df": "harrell" if "Harrell" in tuning.title else float(tuning.title.split()[-1])}
     if rule == "A" and tuning.path:
         return {"tuning": rule, "grid": tuning.path()[0], "edf": tuning.edf}
-    if rule == "B" and tuning.notes[0].endswith(" of all coefficients."):
+    if rule == "B" and tuning.notes[0].endswith(_AS_BY_DEFAULT):
         drawn = {"n_boot": tuning.details["n_boot"], "rng": tuning.details["seed"]}
         return {"tuning": rule, "estimate": tuning.estimate, **drawn}
     if tuning.recipe is not None:
@@ -130,5 +131,6 @@ def _given(estimate: Estimate, tuning: Tuning) -> dict[str, Any]:
         return {"tuning": rule, **tuning.recipe, **({"ties": "smallest"} if smallest else {})}
     lost = "validation data" if rule in ("D", "E", "C") else "options, such as focus= and bias="
     raise ValueError(
-        f"crude=True repeats the tuning, but this result was saved without its {lost}. {_FIT_AGAIN}"
+        f"crude=True repeats the tuning, but this result was saved without its {lost}. Fit the "
+        "model again, or leave crude= out."
     )

@@ -18,6 +18,7 @@ from .._design.subjects import Subjects, quantiles
 from .._design.variable import Variable
 from .._messages import is_number, listing
 from .._numerics.arrays import Array
+from .._warnings import DataWarning, warn
 from . import effects
 from .estimate import Estimate
 from .profiler import Profiler
@@ -251,6 +252,12 @@ def find_effects(
     frame = effects.effects(
         profiler, variable.name, request.measure, at, view.reference, per, by, None, alpha
     )
+    if per and request.measure == "or" and frame["estimate"].isin([0, np.inf]).any():
+        warn(
+            f"The odds ratio of {variable.name!r} per {per:g} is too far from 1 to compute. Give "
+            f"a smaller unit with per={{{variable.name!r}: ...}}.",
+            DataWarning,
+        )
     keys = [frame.iloc[:, k].tolist() for k in range(len(by))]
     found = {}
     for k, (estimate, lower, upper, pvalue) in enumerate(frame.iloc[:, -4:].to_numpy().tolist()):

@@ -10,10 +10,11 @@ from .._design.data import OFFSET, Data
 from .._inference.crude import prior_limits
 from .._inference.diagnosis import Separation
 from .._inference.estimate import Estimate
+from .._inference.settings import Shift
 from .._inference.tabulation import Findings, Row
 from .._messages import counted
 from .._tuning import prior
-from . import layout, numbers, wording
+from . import layout, numbers, priors, wording
 from .layout import Model
 from .naming import Names
 
@@ -129,12 +130,12 @@ def _marks(findings: Sequence[Findings], measure: str) -> Iterator[str]:
 def _consequences(marked: Sequence[tuple[Findings, Row]], side: int, measure: str) -> list[str]:
     """``side`` is 0 for rows without events, and 1 for those with nothing else."""
     limits, null = ("lower", "upper"), float(measure != "rd")
-    compared, against = [], []
+    compared, against, slopes = list[float](), list[float](), list[float]()
     for own, row in marked:
         for other, effect in own.effects.items():
             subgroup = tuple(part for part in other.subgroup if not part.fixed)
             if other._replace(subgroup=subgroup) == row and not effect.is_reference:
-                compared.append(effect.estimate)
+                (slopes if isinstance(row.level, Shift) else compared).append(effect.estimate)
             elif other._replace(subgroup=subgroup) == row:
                 against += [
                     e.estimate
@@ -152,7 +153,9 @@ def _consequences(marked: Sequence[tuple[Findings, Row]], side: int, measure: st
             f"{'where' if compared else 'as'} this is the reference, the estimates against it and "
             f"their {limits[1 - side]} limits rest on the penalty."
         )
-    if any(map(math.isnan, compared + against)):
+    if not all(map(math.isnan, slopes)):
+        said.append("an effect per unit in such a subgroup rests on the penalty.")
+    if any(map(math.isnan, compared + against + slopes)):
         said.append("without a penalty there is no estimate (NE).")
     first, *rest = said or ["the estimates rest on the penalty."]
     return [first, *(sentence[0].upper() + sentence[1:] for sentence in rest)]
@@ -249,10 +252,24 @@ def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
         said.append(f"The model has no intercept{', unlike the crude ones' * bool(model.crude)}.")
     if model.crude:
         said.append("Crude: each variable alone, by the same method and on the same subjects.")
-        tuned = [fit for fit in model.crude.fits if fit.tuning and fit.rule not in _UNTUNED]
-        if lams := [fit.tuning.lam for fit in tuned if fit.tuning]:
-            said.append(f"λ was chosen anew for each crude model ({_span(lams)}).")
+        said += _crude_penalties(model.adjusted.fits[0], model.crude.fits, names)
     return said
+
+
+def _crude_penalties(adjusted: Estimate, fits: Sequence[Estimate], names: Names) -> list[str]:
+    if not (adjusted.tuning and adjusted.tuning.lam):
+        return []
+    said, lams = [], [fit.tuning.lam for fit in fits if fit.tuning and fit.tuning.lam]
+    if lams and adjusted.rule not in _UNTUNED:
+        said.append(f"λ was chosen anew for each crude model ({_span(lams)}).")
+    if free := [fit for fit in fits if fit.tuning and not fit.tuning.lam]:
+        said.append(f"That leaves no penalty in {_crude_models(free, names)}.")
+    return said
+
+
+def _crude_models(fits: Sequence[Estimate], names: Names) -> str:
+    whose = dict.fromkeys(names.variable(v.name) for fit in fits for v in fit.design.variables)
+    return f"the crude model{'s' * (len(whose) > 1)} of {_and(whose)}"
 
 
 def _intervals(fits: Sequence[Estimate], measure: str) -> list[str]:
@@ -308,12 +325,19 @@ def _cautions(model: Model, names: Names, measure: str) -> list[str]:
             fits = [fit for fit in findings.fits if _problem(fit) == problem]
             if not fits:
                 continue
-            whose = [names.variable(v.name) for fit in fits for v in fit.design.variables]
-            where = f"the crude model of {_and(whose)}" if findings is model.crude else "the model"
+            where = _crude_models(fits, names) if findings is model.crude else "the full model"
             edge = f"In {where}, λ lies at the {problem} edge of its range"
             effect = "the penalty has vanished" if fits[0].vanished else "the edge sets the penalty"
             failed = f"The fit of {where} did not converge."
             said.append(failed if problem == "failed" else f"{edge}, so {effect}.")
+    crude = model.crude.fits if model.crude and len(own.fits) > 1 else []
+    if unpooled := [fit for fit in crude if fit.cone is not None]:
+        where = _crude_models(unpooled, names)
+        said.append(f"In {where}, some imputed data set has no estimate, so none is pooled.")
+    if first.rule in prior.NAMES:
+        every = range(len(first.design.data.names))
+        labels = ["".join(names.columns(first.design, [j], True)) for j in every]
+        said += [n for n in priors.section(own.fits, labels)[1] if n.startswith("The prior alone")]
     if (sandwich := first.mixture.sandwich) and sandwich.clusters < wording._FEW_CLUSTERS:
         said.append("With so few clusters the intervals are unreliable.")
     return said

@@ -42,8 +42,9 @@ def mark(count: Count) -> str:
 
 
 def has_no_interval(effect: Effect) -> bool:
-    """Whether limits are missing, other than for an effect that the model fixes."""
-    return (math.isnan(effect.lower) or math.isnan(effect.upper)) and not is_fixed(effect)
+    """Whether a limit is missing beside a number, other than one that the model fixes."""
+    missing = list(map(math.isnan, effect[:3]))
+    return any(missing[1:]) and not all(missing) and not is_fixed(effect)
 
 
 def is_fixed(effect: Effect) -> bool:
@@ -149,12 +150,11 @@ class Layout:
         if is_fixed(effect):
             return Cell(f"{effect.estimate:g} (by the model)", numbers=values)
         estimate, lower, upper = numbers.journal_interval(*values, ratio, digits)
+        sign = NO_INTERVAL * has_no_interval(effect)
         if math.isnan(effect.lower) and math.isnan(effect.upper):
-            return Cell(estimate, NO_INTERVAL, values)
-        to = "–" if ratio and "×" not in lower + upper else " to "
-        return Cell(
-            f"{estimate} ({lower}{to}{upper})", NO_INTERVAL * has_no_interval(effect), values
-        )
+            return Cell(estimate, sign, values)
+        to = "–" if ratio and not {*"×<>"} & {*lower, *upper} else " to "
+        return Cell(f"{estimate} ({lower}{to}{upper})", sign, values)
 
     def frame(self) -> pd.DataFrame:
         records = []

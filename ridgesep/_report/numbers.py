@@ -83,7 +83,12 @@ def journal_interval(
         known = [(v, s[0]) for v, s in zip(values, shown, strict=True) if not math.isnan(v)]
         if all(a[1] < b[1] for a, b in pairwise(known) if a[0] < b[0]):
             break
-    return shown[1][1], shown[0][1], shown[2][1]
+    texts = [text for _, text in shown]
+    # Only a lower limit can truly be 0, and only an upper one infinite.
+    for k, value in enumerate(values if ratio else ()):
+        if (value == 0 and k > 0) or (value == math.inf and k < 2):
+            texts[k] = ">10³⁰⁰" if value else "<10⁻³⁰⁰"
+    return texts[1], texts[0], texts[2]
 
 
 def _round(value: float, digits: int, ratio: bool) -> tuple[float, str]:

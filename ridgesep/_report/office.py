@@ -20,7 +20,7 @@ from .sheet import STUB, Sheet
 File = str | os.PathLike[str] | IO[bytes]
 
 _FONT = "Times New Roman"
-# In points: A4's width and Letter's height, so that either paper serves, less the margins.
+# In points. The paper is A4, and the table also fits on Letter.
 _PAPER, _MARGIN = (595, 842), 64
 _UPRIGHT, _SIDEWAYS = 595 - 2 * _MARGIN, 792 - 2 * _MARGIN
 _PADDING, _INDENT, _LEAST_STUB = 14, 10, 110
@@ -95,7 +95,7 @@ def word(sheet: Sheet) -> bytes:
     section, style = document.sections[0], document.styles["Normal"]
     section.orientation = WD_ORIENT.PORTRAIT if room == _UPRIGHT else WD_ORIENT.LANDSCAPE
     section.page_width, section.page_height = map(Pt, _PAPER if room == _UPRIGHT else _PAPER[::-1])
-    section.left_margin = section.right_margin = Pt(_MARGIN)
+    section.left_margin = section.right_margin = Pt((section.page_width.pt - room) / 2)
     section.top_margin = section.bottom_margin = Pt(_MARGIN)
     style.font.name, style.font.size = _FONT, Pt(font)
     style.paragraph_format.space_after, style.paragraph_format.line_spacing = Pt(0), 1
