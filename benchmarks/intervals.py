@@ -64,8 +64,9 @@ def pooled(rng, n, base, missing, imputations) -> dict:
         fits.append(firth_logit("y ~ z + x + C(g) + u + I(u**2)", frame).fit())
     result = ridgesep.pool(fits)
     found = {"separated": fits[0].separation.kind != "none"}
-    for name, terms in (("u, 2 df", "u"), ("g, 2 df", "g"), ("u and g, 4 df", ["u", "g"])):
-        found[name] = result.lr_test(terms).pvalue < 0.05
+    tests = result.anova(by="variable").pvalue
+    found |= {"u, 2 df": tests["u"] < 0.05, "g, 2 df": tests["g"] < 0.05}
+    found["u and g, 4 df"] = result.lr_test(["u", "I(u**2)", "g"]).pvalue < 0.05
     return found | {"failed": not result.converged}
 
 

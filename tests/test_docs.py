@@ -10,16 +10,16 @@ from cases import FULL, ROOT
 from ridgesep import _tuning, ridge_logit
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+RUNNING = ["choosing", "clusters", "effects", "input", "priors", "reference"]
 
 
 def blocks(page, language):
     return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
-@pytest.mark.parametrize(
-    "page", ["README.md", "docs/choosing.md", "docs/input.md", "docs/reference.md"]
-)
-def test_python_blocks_run_in_order_and_print_what_is_shown(page, capsys):
+@pytest.mark.parametrize("page", ["README.md", *(f"docs/{name}.md" for name in RUNNING)])
+def test_python_blocks_run_in_order_and_print_what_is_shown(page, capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
     names = {}
     for block in blocks(page, "python"):
         exec(block, names)

@@ -1,4 +1,6 @@
-"""Against R: logistf, brglm2 and penalized."""
+"""Against R: logistf, brglm2, penalized, emmeans and survey."""
+
+import json
 
 import numpy as np
 import pandas as pd
@@ -81,3 +83,16 @@ def test_documented_conversion_to_logistf_errors(peer):
     inflated = x.T @ (x * (p * (1 - p) * (1 + leverage))[:, None])
     errors = np.sqrt(np.diag(np.linalg.inv(inflated)))
     assert errors == approx(list(peer["bse_logistf"].values()), abs=1e-4)
+
+
+def test_effects_and_survey_estimates_are_those_of_emmeans_and_survey():
+    r = json.loads((REFERENCE / "effects.json").read_text())
+    trial = named("indomethacin")
+    result = fit({"lam": 0}, "pancreatitis ~ treatment * sex + risk", trial)
+    assert list(result.effects("treatment", by="sex").estimate[1::2]) == approx(r["emmeans_or"])
+    assert list(result.risks("treatment").estimate) == approx(r["emmeans_risks"])
+    design = {"groups": np.arange(602) % 40, "sample_weights": 1 + 2 * (trial.age > 50)}
+    result = fit({"lam": 0}, "pancreatitis ~ treatment + sex + risk", trial, **design)
+    assert list(result.params) == approx(r["svyglm"])
+    assert list(result.risks("treatment").estimate) == approx(r["svypredmeans"])
+    assert (result.bse / r["svyglm_se"]).between(1.02, 1.065).all()

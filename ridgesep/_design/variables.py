@@ -162,7 +162,13 @@ class Variables:
         ``given`` renames coefficients or variables. Keys that are neither are passed over, so that
         one dict can serve a whole file, but one of them must match.
         """
-        given = {str(key): str(label) for key, label in (given or {}).items()}
+        p = len(self.names)
+        given = {
+            self.names[key]
+            if isinstance(key, int | np.integer) and -p <= key < p
+            else str(key): str(label)
+            for key, label in (given or {}).items()
+        }
         coder = self._data.coder
         known = (
             {n for code in coder.formula.factors for n in inputs_of(coder, code)} if coder else ()

@@ -34,8 +34,9 @@ class Tests:
         Parameters
         ----------
         terms : str or list of str
-            Coefficients, formula terms, or variables, which stand for their terms but for
-            interactions.
+            Coefficients, or formula terms, which stand for all their coefficients. A variable that
+            is no term itself stands for those made of it, such as a spline. To test a variable
+            with every term that holds it, use ``anova(by="variable")``.
 
         Returns
         -------
