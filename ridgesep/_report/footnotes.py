@@ -94,9 +94,13 @@ def _and(items: Iterable[str]) -> str:
     return f"{', '.join(rest)} and {last}" if rest else last
 
 
-def _span(values: Iterable[float], form: str = ".3g") -> str:
-    ordered = sorted(values)
-    return " to ".join(dict.fromkeys(format(x, form) for x in (ordered[0], ordered[-1])))
+def _span(values: Sequence[float]) -> str:
+    """Counts in full, and other numbers to three digits without an exponent."""
+    texts = (
+        f"{x:,}" if isinstance(x, int) else np.format_float_positional(float(f"{x:.3g}"), trim="-")
+        for x in (min(values), max(values))
+    )
+    return " to ".join(dict.fromkeys(texts))
 
 
 def _marks(findings: Sequence[Findings], measure: str) -> Iterator[str]:
@@ -171,7 +175,7 @@ def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
     said = [f"Outcome: {what}, in {events} of {subjects} subjects."]
     causes = {"missing": "for missing values", "weightless": "for a weight of 0"}
     dropped = [
-        f"{_span(counts, ',')} {'row' if max(counts) == 1 else 'rows'} {reason}"
+        f"{_span(counts)} {'row' if max(counts) == 1 else 'rows'} {reason}"
         for cause, reason in (causes | {"subset": "outside the subset"}).items()
         if any(counts := [getattr(data.dropped, cause) for data in each])
     ]

@@ -201,7 +201,7 @@ def latex_table(table: Table) -> str:
             cells[0] = r"\quad " + cells[0]
         if room and width(row[0]) > room:
             wrapped = rf"\raggedright\hangindent=2em {cells[0]}\strut"
-            cells[0] = rf"\parbox[t]{{{0.48 * room:.0f}em}}{{{wrapped}}}"
+            cells[0] = rf"\parbox[t]{{{0.48 * room - 2:.0f}em}}{{{wrapped}}}"
         if table.header:
             cells[1:] = [re.sub(r"(^|[ (])-(?=\d|inf)", r"\1$-$", cell) for cell in cells[1:]]
         return " & ".join(cells) + r" \\"
