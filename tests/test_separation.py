@@ -110,7 +110,8 @@ def test_a_term_that_nnls_has_missed():
         assert ridge_logit("y ~ .", H).fit(lam=0).conf_int().loc["x1"].iloc[1] == np.inf
 
 
-@pytest.mark.parametrize("seed", range(24))
+# SciPy 1.15 gets the last three wrong, if it is believed.
+@pytest.mark.parametrize("seed", [*range(24), 201, 1921, 2870])
 def test_random_sparse_sets(seed):
     x, y = draw(seed)
     rows, directions = plain.separation(x, y)
