@@ -154,7 +154,7 @@ def test_memory_is_linear_in_the_rows():
 
 def test_global_state_is_left_alone():
     script = """
-import pickle, random, warnings, numpy as np
+import pickle, random, warnings, numpy as np, statsmodels.api
 def state():
     generators = pickle.dumps((np.random.get_state(), random.getstate()))
     return generators, np.geterr(), warnings.filters[:]

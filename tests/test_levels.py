@@ -1,67 +1,128 @@
-"""A level that is probably a typo is pointed out, and real levels are not."""
+"""Factors with many levels, whose curvature is an arrow: against plain code and full matrices."""
 
 import numpy as np
 import pandas as pd
+import plain
 import pytest
+from cases import numbers
+from pytest import approx
+from scipy.stats import chi2
+from statsmodels.tools.numdiff import approx_fprime
 
-from ridgesep import DataWarning, firth_logit
+from ridgesep import firth_logit, ridge_logit
+from ridgesep._numerics import doubt, levels, restarts
+
+FORMULA = "y ~ x + age + site"
 
 
-def model(rare, common, counts=(1, 30), formula="y ~ g"):
-    g = np.repeat(np.array([rare, common, common * 2], dtype=object), [*counts, 10])
-    return firth_logit(formula, pd.DataFrame({"g": g, "y": np.arange(len(g)) % 2}))
+def sites(seed, n=160, count=14, uneven=False):
+    rng = np.random.default_rng(seed)
+    share = rng.dirichlet(np.full(count, 0.7 if uneven else 100))
+    site = np.append(np.arange(count), rng.choice(count, n - count, p=share))
+    frame = pd.DataFrame({"x": rng.integers(2, size=n), "age": rng.normal(size=n)})
+    return frame.assign(
+        y=1 * (rng.logistic(size=n) < -2 + 0.7 * frame.x + 0.3 * frame.age),
+        site=[f"s{k:02}" for k in site],
+        rare=1 * (np.arange(n) % 70 == 20),
+        w=rng.integers(1, 4, n),
+        o=rng.normal(0, 0.5, n),
+    )
+
+
+def in_full(monkeypatch, job):
+    with monkeypatch.context() as patch:
+        patch.setattr(levels, "_FEWEST", 10**6)
+        return job()
 
 
 @pytest.mark.parametrize(
-    ("rare", "common"),
+    "formula", [FORMULA, "y ~ site", "y ~ 0 + site + age", "y ~ rare + site + x * age"]
+)
+def test_firths_objective_and_its_derivatives(formula):
+    model = firth_logit(formula, sites(0))
+    assert model._design.problem.white.levels.count == 14
+    x, y = model.exog, model.endog
+    point = np.random.default_rng(0).normal(0, 0.7, x.shape[1])
+    value, gradient = plain.firth_objective(point, x, y)
+    assert (model.loglike(point), *model.score(point)) == approx((value, *gradient))
+    numeric = approx_fprime(point, lambda b: plain.firth_objective(b, x, y)[1], centered=True)
+    assert model.hessian(point) == approx(numeric, abs=1e-6)
+
+
+def test_limits_lie_on_the_plain_profiles():
+    frame = sites(1)
+    firth, ridge = firth_logit(FORMULA, frame).fit(), ridge_logit(FORMULA, frame).fit(lam=0.3)
+    x, y = firth.model.exog, firth.model.endog
+    penalty = plain.precision(x, 0.3, "unit")
+    for result, height in (
+        (firth, lambda **held: plain.firth(x, y, [firth.params.to_numpy()], **held)[0]),
+        (ridge, lambda **held: plain.ridge(x, y, penalty, **held)[0]),
+    ):
+        assert result._estimate.mixture.central.objective.levels
+        for j in (0, 3, 14):
+            _, lower, upper, p = numbers(result)[j]
+            drops = [height() - height(contrast=np.eye(16)[j], level=z) for z in (lower, upper, 0)]
+            assert 2 * np.array(drops) == approx(chi2.isf([0.05, 0.05, p], 1), abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::ridgesep.SeparationWarning")
+@pytest.mark.parametrize(
+    ("build", "options"),
     [
-        *[(rare, "north") for rare in ("north.", "nroth", "nort", "norrth", "nirth", "nrth")],
-        *[(rare, "north") for rare in ("Nroth", "nor th", '"north"', "<b>north</b>", "north?")],
-        ("\uff4e\uff4f\uff52\uff54\uff48", "north"),
-        ("n\u043erth", "north"),
-        ("north\nmoved in May", "north"),
-        ("yse", "yes"),
-        ("femal", "female"),
-        ("Sao Paulo", "São Paulo"),
-        ("non smoker", "non-smoker"),
-        ("stage  II", "stage II"),
-        ("stgae II", "stage II"),
-        ("type1", "type 1"),
-        ("Case Westren", "Case Western"),
-        (b"nroth", b"north"),
+        (firth_logit, {}),
+        (firth_logit, {"correction": "flic"}),
+        (firth_logit, {"correction": "flac"}),
+        (ridge_logit, {"lam": 0}),
+        (ridge_logit, {"lam": 1, "unpenalized": "x"}),
+        (ridge_logit, {"log_f": 2}),
+        (ridge_logit, {"prior_or": (1, 16)}),
+        (ridge_logit, {"n_boot": 8}),
     ],
-    ids=ascii,
+    ids=str,
 )
-def test_a_typo_is_named_with_the_level_that_was_meant(rare, common):
-    with pytest.warns(DataWarning, match="mistyped") as caught:
-        assert len(model(rare, common).exog_names) == 3
-    assert len(caught) == 1
-    assert f"{rare!r} (1 subject) beside {common!r} (30)" in str(caught[0].message)
+def test_full_matrices_give_the_same(monkeypatch, build, options):
+    def job():
+        model = build(FORMULA, sites(2, uneven=True), freq_weights="w", offset="o")
+        result = model.fit(**options)
+        return [*numbers(result).ravel(), result.llf, result.lr_test("site").pvalue]
+
+    assert job() == approx(in_full(monkeypatch, job), rel=1e-4, abs=1e-6, nan_ok=True)
 
 
-@pytest.mark.parametrize(
-    "pair",
-    """stage II/stage III, type 1/type 2, stage IIIa/stage IIIb, stage III/stage IIIa, VII/VIII,
-    arm A/arm B, armA/armB, arma/armb, ER+/ER-, A/A+, A/AB, T1a/T1b, male/female, no/na2,
-    typical/atypical, Gambia/Zambia, Iran/Iraq, right/light, Niger/Nigeria, 1.5 mg/15 mg,
-    .5 mg/5 mg, age <5/age >5, grade 1-2/grade 12, microscopic/macroscopic, BRCA1/BRCA2,
-    hyper/hypo, 北京市区/北海市区, C50.1/C50.2, dose 10/dose 100, HBV/HCV, NSTEMI/STEMI,
-    NSCLC/SCLC, mRNA/miRNA""".replace("\n   ", "").split(", "),
-)
-def test_real_levels_that_are_alike(pair, recwarn):
-    first, second = pair.split("/")
-    model(first, second)
-    model(second, first)
-    assert [str(warning.message) for warning in recwarn] == []
+@pytest.mark.parametrize("seed", range(3))
+def test_resamples_that_lose_levels_and_other_columns(monkeypatch, seed):
+    def job():
+        return ridge_logit(f"{FORMULA} + rare", sites(seed, uneven=True)).fit(n_boot=30).tuning
+
+    arrows, full = job(), in_full(monkeypatch, job)
+    assert arrows.n_lost_column == full.n_lost_column > 5
+    assert np.median(np.abs(arrows.draws / full.draws - 1)) < 1e-4
 
 
-def test_only_a_rare_level_is_taken_for_a_slip():
-    assert len(model("Iceland", "Ireland", (10, 30)).exog_names) == 3
-    with pytest.warns(DataWarning, match=r"'north\.'"):
-        model("north.", "north", (30, 30), "y ~ C(g)")
+def test_a_level_may_hold_most_rows_and_a_model_may_lack_an_intercept():
+    rng = np.random.default_rng(0)
+    site = np.append(np.arange(15), rng.choice(15, 85, p=[0.02] * 14 + [0.72]))
+    dummies = np.eye(15)[site][:, 1:]
+    for x in (np.c_[np.ones(100), dummies - 0.3], np.c_[rng.normal(size=100), 2 * dummies]):
+        found = levels.find_levels(x)
+        assert found.count >= 13
+        own = np.c_[np.eye(found.count + 1)[found.level][:, :-1], found.z]
+        assert own @ found.into == approx(x)
 
 
-def test_rarity_is_counted_in_subjects():
-    frame = pd.DataFrame({"g": ["north", "nroth", "south"], "k": [20, 1, 9], "m": [25, 0, 9]})
-    with pytest.warns(DataWarning, match=r"'nroth' \(1 subject\) beside 'north' \(45\)"):
-        firth_logit("k + m ~ g", frame)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_quick_test_for_doubt_clears_nothing_that_the_exact_one_would_not(seed):
+    problem = firth_logit(FORMULA, sites(seed, 60 + 80 * seed))._design.problem
+    objective, rng = problem.firth_objective, np.random.default_rng(seed)
+    beta = problem.firth.maximum.beta + rng.normal(size=(60, 16)) * np.linspace(0, 0.6, 60)[:, None]
+    normals = np.linalg.qr(rng.normal(size=(60, 16, 1)))[0].swapaxes(1, 2)
+    with np.errstate(all="ignore"):
+        exact = doubt._in_full(objective, beta, normals)
+        assert list(doubt.in_doubt(objective, beta, normals)) == list(exact)
+
+
+def test_empty_sites_start_no_search(monkeypatch):
+    monkeypatch.delattr(restarts, "_proposals")
+    frame = sites(0, 400, 40)
+    assert (frame.groupby("site").y.sum() == 0).any()
+    assert np.isfinite(numbers(firth_logit(FORMULA, frame).fit())).all()

@@ -6,8 +6,9 @@ from .arrays import Array, diagonal, dot, solve, times
 from .curved import Surfaces
 from .firth import Firth
 from .mixture import Fits, carry_over
-from .newton import TIGHT, Constraints, Maximum, maximize
-from .restarts import improve, propose
+from .newton import TIGHT, Maximum, maximize
+from .restarts import contested, improve
+from .steps import Constraints
 
 # Below this signed root the profile's slope is too small to divide by, and its curvature serves.
 _AT_THE_TOP = 1e-4
@@ -46,11 +47,17 @@ class Track:
         They are those of Firth's other maxima, and 0, so that intervals agree with p-values.
         """
         objective, beta = self.fits.objective, self.fits.maximum.beta
-        if not isinstance(objective, Firth) or not len(propose(objective, beta, None)[1]):
+        if not isinstance(objective, Firth) or not self.fits.contested:
             return self.estimate[:, :0]
         levels = self._values(np.vstack([beta, *objective.rivals]))[0]
         levels[:, 0] = 0.0
         return levels
+
+    def contested(self, rows: Array) -> Array:
+        """For which contrasts ``move`` would try other starts, where they now stand."""
+        if not len(rows) or not isinstance(objective := self.fits.objective, Firth):
+            return np.zeros(len(rows), dtype=bool)
+        return contested(objective, self._beta[rows, 0], self._normals(rows))
 
     def start_from(self, coarse: "Track", rows: Array) -> None:
         """Begin where the same contrasts ended under a smaller Gauss rule."""
@@ -97,12 +104,16 @@ class Track:
         """Each fit's covariance times each gradient."""
         return (self.fits.covariance @ self.contrasts.T).transpose(2, 0, 1)
 
+    def _normals(self, rows: Array) -> Array:
+        """Those of the constraints on the first fit."""
+        return (self.contrasts[rows] / self.norm[rows])[:, None, :]
+
     def _aim(self, rows: Array, level: Array) -> tuple[Array, Constraints, Array]:
         """The starts, the constraints, and the contrast's units in one of the solver's levels."""
         contrasts, norm, start = self.contrasts[rows], self.norm[rows], self._beta[rows]
         for direction in (self._tangent[rows], (contrasts / norm**2)[:, None, :]):
             start += direction * (level[:, None] - times(start, contrasts))[..., None]
-        return start, np.repeat(contrasts / norm, start.shape[1], axis=0)[:, None, :], norm
+        return start, self._normals(rows).repeat(start.shape[1], axis=0), norm
 
     def _challenge(self, found: Maximum, which: Array, held: Constraints) -> None:
         improve(self.fits.objective, found, held)
@@ -118,6 +129,12 @@ class CurvedTrack(Track):
     @property
     def _saturated(self) -> bool:
         return not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE
+
+    def contested(self, rows: Array) -> Array:
+        return np.ones(len(rows), dtype=bool) if self._saturated else super().contested(rows)
+
+    def _normals(self, rows: Array) -> Array:
+        return Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).normals(self._beta[rows, 0])
 
     def _values(self, beta: Array) -> tuple[Array, Array]:
         k, (count, p) = len(self.contrasts), beta.shape

@@ -77,7 +77,7 @@ class Surfaces:
         sign = np.array([function.sign for function in functions])
         return cls(list(distinct.values()), *(a.repeat(repeats) for a in (index, sign, level)))
 
-    def __getitem__(self, rows: Array) -> "Surfaces":
+    def __getitem__(self, rows: Array | slice) -> "Surfaces":
         return Surfaces(self.functions, self.index[rows], self.sign[rows], self.level[rows])
 
     def at(self, beta: Array, curvature: bool = False) -> tuple[Array, Array, Array]:

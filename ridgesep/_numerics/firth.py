@@ -1,7 +1,13 @@
 """Firth's objective, l + ½ log det H.
 
-Its exact curvature costs a factor p more than its gradient, so a rough one serves until the solver
-sees slow progress. The objective is not concave; ``restarts`` deals with that.
+Its curvature is A − B. A is the information when each row's leverage h counts as extra subjects,
+which is all of it in a saturated model. With P the hat matrix and a = (1 − 2π)x,
+
+    B = ½ Σᵢ hᵢ aᵢaᵢ' − ½ Σᵢⱼ Pᵢⱼ² aᵢaⱼ'
+
+is never negative. The second sum, the coupling, costs a factor p more than the gradient, so a rough
+curvature serves until the solver sees slow progress. The objective is not concave; ``restarts``
+deals with that.
 """
 
 from dataclasses import dataclass
@@ -10,31 +16,56 @@ from typing import ClassVar
 import numpy as np
 
 from .arrays import Array, blocks, diagonal, invert, pivots, triangle
-from .likelihood import Evaluation, Objective, moments
+from .levels import Arrow, Levels
+from .leverage import Leverage
+from .likelihood import Evaluation, LevelEvaluation, Objective, moments
 from .sample import Counts, Sample
 
 _SMALL_LEVERAGE = 0.4
+# Below this ratio of its Cholesky pivots, H has lost too many digits to be formed.
+_LEAST_BALANCE = 2e-5
 
 
 @dataclass(frozen=True, eq=False)
 class Firth(Objective):
-    """``padding`` projects on the directions that a problem cannot estimate; those stay put.
+    """``padding`` is added to H in the directions that a problem cannot estimate; those stay put.
 
     The other fields guide ``restarts``: ``tamings`` are weights under which outlying rows hardly
     count, and ``rivals`` are lower local maxima.
     """
 
-    padding: Array | None = None
+    padding: Array | Arrow | None = None
     tamings: tuple[Array, ...] = ()
     rivals: tuple[Array, ...] = ()
 
     concave: ClassVar[bool] = False
 
+    def by_level(self, levels: Levels, beta: Array, which: Array) -> LevelEvaluation:
+        value, gradient, leverage = self.with_leverage(levels, beta, which)
+        value[~(leverage.information.balance > _LEAST_BALANCE)] = np.nan
+        return LevelEvaluation(value, gradient, leverage.rough_curvature())
+
+    def with_leverage(
+        self, levels: Levels, beta: Array, which: Array
+    ) -> tuple[Array, Array, Leverage]:
+        """The value, the gradient, and what any form of the curvature is made of."""
+        value, residual, weight, rows = self._rows(beta, which, None)
+        padding = self.padding[which] if isinstance(self.padding, Arrow) else None
+        leverage = Leverage(levels, weight, rows, padding)
+        residual -= leverage.values * leverage.centred
+        value += np.log(leverage.information.pivots).sum(axis=1) + levels.log_determinant
+        return value, levels.project(residual), leverage
+
     def _evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
-        result, balance = self._directly(beta, which, exact)
-        for k in np.flatnonzero(~(balance > 2e-5)):
-            for field, value in zip(result, self._rebased(beta[k], which[k : k + 1]), strict=True):
-                field[k] = value
+        if levels := self.levels:
+            value, gradient, leverage = self.with_leverage(levels, beta, which)
+            curvature = leverage.curvature() if exact.any() else leverage.concave_part().dense()
+            result, balance = Evaluation(value, gradient, curvature), leverage.information.balance
+        else:
+            result, balance = self._directly(beta, which, exact)
+        for k in np.flatnonzero(~(balance > _LEAST_BALANCE)):
+            for field, part in zip(result, self._rebased(beta[k], which[k : k + 1]), strict=True):
+                field[k] = part
         return result
 
     def _rebased(self, beta: Array, which: Array) -> tuple[float, Array, Array]:
@@ -43,15 +74,14 @@ class Firth(Objective):
         counts = Counts(*(np.ravel(c) for c in self.counts.pick(which, slice(None))))
         eta = sample.predictor(beta[None])[0]
         rows = sample.x * np.sqrt(counts.trials * moments(eta).variance)[:, None]
-        padding = np.zeros((len(beta),) * 2) if self.padding is None else self.padding[which[0]]
+        padding = self._padding_rows(which)
         root = triangle(np.vstack([rows, padding]))
         size = np.abs(diagonal(root))
         if not size.min() > 1e-11 * size.max():
             return np.nan, beta * np.nan, root * np.nan
         back = np.linalg.inv(root)
-        rebased = Firth(
-            Sample(sample.x @ back, counts, eta), counts, (back.T @ padding @ back)[None]
-        )
+        padding = padding @ back
+        rebased = Firth(Sample(sample.x @ back, counts, eta), counts, (padding.T @ padding)[None])
         at = rebased._directly(0 * beta[None], np.zeros(1, dtype=int), np.ones(1, dtype=bool))[0]
         return (
             at.value[0] + np.log(size).sum(),
@@ -59,12 +89,22 @@ class Firth(Objective):
             root.T @ at.curvature[0] @ root,
         )
 
+    def _padding_rows(self, which: Array) -> Array:
+        """R, where R'R is one problem's padding. In its own basis that is a projector."""
+        if self.padding is None:
+            return np.zeros((self.sample.x.shape[1],) * 2)
+        own = self.padding[which]
+        if not isinstance(own, Arrow):
+            return own[0]
+        first, rest = np.split(own.levels.into, [own.levels.count])
+        return np.vstack([own.shaft[0, :, None] * first, own.corner[0] @ rest])
+
     def _directly(self, beta: Array, which: Array, exact: Array) -> tuple[Evaluation, Array]:
         """The evaluation, and the ratio of H's least Cholesky pivot to its greatest."""
         chunks = self.sample.chunks
         total, rows = self._terms(beta, which, chunks[0])
         value, gradient, curvature = self._add_later_chunks(total, beta, which)
-        if self.padding is not None:
+        if isinstance(self.padding, np.ndarray):
             curvature += self.padding[which]
         size = pivots(curvature)
         value += np.log(size).sum(axis=1)

@@ -23,11 +23,15 @@ _RIVALRY, _MOST_RIVALS = 8.0, 4
 
 @dataclass(frozen=True, eq=False)
 class Fits:
-    """Unconstrained maxima of one objective's problems, with their weights in an average."""
+    """Unconstrained maxima of one objective's problems, with their weights in an average.
+
+    ``contested`` says that Firth's maximum had to be defended against other starts.
+    """
 
     objective: Objective
     maximum: Maximum
     weight: Array
+    contested: bool = False
 
     @cached_property
     def covariance(self) -> Array:
@@ -43,13 +47,15 @@ def fit(
 ) -> Fits:
     """The highest maximum of each of the objective's problems."""
     maximum = maximize(objective, start, exact=exact)
+    contested = False
     if isinstance(objective, Firth):
         beta, value = improve(objective, maximum)
+        contested = len(value) > len(start)
         drop = maximum.value[0] - value
         close = np.flatnonzero((drop > 1e-4) & (drop < _RIVALRY))
         close = close[np.unique(drop[close].round(3), return_index=True)[1]]
         objective = replace(objective, rivals=tuple(beta[close[:_MOST_RIVALS]]))
-    return Fits(objective, maximum, np.ones(1) if weight is None else weight)
+    return Fits(objective, maximum, np.ones(1) if weight is None else weight, contested)
 
 
 @dataclass(frozen=True, eq=False)

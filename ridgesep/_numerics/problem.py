@@ -1,6 +1,6 @@
 """A model's numbers in the form that the solver and the tuning rules take."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -63,7 +63,7 @@ class Problem:
     @cached_property
     def white(self) -> Sample:
         """The sample in orthonormal columns, where Firth's fit, the same in any basis, is best."""
-        return replace(self.sample, x=(self.whitening.T @ self.sample.x.T).T)
+        return self.sample.whitened(self.whitening)
 
     @cached_property
     def outliers(self) -> dict[int, Array]:
@@ -97,7 +97,7 @@ class Problem:
     def firth(self) -> Fits:
         """The highest one."""
         fits = fit(self.firth_objective, self.near_firth.beta, exact=self.near_firth.exact)
-        start = higher_far_out(self.firth_objective, fits.maximum)
+        start = higher_far_out(self.firth_objective, fits.maximum) if fits.contested else None
         return fits if start is None else fit(self.firth_objective, start, exact=True)
 
     def to_working(self, params: Array) -> Array:

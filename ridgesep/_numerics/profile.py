@@ -25,6 +25,14 @@ from .newton import TIGHT
 MAX_STEPS = 120
 # Two successive Gauss rules must agree this well; the larger, which is used, is far better.
 _AGREEMENT = 1e-6
+# Newton's last step squares this gap in Φ⁻¹(F), which leaves about 1e-8 of a standard error.
+_LAST_GAP = 2e-4
+# The decrements at which a constrained fit stops: far from the limit, at it, and for a p-value.
+_ROUGH, _ACCURATE, _TAIL = 0.05, 1e-7, 1e-8
+# After this many steps every third one bisects.
+_PATIENCE = 12
+# In distances from the estimate: the longest step, and the width at which a bracket has closed.
+_FARTHEST, _CLOSED = 4.0, 1e-7
 
 
 class Average:
@@ -70,6 +78,10 @@ class Average:
         roots, derivatives, decrements = zip(*points, strict=True)
         return np.hstack(roots), np.hstack(derivatives), np.max(decrements, axis=0)
 
+    def contested(self, rows: Array) -> Array:
+        """For which contrasts a higher maximum than the last one found is worth a search."""
+        return np.any([track.contested(rows) for track in self.tracks], axis=0)
+
     def spread(self, values: Array) -> Array:
         return np.sqrt((values - (values @ self.weight)[:, None]) ** 2 @ self.weight)
 
@@ -98,9 +110,11 @@ def refine(
     """
     answer, spread = np.full((2, len(contrasts)), np.nan)
     progress.begin(label, len(contrasts))
-    rows, columns = mixtures[0].central.objective.sample.x.shape
+    objective = mixtures[0].central.objective
+    rows, columns = objective.sample.x.shape
+    width = min(rows, 2**14) + (columns if objective.levels else columns**2)
     with np.errstate(all="ignore"):
-        for run in blocks(len(contrasts), min(rows, 2**14) + columns**2, 2**19):
+        for run in blocks(len(contrasts), width, 2**19):
             todo = np.arange(len(contrasts))[run]
             coarse, kept = None, todo
             for size in rule_sizes(mixtures):
@@ -131,15 +145,14 @@ def limits(mixtures: Sequence[Mixture], contrasts: Array, alpha: float) -> tuple
     def compute(average: Average, _: Array, start: Array | None) -> tuple[Array, Array, Array]:
         first = (average.estimate + quantile * average.scale) @ average.weight
         rows = np.arange(len(first))
-        # Far from the limit the constrained fits need not be accurate.
-        start, tol = (first, 0.05) if start is None else (start, 1e-9)
+        start, tol = (first, _ROUGH) if start is None else (start, _ACCURATE)
         limit, spread = _search(average, quantile, rows, start, tol)
         # With several maxima the confidence set can have gaps. The interval spans all of it.
         for level in np.sort(np.hstack([track.elsewhere() for track in average.tracks])).T:
             if len(rows := np.flatnonzero(level > limit)):
-                root = average.move(rows, level[rows], 1e-9, search=True)[0]
+                root = average.move(rows, level[rows], _TAIL, search=True)[0]
                 rows = rows[ndtr(-root) @ average.weight > alpha / 2]
-                limit[rows], spread[rows] = _search(average, quantile, rows, level[rows], 1e-9)
+                limit[rows], spread[rows] = _search(average, quantile, rows, level[rows], _TAIL)
         return limit, spread, average.scale @ average.weight
 
     return refine(mixtures, contrasts, "Confidence limits", compute)
@@ -152,7 +165,7 @@ def tails(mixtures: Sequence[Mixture], contrasts: Array, level: Array) -> tuple[
     """
 
     def compute(average: Average, rows: Array, _: Array | None) -> tuple[Array, Array, Array]:
-        root, _, _ = average.move(np.arange(len(rows)), level[rows], 1e-11, search=True)
+        root, _, _ = average.move(np.arange(len(rows)), level[rows], _TAIL, search=True)
         sign = np.where(ndtr(root) @ average.weight > 0.5, -1.0, 1.0)
         each = ndtr(sign[:, None] * root)
         tail = each @ average.weight
@@ -181,47 +194,66 @@ def density(root: Array) -> Array:
     return np.exp(-(root**2) / 2) / np.sqrt(2 * np.pi)
 
 
+class _Bracket:
+    """What is known of some limits: each lies above ``low`` and below ``high``."""
+
+    def __init__(self, origin: Array) -> None:
+        self.origin, self.low, self.high = origin, origin.copy(), np.full(len(origin), np.inf)
+
+    def narrow(self, rows: Array, here: Array, gap: Array, sure: Array, reopen: bool) -> None:
+        """Take in the gaps found ``here``. A failed fit counts as outside, to back away from it."""
+        low = np.where(sure & (gap < 0), here, self.low[rows])
+        high = np.where(sure & ~(gap < 0), here, self.high[rows])
+        # Only a jump between two local maxima closes a bracket without a root in it.
+        closed = high - low < _CLOSED * (here - self.origin[rows])
+        self.low[rows] = np.where(closed & (gap > 0), self.origin[rows], low)
+        self.high[rows] = np.where(reopen | (closed & (gap < 0)), np.inf, high)
+
+    def safeguard(self, rows: Array, here: Array, gap: Array, newton: Array) -> Array:
+        """Newton's point if it is inside; else the middle, or with no upper end a point farther."""
+        origin, low, high = self.origin[rows], self.low[rows], self.high[rows]
+        far = origin + _FARTHEST * (here - origin)
+        inside = (newton > low) & (newton < np.minimum(high, far))
+        unbounded = np.where(gap < 0, far, (low + here) / 2)
+        return np.where(inside, newton, np.where(np.isinf(high), unbounded, (low + high) / 2))
+
+
 def _search(
     average: Average, quantile: float, contrasts: Array, start: Array, accuracy: float
 ) -> tuple[Array, Array]:
     """Solve Φ⁻¹(F(z)) = ``quantile`` for some of the contrasts."""
     weight, count = average.weight, len(contrasts)
-    origin, z = average.estimate[contrasts].min(axis=1), start.copy()
-    low, high, tol = origin.copy(), np.full(count, np.inf), np.full(count, accuracy)
+    bracket = _Bracket(average.estimate[contrasts].min(axis=1))
+    z, tol = start.copy(), np.full(count, accuracy)
     limit, spread = np.full((2, count), np.nan)
     checked, steps = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
-    rows, search = np.arange(count), False
+    rows, challenge = np.arange(count), False
     while len(rows):
         here = z[rows]
         steps[rows] += 1
-        root, derivative, decrement = average.move(contrasts[rows], here, tol[rows], search)
+        root, derivative, decrement = average.move(contrasts[rows], here, tol[rows], challenge)
         each = ndtr(-root)
         probit = -ndtri(each @ weight)
         gap = probit - quantile
         slope = (density(root) * derivative) @ weight
         newton = here - gap * density(probit) / slope
 
-        done = (np.abs(gap) < 1e-5) & (decrement < 1e-8) & (slope > 0)
+        done = (np.abs(gap) < _LAST_GAP) & (decrement < _ACCURATE) & (slope > 0)
         limit[rows] = np.where(done, newton, np.nan)
         spread[rows] = average.spread(each) / slope
-        # A failed fit counts as lying outside, so that the search backs away from it.
-        sure = ~(np.abs(gap) < 10 * decrement)
-        low[rows] = lo = np.where(sure & (gap < 0), here, low[rows])
-        hi = np.where(sure & ~(gap < 0), here, high[rows])
-        # Only a jump between two local maxima closes a bracket without a root in it.
-        closed = hi - lo < 1e-7 * (here - origin[rows])
-        low[rows] = lo = np.where(closed & (gap > 0), origin[rows], lo)
-        high[rows] = hi = np.where(search | (closed & (gap < 0)), np.inf, hi)
-
-        far = origin[rows] + 4 * (here - origin[rows])
-        fallback = np.where(np.isinf(hi), np.where(gap < 0, far, (lo + here) / 2), (lo + hi) / 2)
-        wary = (steps[rows] > 12) & (steps[rows] % 3 == 0)
-        trusted = (newton > lo) & (newton < np.minimum(hi, far)) & ~wary
-        z[rows] = np.where(done | trusted, newton, fallback)
-        tol[rows] = np.fmin(np.maximum(0.01 * gap**2, 1e-10), 0.05)
-        checked[rows] = done & (search or average.concave)
-        rows, search = rows[~done & (steps[rows] < MAX_STEPS)], False
+        checked[rows] = done & (challenge or average.concave)
+        z[rows] = newton
+        if not done.all():
+            bracket.narrow(rows, here, gap, ~(np.abs(gap) < 10 * decrement), challenge)
+            wary = (steps[rows] > _PATIENCE) & (steps[rows] % 3 == 0)
+            safe = bracket.safeguard(rows, here, gap, np.where(wary, np.nan, newton))
+            z[rows] = np.where(done, newton, safe)
+        # The next gap will be near the square of this one, and the fits need only keep up.
+        tol[rows] = np.fmin(np.maximum(0.01 * gap**2, _ACCURATE), _ROUGH)
+        rows, challenge = rows[~done & (steps[rows] < MAX_STEPS)], False
         if not len(rows):
             # Following one maximum can miss a higher one, and the interval would be too short.
-            rows, search = np.flatnonzero(~checked & (steps < MAX_STEPS)), True
+            rows, challenge = np.flatnonzero(~checked & (steps < MAX_STEPS)), True
+            checked[rows] = ~average.contested(contrasts[rows])
+            rows = rows[~checked[rows]]
     return np.where(checked, limit, np.nan), spread

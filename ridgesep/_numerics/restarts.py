@@ -9,23 +9,19 @@ from the paper's hardest scenario; ``benchmarks/convergence.py`` checks them on 
 
 import numpy as np
 
-from .arrays import Array, blocks, dot, invert, positive_definite, solve, times
+from .arrays import Array, blocks, dot, invert, solve, times
 from .curved import Surfaces
+from .doubt import in_doubt
 from .firth import Firth
 from .likelihood import Objective, Ridge, loglikelihood, moments
-from .newton import TIGHT, Constraints, Maximum, maximize
+from .newton import TIGHT, Maximum, maximize
 from .sample import Counts
+from .steps import Constraints
 
 _PULLED, _PUSHED = 2, 10
 _PUSH = 11.0
 _STRETCHES = (0.0, 3.0)
 _MOST_COST = 20.0
-# The curvature is A − B, where A counts each row's leverage as extra subjects and B, never
-# negative, is the rest. Rows are swapped only where B is this share of A in some free direction.
-_LEAST_CONVEXITY = 0.4
-# The curvature cannot see a row far from π = ½ that costs little to bring there. Its predictor has
-# at least this variance.
-_LOOSE = 20.0
 _RUNNER_UP = 1.0
 _WEAK_PENALTIES = np.array([1e-3, 1e-2, 1e-1])
 
@@ -71,14 +67,20 @@ def improve(
     return np.concatenate([beta for beta, _ in met]), np.concatenate([value for _, value in met])
 
 
+def contested(objective: Firth, beta: Array, normals: Array | None) -> Array:
+    """For which rows of ``beta`` other starts would be tried."""
+    if objective.rivals or objective.tamings:
+        return np.ones(len(beta), dtype=bool)
+    with np.errstate(all="ignore"):
+        return in_doubt(objective, beta, normals)
+
+
 def higher_far_out(objective: Firth, found: Maximum) -> Array | None:
     """A maximum above ``found`` that is reached from weak ridge fits, as one row, if there is one.
 
     Under complete separation the highest can lie far along the separating direction, too many
     swaps away. The columns must be orthonormal, so that the fits depend on no unit or origin.
     """
-    if not len(propose(objective, found.beta, None)[1]):
-        return None
     ridge = Ridge(objective.sample, objective.counts, _WEAK_PENALTIES, np.ones(found.beta.size))
     starts = maximize(ridge, found.beta.repeat(len(_WEAK_PENALTIES), axis=0), tol=1e-2).beta
     rival = maximize(objective, starts, tol=1e-6)
@@ -88,21 +90,16 @@ def higher_far_out(objective: Firth, found: Maximum) -> Array | None:
 
 def propose(objective: Firth, beta: Array, normals: Array | None) -> tuple[Array, Array]:
     """Starts that may lead to a higher maximum than a row of ``beta``, and the row of each."""
-    sample, starts, owners = objective.sample, [], []
+    starts, owners = [beta[:0]], [np.zeros(0, dtype=np.intp)]
     with np.errstate(all="ignore"):
-        inverse = invert(loglikelihood(sample, beta).curvature)
-        # The penalty's Hessian is at most ½ max(x' H⁻¹ x) H, which settles most large data sets.
-        bound = sample.longest_row * np.abs(inverse).sum(axis=2).max(axis=1) / 2
-        several = bool(objective.rivals or objective.tamings)
-        doubtful = np.flatnonzero((bound > _LEAST_CONVEXITY) | several)
-        for run in blocks(len(doubtful), len(sample.x) + beta.shape[1] ** 2, 2**21):
-            k = doubtful[run]
+        doubtful = in_doubt(objective, beta, normals)
+        rows = np.flatnonzero(doubtful | bool(objective.rivals or objective.tamings))
+        for run in blocks(len(rows), len(objective.sample.x) + beta.shape[1] ** 2, 2**21):
+            k = rows[run]
             held = None if normals is None else normals[k]
-            for start, owner in _proposals(objective, beta[k], inverse[k], held):
+            for start, owner in _proposals(objective, beta[k], held, doubtful[k]):
                 starts.append(start)
                 owners.append(k[owner])
-    if not starts:
-        return beta[:0], np.zeros(0, dtype=np.intp)
     return np.concatenate(starts), np.concatenate(owners)
 
 
@@ -114,9 +111,10 @@ def tamed(objective: Firth, start: Array, normals: Array | None = None) -> list[
 
 
 def _proposals(
-    objective: Firth, beta: Array, inverse: Array, normals: Array | None
+    objective: Firth, beta: Array, normals: Array | None, doubtful: Array
 ) -> list[tuple[Array, Array]]:
     sample, every = objective.sample, np.arange(len(beta))
+    inverse = invert(loglikelihood(sample, beta).curvature)
     free, anchor = inverse, np.zeros_like(beta)
     seeds = [np.tile(seed, (len(beta), 1)) for seed in objective.rivals]
     if normals is not None:
@@ -129,18 +127,12 @@ def _proposals(
         seeds += [anchor, *tamed(objective, anchor, normals)]
     proposals = [(seed, every) for seed in seeds]
 
-    spread = sample.quadratic(inverse)
-    if spread.max() > 2 * _LEAST_CONVEXITY:
-        eta = sample.predictor(beta)
-        variance = moments(eta).variance
-        leverage = objective.counts.trials * variance * spread
-        concave = sample.gram((objective.counts.trials + leverage) * variance)
-        margin = objective.at(beta).curvature - (1 - _LEAST_CONVEXITY) * concave
-        loose = sample.quadratic(free).max(axis=1) > _LOOSE
-        if len(k := np.flatnonzero(loose | ~positive_definite(margin, normals))):
-            proposals += [((anchor + s * (beta - anchor))[k], k) for s in _STRETCHES]
-            swaps = _swaps(objective, free[k], eta[k], leverage[k])
-            proposals += [(beta[k[own]] + move, k[own]) for move, own in swaps]
+    if len(k := np.flatnonzero(doubtful)):
+        eta = sample.predictor(beta[k])
+        leverage = objective.counts.trials * moments(eta).variance * sample.quadratic(inverse[k])
+        proposals += [((anchor + s * (beta - anchor))[k], k) for s in _STRETCHES]
+        swaps = _swaps(objective, free[k], eta, leverage)
+        proposals += [(beta[k[own]] + move, k[own]) for move, own in swaps]
     if normals is None:
         return proposals
     # Rounding in a nearly singular H must not move a start off its constraint.

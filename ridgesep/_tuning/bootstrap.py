@@ -7,9 +7,10 @@ import numpy as np
 from .._design.penalty import Penalty
 from .._messages import check_choice, check_integer
 from .._numerics import progress
-from .._numerics.arrays import Array, blocks, pivots
+from .._numerics.arrays import Array, blocks
 from .._numerics.firth import Firth
 from .._numerics.likelihood import Objective, loglikelihood
+from .._numerics.lost import find_lost
 from .._numerics.newton import maximize
 from .._numerics.restarts import tamed
 from .._numerics.sample import Counts
@@ -88,16 +89,8 @@ def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
     white, full = problem.white, problem.near_firth
     k, p = len(counts.trials), len(problem.names)
 
-    present = white.gram(np.minimum(counts.trials, 1.0)) / len(white.x)
-    doubtful = np.flatnonzero(~(pivots(present).min(axis=1) > 1e-4))
-    values, vectors = np.linalg.eigh(present[doubtful])
-    null = vectors * (values < 1e-12)[:, None, :]
-    padding = None
-    if null.any():
-        padding = np.zeros((k, p, p))
-        padding[doubtful] = null @ null.swapaxes(1, 2)
-
-    objective = Firth(white, counts, padding)
+    missing = find_lost(white, counts.trials)
+    objective = Firth(white, counts, missing.padding if missing else None)
     found = maximize(objective, full.beta.repeat(k, axis=0), tol=1e-8, exact=full.exact)
     # An outlier makes two maxima, one that fits it and one that ignores it; either may be higher.
     null_model = problem.start @ problem.triangle.T
@@ -109,10 +102,11 @@ def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
         found.put(higher, other, higher)
     beta = found.beta @ problem.whitening.T
     lost = np.zeros((k, p), dtype=bool)
-    if padding is not None:
+    if missing:
         # Penalized columns go first, and of those the last, as they would in a QR decomposition.
         order = np.lexsort([np.arange(p) != problem.intercept, target.penalty.penalized])[::-1]
-        beta[doubtful], lost[doubtful] = _drop(beta[doubtful], problem.whitening @ null, order)
+        rows, null, _ = missing
+        beta[rows], lost[rows] = _drop(beta[rows], problem.whitening @ null, order)
     failed = np.isnan(found.value)
     beta[failed] = 0.0
     information = Objective(problem.sample, counts).at(beta).curvature
