@@ -469,3 +469,9 @@ def test_documented_output_is_real():
     test = doctest.DocTestParser().get_doctest(example, {}, page.name, None, 0)
     for failed, attempted in [doctest.DocTestRunner().run(test), doctest.testmod(saturated)]:
         assert attempted and not failed
+
+
+def test_no_helper_is_public():
+    borrowed = {"ArrayLike", "Decimal", "Literal", "NDArray", "math", "np"}
+    visible = {name for name in dir(saturated) if not name.startswith("_")}
+    assert visible - borrowed == {"criterion", "optimal_lambda", "probabilities"}

@@ -17,9 +17,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from ._checks import as_penalties, as_table, check_choice
-from ._criteria import PRECISION, evaluate, fitted, held_out, loss, slope_of
-from ._polynomials import interior_minima, positive
+from . import _checks, _criteria, _polynomials
 
 __all__ = ["criterion", "optimal_lambda", "probabilities"]
 
@@ -60,10 +58,10 @@ def probabilities(
     >>> probabilities([[3, 1], [0, 4]], 0.25)
     array([0.3, 0.9])
     """
-    check_choice("coding", coding, ("cell", "reference"))
-    counts, lams = as_table("table", table), as_penalties(lam)
-    ratios = fitted(counts, coding, outcome=1)
-    pairs = (evaluate(ratio, value) for value in lams.flat for ratio in ratios)
+    _checks.check_choice("coding", coding, ("cell", "reference"))
+    counts, lams = _checks.as_table("table", table), _checks.as_penalties(lam)
+    ratios = _criteria.fitted(counts, coding, outcome=1)
+    pairs = (_criteria.evaluate(ratio, value) for value in lams.flat for ratio in ratios)
     return np.array([top / bottom for top, bottom in pairs]).reshape(*lams.shape, len(counts))
 
 
@@ -109,10 +107,10 @@ def criterion(
     >>> criterion([[2, 2]], float("inf"), tuning="E")
     0.25
     """
-    check_choice("tuning", tuning, ("D", "E"))
-    lams = as_penalties(lam)
-    predictions = held_out(table, coding, validation)
-    losses = np.array([float(loss(predictions, tuning, value)) for value in lams.flat])
+    _checks.check_choice("tuning", tuning, ("D", "E"))
+    lams = _checks.as_penalties(lam)
+    predictions = _criteria.held_out(table, coding, validation)
+    losses = np.array([float(_criteria.loss(predictions, tuning, value)) for value in lams.flat])
     return losses.reshape(lams.shape) if lams.ndim else float(losses[0])
 
 
@@ -161,24 +159,24 @@ def optimal_lambda(
     >>> optimal_lambda([[5, 0], [0, 5]]), optimal_lambda([[4, 5]])
     (0.0, inf)
     """
-    check_choice("tuning", tuning, ("D", "E"))
-    predictions = held_out(table, coding, validation)
+    _checks.check_choice("tuning", tuning, ("D", "E"))
+    predictions = _criteria.held_out(table, coding, validation)
     if tuning == "D" and not all(any(top) for top, _ in predictions):
         raise ValueError(
             "With tuning='D' and coding='reference' the deviance is infinite at every penalty, "
             "because an outcome to be predicted is absent from the subjects fitted. "
             "Use tuning='E' or coding='cell'."
         )
-    slope = slope_of(predictions, tuning)
-    signs = positive(slope)
+    slope = _criteria.slope_of(predictions, tuning)
+    signs = _polynomials.positive(slope)
     if not signs:
         return 0.0
     candidates = [0.0] if signs[0] else []
-    candidates += interior_minima(slope)
+    candidates += _polynomials.interior_minima(slope)
     if not signs[-1]:
         candidates.append(math.inf)
     if len(candidates) == 1:
         return candidates[0]
-    losses = {lam: loss(predictions, tuning, lam) for lam in candidates}
-    cutoff = PRECISION.add(min(losses.values()), _TIE)
+    losses = {lam: _criteria.loss(predictions, tuning, lam) for lam in candidates}
+    cutoff = _criteria.PRECISION.add(min(losses.values()), _TIE)
     return min(lam for lam, value in losses.items() if value <= cutoff)
