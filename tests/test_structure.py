@@ -12,6 +12,7 @@ import ridgesep
 PACKAGE = Path(ridgesep.__file__).parent
 SHARED = {"_messages", "_warnings", "_caller"}
 NUMERIC = {"numpy", "scipy"}
+RUNNING = {"_parallel", "_quiet"}
 PUBLIC = {"", "datasets", "saturated", "simulation"}
 # Each layer may import those before it, and these libraries.
 LAYERS = {
@@ -30,11 +31,11 @@ LAYERS = {
         "openpyxl",
     },
     "_storage": {*SHARED, "numpy", "pandas"},
-    "_models": {*NUMERIC, *SHARED, "pandas", "statsmodels", "joblib", "matplotlib"},
+    "_models": {*NUMERIC, *SHARED, *RUNNING, "pandas", "statsmodels", "matplotlib"},
 }
 ALLOWED = {
     **{part: {*list(LAYERS)[:k], *LAYERS[part]} for k, part in enumerate(LAYERS)},
-    "simulation": {*NUMERIC, *PUBLIC, "pandas", "tqdm", "joblib", "matplotlib"},
+    "simulation": {*NUMERIC, *PUBLIC, *RUNNING, "pandas", "tqdm", "joblib", "matplotlib"},
     "datasets": {"pandas"},
     "saturated": NUMERIC,
     "__main__": PUBLIC,
@@ -42,6 +43,8 @@ ALLOWED = {
     "_warnings": {"statsmodels", "_caller"},
     "_messages": set(),
     "_caller": set(),
+    "_parallel": {"joblib", "_quiet"},
+    "_quiet": set(),
 }
 
 

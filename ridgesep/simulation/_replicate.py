@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from .._quiet import quiet
 from ._cell import Cell
 from ._methods import Method, Sample, record
-from ._quiet import quiet
 
 
 def simulate(

@@ -12,11 +12,11 @@ from tqdm import tqdm
 
 from ridgesep import RidgesepWarning
 
+from .._parallel import check_jobs, in_order
+from .._quiet import filters_kept
 from ._cell import AnyScenario, Cell, make_cells
 from ._checks import whole_number
 from ._methods import Method, describe, label_methods
-from ._parallel import check_jobs, in_order
-from ._quiet import filters_kept
 from ._replicate import simulate
 from ._store import FilePath, open_store
 from ._table import COLUMNS, from_rows
