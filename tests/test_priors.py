@@ -80,6 +80,18 @@ def test_fit_limits_and_tests_against_a_general_optimizer(seed, family):
 
 
 @pytest.mark.parametrize("family", ["normal", "log-F"])
+def test_a_factor_with_many_levels(family):
+    frame = random_frame(0, n=600).assign(g=np.arange(600) % 60)
+    result = ridge_logit("y ~ c + C(g)", frame).fit(prior_or=(0.5, 8), prior_family=family)
+    x, penalized = result.model.exog, np.arange(61) > 0
+    model = Model(x, frame.y.to_numpy(), family, result.lam * penalized, np.log(2))
+    assert model.score(result.params.to_numpy()) == approx(0, abs=1e-6)
+    held = model.mode(np.eye(61)[5], result.conf_int(cols=5).iloc[0, 1])
+    drop = model.log_posterior(result.params.to_numpy()) - model.log_posterior(held)
+    assert 2 * drop == approx(stats.chi2.isf(0.05, 1))
+
+
+@pytest.mark.parametrize("family", ["normal", "log-F"])
 def test_a_rounded_symmetric_interval_is_centred_on_1(data, family):
     model = ridge_logit(FULL, data)
     rounded, exact = (model.fit(prior_or=(a, 16), prior_family=family) for a in (0.06, 1 / 16))

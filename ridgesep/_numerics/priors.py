@@ -11,7 +11,7 @@ from scipy.optimize import brentq
 from scipy.special import betaln, stdtrit
 
 from .arrays import Array, dot
-from .likelihood import Evaluation, Objective, Ridge, add_precision, moments
+from .likelihood import Ridge, moments
 
 _STRAIGHT = 20.0
 
@@ -23,20 +23,10 @@ class Prior(Ridge):
     centre: Array
 
     def log_prior(self, beta: Array, which: Array) -> tuple[Array, Array, Array]:
-        """Each row's log prior but for a constant, its gradient, and its diagonal curvature."""
         precision = self._strength(which)
         distance = beta - self.centre
         pull = precision * distance
         return -dot(pull, distance) / 2, -pull, precision
-
-    def _strength(self, which: Array) -> Array:
-        return (self.lam[which, None] if len(self.lam) > 1 else self.lam) * self.shape
-
-    def _evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
-        value, gradient, curvature = Objective._evaluate(self, beta, which, exact)
-        prior, slope, precision = self.log_prior(beta, which)
-        add_precision(curvature, precision)
-        return Evaluation(value + prior, gradient + slope, curvature)
 
 
 @dataclass(frozen=True, eq=False)
