@@ -9,7 +9,7 @@ import plain
 import pytest
 from cases import FULL, TRIAL, A, F, arrays, fit, imputed, numbers, random_frame, random_model
 from pytest import approx
-from scipy.special import expit, logit
+from scipy.special import expit, log_expit, logit
 from scipy.stats import chi2
 
 from ridgesep import DataWarning, FirthLogit, SeparationWarning, datasets, pool
@@ -277,3 +277,37 @@ def test_plots_draw_the_numbers_of_effects(trial, data):
     assert np.array(drawn) == approx(expected[["lower", "upper"]].to_numpy())
     assert [text.get_text() for text in ax.get_legend().get_texts()] == list(expected.site)
     plt.close("all")
+
+
+@pytest.mark.parametrize("seed", [0, 2, 3, 14, 21, 49])
+def test_a_quantity_with_several_branches_spans_the_whole_likelihood_region(seed):
+    """On these data the nearest branch gives short limits. The region is traced on a grid."""
+    rng = np.random.default_rng(seed)
+    n = rng.choice([8, 15, 30])
+    x = np.sort(rng.normal(size=n)).round(1) * 2
+    y = (rng.random(n) < expit(rng.choice([0.5, 1, 4]) * x - rng.choice([0, 1.5]))) * 1
+    options = {"lam": 0.05, "standardize": "none"} if seed % 2 else "FC"
+    result = fit(options, "y ~ x", {"x": x, "y": y})
+
+    def objective(points):
+        eta = points[:, :1] + points[:, 1:] * x
+        w, value = expit(eta) * expit(-eta), log_expit(eta * (2 * y - 1)).sum(axis=1)
+        spread = (w * (x - (w @ x / w.sum(axis=1))[:, None]) ** 2).sum(axis=1)
+        return value + (
+            -0.025 * points[:, 1] ** 2 if seed % 2 else np.log(w.sum(axis=1) * spread) / 2
+        )
+
+    top, angle = result.params.to_numpy()[None], np.linspace(0, 2 * np.pi, 720)
+    rays = (
+        np.column_stack([np.cos(angle), np.sin(angle)]) @ np.linalg.cholesky(result.cov_params()).T
+    )
+    reach = np.zeros((720, 1))
+    for step in 0.5 ** np.arange(-4, 16):
+        inside = objective(top + rays * (reach + step)) > objective(top) - chi2.isf(0.05, 1) / 2
+        reach[inside] += step
+    region = np.vstack([top + rays * reach * share for share in np.linspace(0.05, 1, 20)])
+    for high, low, at in ((x + 1, x, {}), (x[-1:], x[-1:] - 1, {"at": x[-1], "ref": x[-1] - 1})):
+        high, low = (expit(region[:, :1] + region[:, 1:] * v).mean(axis=1) for v in (high, low))
+        for measure, values in (("rd", high - low), ("rr", high / low)):
+            limits = row(result.effects("x", measure=measure, **at))[1:3]
+            assert limits == approx([values.min(), values.max()], abs=3e-3 * np.ptp(values))

@@ -107,7 +107,7 @@ class Populations:
             where = " in every imputed data set" * (len(self.designs) > 1)
             warn(
                 f"There are no subjects with {listing(dict.fromkeys(empty))}{where}, so there is "
-                "no row for that. To set a variable for everyone, give by= a dict of its values.",
+                "no row for that. In effects() or risks(), a dict in by= sets values for everyone.",
                 DataWarning,
             )
         return found

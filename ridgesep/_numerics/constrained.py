@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .arrays import Array, diagonal, dot, solve, times
+from .arrays import Array, dot, solve, times
 from .curved import Surfaces
 from .firth import Firth
 from .mixture import Fits, carry_over
@@ -12,10 +12,6 @@ from .steps import Constraints
 
 # Below this signed root the profile's slope is too small to divide by, and its curvature serves.
 _AT_THE_TOP = 1e-4
-# A fit with a larger variance than this may have probabilities so near 0 or 1 that a curved
-# quantity no longer feels them.
-_SATURATED_VARIANCE = 25.0
-_LONGEST_PREDICTION = 6.0
 
 
 class Track:
@@ -65,6 +61,10 @@ class Track:
         self._beta = matrix @ coarse._beta[rows]
         self._tangent = matrix @ coarse._tangent[rows]
 
+    def places(self) -> tuple[Array, Array]:
+        """Where the contrasts stand, and their tangents. Writing to these moves them."""
+        return self._beta, self._tangent
+
     def move(
         self, rows: Array, level: Array, tol: Array, search: bool = False
     ) -> tuple[Array, Array, Array]:
@@ -78,7 +78,7 @@ class Track:
         exact = self._exact[rows].ravel()
         found = _solve(self.fits, start.reshape(-1, p), which, held, tol.repeat(count), exact)
         if search:
-            self._challenge(found, which, held)
+            self._challenge(found, rows, held)
 
         shape = (len(rows), count)
         solved = np.isfinite(found.value).reshape(shape).all(axis=1)
@@ -115,53 +115,8 @@ class Track:
             start += direction * (level[:, None] - times(start, contrasts))[..., None]
         return start, self._normals(rows).repeat(start.shape[1], axis=0), norm
 
-    def _challenge(self, found: Maximum, which: Array, held: Constraints) -> None:
+    def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
         improve(self.fits.objective, found, held)
-
-
-class CurvedTrack(Track):
-    """The same for ``LogRatio`` functions, which take the place of the contrasts' rows."""
-
-    @property
-    def concave(self) -> bool:
-        return super().concave and not self._saturated
-
-    @property
-    def _saturated(self) -> bool:
-        return not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE
-
-    def contested(self, rows: Array) -> Array:
-        return np.ones(len(rows), dtype=bool) if self._saturated else super().contested(rows)
-
-    def _normals(self, rows: Array) -> Array:
-        return Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).normals(self._beta[rows, 0])
-
-    def _values(self, beta: Array) -> tuple[Array, Array]:
-        k, (count, p) = len(self.contrasts), beta.shape
-        surfaces = Surfaces.of(list(self.contrasts), np.zeros(k), count)
-        value, gradient, _ = surfaces.at(np.tile(beta, (k, 1)))
-        return value.reshape(k, count), gradient.reshape(k, count, p)
-
-    def _across(self) -> Array:
-        return times(self.fits.covariance, self.gradient)
-
-    def _aim(self, rows: Array, level: Array) -> tuple[Array, Constraints, Array]:
-        count, p = self._beta.shape[1:]
-        surfaces = Surfaces.of(list(self.contrasts[rows]), level, count)
-        start = self._beta[rows].reshape(-1, p)
-        gap = surfaces.level - surfaces.at(start)[0]
-        step = np.nan_to_num(self._tangent[rows].reshape(-1, p) * gap[:, None])
-        step *= np.minimum(1.0, _LONGEST_PREDICTION / np.sqrt(dot(step, step)))[:, None]
-        return start + step, surfaces, np.ones((len(rows), 1))
-
-    def _challenge(self, found: Maximum, which: Array, held: Constraints) -> None:
-        if self._saturated:
-            # From zero every row takes its part in reaching the level.
-            start = np.zeros_like(found.beta)
-            other = maximize(self.fits.objective, start, which=which, normals=held, exact=True)
-            higher = (other.value > found.value + 1e-9) | np.isnan(found.value)
-            found.put(higher, other, higher)
-        super()._challenge(found, which, held)
 
 
 def deviances(fits: Fits, contrasts: Array) -> Array:

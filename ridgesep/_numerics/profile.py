@@ -12,17 +12,22 @@ the Monte Carlo error.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 
 import numpy as np
 from scipy.special import chdtrc, ndtr, ndtri
 
 from . import progress
 from .arrays import Array, blocks
-from .constrained import CurvedTrack, Track, deviances
+from .constrained import Track, deviances
+from .curved_track import CurvedTrack
 from .mixture import Mixture
 from .newton import TIGHT
 
 MAX_STEPS = 120
+# A profile whose tangent would climb this far between the estimate and here is a cliff.
+_CLIFF = 100.0
+_FAR_OUTSIDE = 0.1
 # Two successive Gauss rules must agree this well; the larger, which is used, is far better.
 _AGREEMENT = 1e-6
 # Newton's last step squares this gap in Φ⁻¹(F), which leaves about 1e-8 of a standard error.
@@ -58,6 +63,7 @@ class Average:
             for s, t in zip(self._sandwiches, self.tracks, strict=True)
         ]
         self.scale *= np.sqrt(np.hstack(self._effects))
+        self.curved = contrasts.dtype == object
         self.concave = all(t.concave for t in self.tracks)
 
     def move(
@@ -77,6 +83,19 @@ class Average:
             return points[0]
         roots, derivatives, decrements = zip(*points, strict=True)
         return np.hstack(roots), np.hstack(derivatives), np.max(decrements, axis=0)
+
+    @contextmanager
+    def tentatively(self) -> Iterator[list[Array]]:
+        """Curved quantities whose positions are put in the list go back to where they stood.
+
+        Far outside its interval a quantity may end on another branch, and would stay on that.
+        """
+        places = [place for track in self.tracks for place in track.places()] if self.curved else []
+        before, lost = [place.copy() for place in places], list[Array]()
+        yield lost
+        for place, old in zip(places, before, strict=True):
+            for rows in lost:
+                place[rows] = old[rows]
 
     def contested(self, rows: Array) -> Array:
         """For which contrasts a higher maximum than the last one found is worth a search."""
@@ -195,19 +214,30 @@ def density(root: Array) -> Array:
 
 
 class _Bracket:
-    """What is known of some limits: each lies above ``low`` and below ``high``."""
+    """What is known of some limits: each lies above ``low`` and below ``high``.
 
-    def __init__(self, origin: Array) -> None:
+    The range of a ``bounded`` quantity may end inside the interval, or too near its limit to tell
+    the two apart. Its bracket stays shut once it has closed for the second time.
+    """
+
+    def __init__(self, origin: Array, bounded: bool) -> None:
+        self._bounded, self._closings = bounded, np.zeros(len(origin), dtype=int)
         self.origin, self.low, self.high = origin, origin.copy(), np.full(len(origin), np.inf)
 
-    def narrow(self, rows: Array, here: Array, gap: Array, sure: Array, reopen: bool) -> None:
-        """Take in the gaps found ``here``. A failed fit counts as outside, to back away from it."""
+    def narrow(self, rows: Array, here: Array, gap: Array, sure: Array, reopen: bool) -> Array:
+        """Take in the gaps found ``here``, and say which brackets stay shut.
+
+        A failed fit counts as outside, to back away from it.
+        """
         low = np.where(sure & (gap < 0), here, self.low[rows])
         high = np.where(sure & ~(gap < 0), here, self.high[rows])
         # Only a jump between two local maxima closes a bracket without a root in it.
         closed = high - low < _CLOSED * (here - self.origin[rows])
-        self.low[rows] = np.where(closed & (gap > 0), self.origin[rows], low)
-        self.high[rows] = np.where(reopen | (closed & (gap < 0)), np.inf, high)
+        self._closings[rows] += closed
+        shut = closed & (self._closings[rows] > 1) & self._bounded & ~(reopen & (gap < 0))
+        self.low[rows] = np.where(closed & ~shut & (gap > 0), self.origin[rows], low)
+        self.high[rows] = np.where(~shut & (reopen | (closed & (gap < 0))), np.inf, high)
+        return shut
 
     def safeguard(self, rows: Array, here: Array, gap: Array, newton: Array) -> Array:
         """Newton's point if it is inside; else the middle, or with no upper end a point farther."""
@@ -223,31 +253,42 @@ def _search(
 ) -> tuple[Array, Array]:
     """Solve Φ⁻¹(F(z)) = ``quantile`` for some of the contrasts."""
     weight, count = average.weight, len(contrasts)
-    bracket = _Bracket(average.estimate[contrasts].min(axis=1))
-    z, tol = start.copy(), np.full(count, accuracy)
+    bracket = _Bracket(average.estimate[contrasts].min(axis=1), average.curved)
+    z, tol, steep = start.copy(), np.full(count, accuracy), np.zeros(count, dtype=bool)
     limit, spread = np.full((2, count), np.nan)
     checked, steps = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
     rows, challenge = np.arange(count), False
     while len(rows):
         here = z[rows]
         steps[rows] += 1
-        root, derivative, decrement = average.move(contrasts[rows], here, tol[rows], challenge)
-        each = ndtr(-root)
-        probit = -ndtri(each @ weight)
-        gap = probit - quantile
+        # A curved quantity that makes no headway may be on the wrong branch.
+        stalled = average.curved and steps[rows].max() > _PATIENCE // 2
+        with average.tentatively() as lost:
+            root, derivative, decrement = average.move(
+                contrasts[rows], here, tol[rows], challenge or stalled
+            )
+            each = ndtr(-root)
+            probit = -ndtri(each @ weight)
+            gap = probit - quantile
+            lost.append(contrasts[rows[~(gap < _FAR_OUTSIDE)]])
         slope = (density(root) * derivative) @ weight
         newton = here - gap * density(probit) / slope
 
         done = (np.abs(gap) < _LAST_GAP) & (decrement < _ACCURATE) & (slope > 0)
-        limit[rows] = np.where(done, newton, np.nan)
-        spread[rows] = average.spread(each) / slope
-        checked[rows] = done & (challenge or average.concave)
         z[rows] = newton
         if not done.all():
-            bracket.narrow(rows, here, gap, ~(np.abs(gap) < 10 * decrement), challenge)
+            shut = bracket.narrow(rows, here, gap, ~(np.abs(gap) < 10 * decrement), challenge)
             wary = (steps[rows] > _PATIENCE) & (steps[rows] % 3 == 0)
             safe = bracket.safeguard(rows, here, gap, np.where(wary, np.nan, newton))
-            z[rows] = np.where(done, newton, safe)
+            # The profile falls off a cliff at the end of a range, and not where a fit merely fails.
+            rise = slope / density(probit) * (here - bracket.origin[rows])
+            steep[rows] = np.where(gap < 0, rise > _CLIFF, steep[rows])
+            edge = shut & steep[rows] & ~(gap < 0) & ~done
+            z[rows] = np.where(done, newton, np.where(edge, here, safe))
+            slope[edge], each[edge], done = np.inf, 0.0, done | edge
+        limit[rows] = np.where(done, np.where(slope < np.inf, newton, bracket.low[rows]), np.nan)
+        spread[rows] = average.spread(each) / slope
+        checked[rows] = done & (challenge or average.concave)
         # The next gap will be near the square of this one, and the fits need only keep up.
         tol[rows] = np.fmin(np.maximum(0.01 * gap**2, _ACCURATE), _ROUGH)
         rows, challenge = rows[~done & (steps[rows] < MAX_STEPS)], False

@@ -13,6 +13,7 @@ from .._inference.estimate import Estimate
 from .._inference.profiler import ONE_CLUSTER
 from .._messages import counted, listing
 from .._tuning import prior
+from .._tuning.prior import OFF_CENTRE
 from .._warnings import (
     ConvergenceWarning,
     DataWarning,
@@ -281,6 +282,9 @@ def effect_note(
         kind = "Firth's profile likelihood, moved by FLIC's correction"
     lines = [f"{head}. {numbers.percent(alpha)} intervals: {kind}."]
     lines += survey_notes(first)
+    lines += [OFF_CENTRE] * bool(
+        measure != "risk" and first.tuning and first.tuning.penalty.centre is not None
+    )
     lines += [NAIVE] * bool(first.tuning and first.tuning.naive)
     lines += risk_notes(first) * bool(what)
     lines += ["NaN: the data are separated, and this fit has no estimate."] * (
