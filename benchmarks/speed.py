@@ -25,6 +25,7 @@ import patsy
 from matplotlib import pyplot
 
 import ridgesep
+from ridgesep._models.screen import screen
 from ridgesep.simulation import Scenario
 
 try:
@@ -58,7 +59,7 @@ def race(name: str, ours: Timer, theirs: Timer, target: float | None, rounds: in
     print(f"{name:<40}{we:>10.1f}{they:>10.1f}{ratio:>8.3f}{verdict}", flush=True)
 
 
-def agreed(name: str, ours: Job, theirs: Job, target: float, rounds: int) -> None:
+def agreed(name: str, ours: Job, theirs: Job, target: float | None, rounds: int) -> None:
     """Race two jobs that must give the same numbers."""
     race(name, timed(ours), timed(theirs), target, rounds)
     GAPS.append(float(np.abs(ours() - theirs()).max()))
@@ -162,7 +163,11 @@ def rare(rounds: int) -> None:
     def theirs() -> np.ndarray:
         return np.array([peer_table(design, y, 5) for design in designs])
 
-    agreed("100 exposures, a fit for each", loop, theirs, 0.7, rounds)
+    def screened() -> np.ndarray:
+        return numbers(screen(ADJUSTED, data, names))
+
+    agreed("100 exposures, by screen", screened, theirs, 0.7, rounds)
+    agreed("  by a formula for each", loop, theirs, None, min(rounds, 3))
 
 
 def effects(rounds: int) -> None:

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+_LONG, _FEW = 200, 5
+
 
 def blocks(count: int, width: int, budget: int) -> Iterator[slice]:
     """Split ``count`` items of ``width`` numbers into even runs of at most ``budget`` numbers."""
@@ -18,7 +20,16 @@ def blocks(count: int, width: int, budget: int) -> Iterator[slice]:
 
 def dot(a: Array, b: Array) -> Array:
     """Inner products along the last axis."""
-    return a @ b if b.ndim == 1 else np.einsum("...i,...i->...", a, b)
+    if b.ndim == 1:
+        return a @ b
+    if b.shape[-1] >= _LONG:
+        return (a[..., None, :] @ b[..., None])[..., 0, 0]
+    return np.einsum("...i,...i->...", a, b)
+
+
+def product(rows: Array, matrix: Array) -> Array:
+    """``rows @ matrix``. For a few rows BLAS would spend longer on rearranging the matrix."""
+    return (rows[:, None] @ matrix)[:, 0] if 1 < len(rows) <= _FEW else rows @ matrix
 
 
 def times(matrices: Array, vectors: Array) -> Array:
@@ -37,7 +48,7 @@ def pivots(matrices: Array) -> Array:
     NumPy rejects a whole stack for one bad matrix, so such a stack is factored by columns.
     """
     try:
-        return diagonal(np.linalg.cholesky(matrices))
+        return np.linalg.cholesky(matrices).diagonal(0, -2, -1)
     except np.linalg.LinAlgError:
         pass
     lower = np.zeros_like(matrices)
@@ -77,7 +88,10 @@ def solve(matrices: Array, right: Array) -> Array:
 
 def invert(matrices: Array) -> Array:
     """Invert a stack of matrices, with NaN for the singular ones."""
-    return solve(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
+    try:
+        return np.linalg.inv(matrices)
+    except np.linalg.LinAlgError:
+        return solve(matrices, np.broadcast_to(np.eye(matrices.shape[-1]), matrices.shape))
 
 
 def null_space(rows: Array, tol: float = 1e-9) -> Array:

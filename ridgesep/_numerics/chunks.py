@@ -10,7 +10,7 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from .arrays import Array, blocks
+from .arrays import Array, blocks, product
 
 _CHUNK_ROWS = 2048
 _FEW_COLUMNS = 8
@@ -55,7 +55,7 @@ class Chunk:
         products = self._products_for(len(weights))
         if products is None:
             return np.stack([(self.xt * w) @ self.xt.T for w in weights])
-        return (weights @ products.T).take(_packing(len(self.xt))[1], axis=1)
+        return product(weights, products.T).take(_packing(len(self.xt))[1], axis=1)
 
     def quadratic(self, matrices: Array) -> Array:
         """x' A x for each symmetric matrix A and each row x."""
@@ -63,9 +63,8 @@ class Chunk:
         if products is None:
             return np.stack([np.einsum("ij,ij->j", a @ self.xt, self.xt) for a in matrices])
         upper, _, multiplicity = _packing(len(self.xt))
-        return (
-            matrices.reshape(len(matrices), len(self.xt) ** 2).take(upper, axis=1) * multiplicity
-        ) @ products
+        flat = matrices.reshape(len(matrices), len(self.xt) ** 2)
+        return product(flat.take(upper, axis=1) * multiplicity, products)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,4 +90,5 @@ class Columns:
 
     def quadratic(self, matrices: Array) -> Array:
         """x' A x for each symmetric matrix A and each row x."""
-        return np.concatenate([chunk.quadratic(matrices) for chunk in self.chunks], axis=1)
+        parts = [chunk.quadratic(matrices) for chunk in self.chunks]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)

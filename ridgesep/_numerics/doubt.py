@@ -7,7 +7,8 @@ it. ``benchmarks/maxima.py`` checks the two constants on other data than chose t
 
 import numpy as np
 
-from .arrays import Array, invert, positive_definite, solve
+from . import progress
+from .arrays import Array, blocks, invert, positive_definite, product, solve, times
 from .firth import Firth
 from .levels import Levels
 from .likelihood import loglikelihood, moments
@@ -20,15 +21,21 @@ _LOOSE = 20.0
 
 def in_doubt(objective: Firth, beta: Array, normals: Array | None) -> Array:
     """For each row of ``beta``, whether a swap of rows in det H may lead higher."""
-    doubtful = np.ones(len(beta), dtype=bool)
+    sample, doubtful = objective.sample, np.ones(len(beta), dtype=bool)
     if levels := objective.levels:
         for run in objective.runs(len(beta), full=False):
             held = None if normals is None else normals[run]
             doubtful[run] = _by_level(objective, levels, beta[run], held)
+    elif len(beta) and len(sample.chunks) > 1:
+        # B is at most ½ max(x' H⁻¹ x) H, which settles most long data in one pass.
+        inverse = invert(loglikelihood(sample, beta).curvature)
+        spread = sample.longest_row * np.abs(inverse).sum(axis=2).max(axis=1)
+        doubtful = spread > 2 * _LEAST_CONVEXITY
     rows = np.flatnonzero(doubtful)
-    for run in objective.runs(len(rows)):
+    for run in blocks(len(rows), len(sample.x) + beta.shape[1] ** 2, 2**16):
         k = rows[run]
         doubtful[k] = _in_full(objective, beta[k], None if normals is None else normals[k])
+        progress.advance()
     return doubtful
 
 
@@ -45,21 +52,27 @@ def _by_level(objective: Firth, levels: Levels, beta: Array, normals: Array | No
 
 
 def _in_full(objective: Firth, beta: Array, normals: Array | None) -> Array:
-    sample, trials = objective.sample, objective.counts.trials
-    inverse = invert(loglikelihood(sample, beta).curvature)
-    # B is at most ½ max(x' H⁻¹ x) H, which settles most large data sets.
-    doubtful = sample.longest_row * np.abs(inverse).sum(axis=2).max(axis=1) > 2 * _LEAST_CONVEXITY
-    if not doubtful.any():
-        return doubtful
-    spread = sample.quadratic(inverse)
-    doubtful = spread.max(axis=1) > 2 * _LEAST_CONVEXITY
-    if not doubtful.any():
-        return doubtful
-    variance = moments(sample.predictor(beta)).variance
-    concave = sample.gram(trials * variance * (1 + variance * spread))
-    margin = objective.at(beta).curvature - (1 - _LEAST_CONVEXITY) * concave
+    sample = objective.sample
+    rows = moments(sample.predictor(beta))
+    weight = objective.counts.trials * rows.variance
+    inverse = invert(sample.gram(weight))
+    spread = mobility = sample.quadratic(inverse)
+    if not spread.max() > 2 * _LEAST_CONVEXITY:
+        return np.zeros(len(beta), dtype=bool)
     if normals is not None and spread.max() > _LOOSE:
         across = normals @ inverse
         fixed = across.swapaxes(1, 2) @ solve(across @ normals.swapaxes(1, 2), across)
-        spread = sample.quadratic(inverse - fixed)
-    return doubtful & ((spread.max(axis=1) > _LOOSE) | ~positive_definite(margin, normals))
+        mobility = sample.quadratic(inverse - fixed)
+    doubtful = mobility.max(axis=1) > _LOOSE
+
+    # The coupling is a sum of squares. One of them, that of the row with the greatest spread, is
+    # nearly all of it if a single exposure is rare.
+    centred, concave = rows.centred, weight * (1 + rows.variance * spread)
+    margin = sample.gram(_LEAST_CONVEXITY * concave - 2 * weight * spread * centred**2)
+    toward = times(inverse, sample.x[spread.argmax(axis=1)]) / np.sqrt(spread.max(axis=1))[:, None]
+    part = product(weight * centred * sample.linear(toward) ** 2, sample.x)
+    margin += 2 * part[:, :, None] * part[:, None, :]
+    if len(k := np.flatnonzero(~doubtful & ~positive_definite(margin, normals))):
+        margin = objective.at(beta[k]).curvature - (1 - _LEAST_CONVEXITY) * sample.gram(concave[k])
+        doubtful[k] = ~positive_definite(margin, None if normals is None else normals[k])
+    return doubtful

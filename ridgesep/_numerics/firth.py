@@ -15,7 +15,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from .arrays import Array, blocks, diagonal, invert, pivots, triangle
+from .arrays import Array, blocks, diagonal, invert, pivots, product, triangle
 from .levels import Arrow, Levels
 from .leverage import Leverage
 from .likelihood import Evaluation, LevelEvaluation, Objective, moments
@@ -121,7 +121,7 @@ class Firth(Objective):
             weight = variance * self.counts.pick(which, chunk.rows)[1]
             leverage = chunk.quadratic(inverse)
             leverage *= weight
-            gradient -= (leverage * centred) @ chunk.xt.T
+            gradient -= product(leverage * centred, chunk.xt.T)
             if len(some):
                 slope = weight[some] * centred[some]
                 variance[some] = 3 * variance[some] - 0.5

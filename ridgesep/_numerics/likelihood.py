@@ -8,7 +8,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 
 from . import progress
-from .arrays import Array, blocks, diagonal, dot
+from .arrays import Array, blocks, diagonal, dot, product
 from .chunks import Chunk
 from .levels import Arrow, Levels
 from .sample import Counts, Sample
@@ -118,7 +118,7 @@ class Objective:
     def _terms(self, beta: Array, which: Array, chunk: Chunk) -> tuple[Evaluation, Moments]:
         """One chunk's share of the log-likelihood."""
         value, residual, weight, rows = self._rows(beta, which, chunk)
-        return Evaluation(value, residual @ chunk.xt.T, chunk.gram(weight)), rows
+        return Evaluation(value, product(residual, chunk.xt.T), chunk.gram(weight)), rows
 
     def _rows(
         self, beta: Array, which: Array, chunk: Chunk | None

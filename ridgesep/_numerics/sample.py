@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from .arrays import Array, dot
+from .arrays import Array, dot, product
 from .chunks import Chunk, Columns
 from .levels import Levels, find_levels
 
@@ -85,11 +85,11 @@ class Sample:
 
     def linear(self, beta: Array) -> Array:
         """X β, one row per problem."""
-        return self.levels.predictor(beta) if self.levels else beta @ self.x.T
+        return self.levels.predictor(beta) if self.levels else product(beta, self.x.T)
 
     def predictor(self, beta: Array, chunk: Chunk | None = None) -> Array:
         """The same with the offset."""
-        eta = self.linear(beta) if chunk is None else beta @ chunk.xt
+        eta = self.linear(beta) if chunk is None else product(beta, chunk.xt)
         if self.offset is not None:
             eta += self.offset if chunk is None else self.offset[chunk.rows]
         return eta
