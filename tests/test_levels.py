@@ -117,7 +117,7 @@ def test_the_quick_test_for_doubt_clears_nothing_that_the_exact_one_would_not(se
     beta = problem.firth.maximum.beta + rng.normal(size=(60, 16)) * np.linspace(0, 0.6, 60)[:, None]
     normals = np.linalg.qr(rng.normal(size=(60, 16, 1)))[0].swapaxes(1, 2)
     with np.errstate(all="ignore"):
-        exact = doubt._in_full(objective, beta, normals)
+        exact = doubt._in_full(objective, beta, np.zeros(60, int), normals)
         assert list(doubt.in_doubt(objective, beta, normals)) == list(exact)
 
 

@@ -114,7 +114,7 @@ class Subjects:
             columns = {**columns, **changed}
         if coder and own is None:
             read = {name: c for name, c in columns.items() if name in coder.columns}
-            read = transfer.conform(coder, read, self.index)
+            read = transfer.conform(coder, read, self.index, changed)
             exog = coder.matrix(read, self.index)
             own = self._if_not_rowwise(variable, read)
         if own is not None:

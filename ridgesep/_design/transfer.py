@@ -1,5 +1,7 @@
 """Makes sure that a formula means for new rows what it meant for the fitted ones."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -11,11 +13,18 @@ from .formula import bare_name, names_in
 from .matrix import Coder, Columns
 
 
-def conform(coder: Coder, new: Columns, index: pd.Index) -> dict[str, pd.Series]:
-    """New rows' columns with the fitted types; a level that was not fitted is an error."""
+def conform(
+    coder: Coder, new: Columns, index: pd.Index, changed: Collection[str] | None = None
+) -> dict[str, pd.Series]:
+    """New rows' columns with the fitted types; a level that was not fitted is an error.
+
+    If only some have ``changed``, the others are known to conform.
+    """
     _verify(coder)
-    columns = dict(new)
+    columns, unknown = dict(new), set(new if changed is None else changed)
     for name, column in new.items():
+        if name not in unknown:
+            continue
         old = coder.columns.get(name, column)
         if checks.is_numeric(old) and (
             not checks.is_numeric(column) or (column.dtype == bool) != (old.dtype == bool)
@@ -28,7 +37,9 @@ def conform(coder: Coder, new: Columns, index: pd.Index) -> dict[str, pd.Series]
             known = loose.isin(list(old.cat.categories)).all()
             columns[name] = loose.astype(old.dtype) if known else loose
     for factor, info in coder.info.factor_infos.items():
-        if info.type == "categorical":
+        if info.type == "categorical" and (
+            changed is None or unknown & {*names_in(factor.code)[0]}
+        ):
             levels = coder.levels(factor.code, coder.evaluate(factor.code, columns, index)[0])
             if unseen := [level for level in levels if level not in info.categories]:
                 raise ValueError(

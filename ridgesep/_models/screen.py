@@ -83,7 +83,7 @@ def screen(
     check_alpha(alpha)
     check_jobs(n_jobs)
     options = plan(method if isinstance(method, str) else "method", method)
-    labels = [exposures] if isinstance(exposures, str) else list(exposures)
+    labels: list[Hashable] = [exposures] if isinstance(exposures, str) else list(exposures)
     adjusters = Adjusters(formula, data, labels, user_names(), model_options)
     size = 1 if n_jobs == 1 else min(_MOST_IN_TASK, 1 + len(labels) // _FEWEST_TASKS)
     tasks = (

@@ -96,6 +96,13 @@ class Levels:
         own, n = self.into @ matrices @ self.into.T, self.count
         return Arrow(self, diagonal(own)[:, :n], own[:, n:, :n], own[:, n:, n:]).quadratic()
 
+    def extended(self, rows: Array, column: Array) -> "Levels":
+        """The same for these rows, with one more column at the end."""
+        into = np.eye(len(self.into) + 1)
+        into[:-1, :-1] = self.into
+        z = np.column_stack([self.z[rows], column])
+        return Levels(self.level[rows], self.count, Columns(z), into)
+
     def whitened(self, whitening: Array) -> "Levels":
         """The same for the columns X @ ``whitening``, in the basis that loses the fewest digits.
 

@@ -69,8 +69,8 @@ class Problem:
     def outliers(self) -> dict[int, Array]:
         """For each column with influential outlying values, row weights that tame them."""
         x, found = self.sample.x, {}
-        some = x[:: 1 + len(x) // 2000]
-        centre = np.median(some, axis=0)
+        some = np.sort(x[:: 1 + len(x) // 2000], axis=0)
+        centre = (some[len(some) // 2] + some[(len(some) - 1) // 2]) / 2
         deviation = np.sort(np.abs(some - centre), axis=0)
         # The median of the deviations that are not 0, since many values may be equal.
         middle = (len(some) + np.count_nonzero(deviation < 1e-12, axis=0) - 1) // 2

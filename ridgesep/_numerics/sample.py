@@ -83,6 +83,12 @@ class Sample:
         levels = self.levels and self.levels.whitened(whitening)
         return replace(self, x=(whitening.T @ self.x.T).T, known_levels=levels)
 
+    def extended(self, rows: Array, column: Array, counts: Counts) -> "Sample":
+        """These rows, which may repeat, with one more column at the end and with other counts."""
+        x = np.vstack([self.x.T[:, rows], column]).T
+        offset = None if self.offset is None else self.offset[rows]
+        return Sample(x, counts, offset, self.levels and self.levels.extended(rows, column))
+
     def linear(self, beta: Array) -> Array:
         """X β, one row per problem."""
         return self.levels.predictor(beta) if self.levels else product(beta, self.x.T)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from .._design.penalty import Penalty
-from .._messages import check_choice, check_integer
-from .._numerics import progress
+from .._messages import check_choice, check_integer, counted
+from .._numerics import cost, progress
 from .._numerics.arrays import Array, blocks
 from .._numerics.firth import Firth
 from .._numerics.likelihood import Objective, loglikelihood
@@ -14,8 +14,9 @@ from .._numerics.lost import find_lost
 from .._numerics.newton import maximize
 from .._numerics.restarts import tamed
 from .._numerics.sample import Counts
+from .._warnings import TuningWarning
 from .mse import Target, bound_reached, make_target
-from .options import HIGHEST, LOWEST, make_grid, make_seed, require_subjects
+from .options import HIGHEST, LOWEST, announce, make_grid, make_seed, require_subjects
 from .record import Rule, Tuning
 
 MOST_RESAMPLES = 100_000
@@ -40,6 +41,12 @@ def tune(
     generator, subjects = np.random.default_rng(seed), int(cells.sum())
     draws, lost, events = np.empty((3, n_boot))
     m, p = problem.sample.x.shape
+    announce(
+        cost.bootstrap(problem.firth_objective, n_boot),
+        f"B-tuning must fit {counted(p, 'coefficient')} in each of {n_boot:,} resamples",
+        "fit(log_f=2) and firth_logit need no resamples; a smaller n_boot= is also faster.",
+        TuningWarning,
+    )
     progress.begin("Bootstrap", n_boot)
     for run in blocks(n_boot, m + p * p, 2**22):
         size = run.stop - run.start

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._design.penalty import Penalty
 from .._design.problem import NamedProblem
-from .._messages import check_integer, listing
+from .._messages import check_integer, counted, listing
 from .._numerics.arrays import Array
+from .._warnings import RidgesepWarning, warn
 
 LOWEST, HIGHEST = 1e-6, 20.0
 MOST_GRID_POINTS = 10_000
@@ -56,6 +57,13 @@ def make_seed(rng: Any) -> int:
     if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(2**32))
     return check_integer("rng", rng, 0)
+
+
+def announce(seconds: float, work: str, cheaper: str, category: type[RidgesepWarning]) -> None:
+    """Say before it starts that some work will take minutes, and what would not."""
+    if seconds > 60:
+        minutes = counted(round(seconds / 60), "minute")
+        warn(f"{work}, which may take about {minutes}. {cheaper}", category)
 
 
 def require_penalized(penalty: Penalty) -> None:

@@ -10,12 +10,13 @@ from scipy.special import expit
 
 from .._design.penalty import Penalty
 from .._messages import check_choice, check_integer
-from .._numerics import progress
+from .._numerics import cost, progress
 from .._numerics.arrays import Array, blocks
 from .._numerics.sample import Sample
-from .._warnings import TuningWarning, warn
+from .._warnings import TuningWarning
 from . import holdout
 from .options import (
+    announce,
     boundary,
     edge_tolerance,
     least,
@@ -114,7 +115,7 @@ def _prepare(
         recipe = {"grid": lam.tolist()}
         if folds is None:
             how, splits = "leave-one-out", holdout.leave_one_out(sample)
-            _warn_if_slow(sample)
+            _warn_if_slow(penalty)
         else:
             folds = check_integer("folds", folds, 2, min(sample.subjects, MOST_FOLDS))
             seed = make_seed(0 if rng is _DEFAULT else rng)
@@ -197,17 +198,14 @@ def _require_two_of_each(penalty: Penalty) -> None:
         )
 
 
-def _warn_if_slow(sample: Sample) -> None:
-    m, p = sample.x.shape
-    refits = len(sample.cells[0])
-    # About 40 evaluations per refit, at the speed of one core of an ordinary computer.
-    minutes = 40 * refits * (m * (20 + p * p / 16) + p**3) * 1e-9 / 60
-    if minutes > 1:
-        warn(
-            f"Leave-one-out must refit the model for each of {refits:,} different subjects, which "
-            f"may take about {minutes:,.0f} minute(s). folds=10 is much faster.",
-            TuningWarning,
-        )
+def _warn_if_slow(penalty: Penalty) -> None:
+    refits = len(penalty.problem.sample.cells[0])
+    announce(
+        cost.leave_one_out(penalty.objective(1.0), refits),
+        f"Leave-one-out must refit the model for each of {refits:,} different subjects",
+        "folds=10 is much faster.",
+        TuningWarning,
+    )
 
 
 RULES = (
