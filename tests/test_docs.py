@@ -27,6 +27,7 @@ def test_python_blocks_run_in_order_and_print_what_is_shown(page, capsys, tmp_pa
     printed = capsys.readouterr().out
     assert printed
     for shown in blocks(page, "text"):
+        assert shown.strip()
         assert shown in printed
 
 
