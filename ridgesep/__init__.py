@@ -7,6 +7,7 @@ from ._models.diagnosis import detect_separation
 from ._models.models import FirthLogit, RidgeLogit, firth_logit, ridge_logit
 from ._models.pool import pool
 from ._models.saving import load
+from ._models.screen import screen
 from ._models.table import table
 from ._warnings import (
     ConvergenceWarning,
@@ -35,5 +36,6 @@ __all__ = [
     "pool",
     "ridge_logit",
     "saturated",
+    "screen",
     "table",
 ]

@@ -82,7 +82,7 @@ def test_only_rules_and_stored_functions_are_imported_at_run_time():
 
 def test_public_names():
     promised = """FirthLogit RidgeLogit firth_logit ridge_logit compare detect_separation pool
-        augment load table datasets saturated RidgesepWarning ConvergenceWarning DataWarning
+        augment load screen table datasets saturated RidgesepWarning ConvergenceWarning DataWarning
         SeparationWarning TuningWarning"""
     visible = {name for name in dir(ridgesep) if not name.startswith("_")} - {"simulation"}
     assert visible == set(ridgesep.__all__) == set(promised.split())

@@ -252,6 +252,6 @@ def _flac(firth: Fits) -> Fits:
     events, trials = sample.counts.events, sample.counts.trials
     leverage = (trials * moments(sample.predictor(beta)).variance * sample.quadratic(inverse))[0]
     counts = Counts(np.append(events, leverage / 2), np.append(trials, leverage))
-    x = np.column_stack([np.tile(sample.x, (2, 1)), np.repeat([0.0, 1.0], len(sample.x))])
-    offset = None if sample.offset is None else np.tile(sample.offset, 2)
-    return fit(Objective(Sample(x, counts, offset), counts), np.append(beta, 0.0)[None])
+    rows, copies = np.tile(np.arange(len(sample.x)), 2), np.repeat([0.0, 1.0], len(sample.x))
+    augmented = sample.extended(rows, copies, counts)
+    return fit(Objective(augmented, counts), np.append(beta, 0.0)[None])

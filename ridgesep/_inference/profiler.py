@@ -19,6 +19,7 @@ from .._numerics.mode import modes
 from .._warnings import ConvergenceWarning, DataWarning, RidgesepWarning, warn
 from .estimate import Estimate
 from .memory import Key, Memory, digest, keys
+from .notice import announce_limits
 
 # A risk within exp(-25) of 0 or 1 is on that bound.
 _AT_THE_BOUND = 25.0
@@ -129,6 +130,7 @@ class Profiler:
                 tail = profile.tails(self.mixtures, both[rows[confirmed]], saved[confirmed, 0])[0]
                 confirmed[confirmed] = np.abs(tail + alpha / 2) < 1e-5 * alpha
             found[confirmed], todo = saved[confirmed], todo & ~confirmed
+            announce_limits(self.mixtures, int(todo.sum()))
             found[todo] = np.column_stack(profile.limits(self.mixtures, both[rows[todo]], alpha))
             return sign[rows] * found[:, 0], found[:, 1]
 
