@@ -4,7 +4,8 @@ from . import _warnings, datasets, saturated  # noqa: F401
 from ._models.augment import augment
 from ._models.compare import compare
 from ._models.diagnosis import detect_separation
-from ._models.models import FirthLogit, RidgeLogit, firth_logit, ridge_logit
+from ._models.formulas import firth_logit, ridge_logit
+from ._models.models import FirthLogit, RidgeLogit
 from ._models.pool import pool
 from ._models.saving import load
 from ._models.screen import screen

@@ -18,13 +18,13 @@ from .._report.progress import watching
 from .._report.report import Report
 from .._tuning import prior
 from .._warnings import RidgesepWarning, warn
+from .hypotheses import Terms
 from .inference import Labels
 from .methods import plan_with_posterior
 from .models import FirthLogit, RidgeLogit
 from .options import Frame, ModelOptions
 from .results import LogitResults
 from .saving import Storable, restore
-from .tests import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

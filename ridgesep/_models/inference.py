@@ -20,10 +20,10 @@ from .._report import plots, tables, wording
 from .._report.formats import Table
 from .._report.progress import watching
 from .effects import Effects
+from .hypotheses import Terms
 from .options import Combinations
 from .posterior import Posterior
 from .table import Tables
-from .tests import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

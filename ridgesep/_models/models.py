@@ -1,21 +1,13 @@
-"""The two models and their formula calls."""
+"""The two models, and how each is fitted."""
 
 import copy
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import Any, Literal, Self, Unpack
+from typing import Any, Literal, Unpack
 
-import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit
-from statsmodels.base.model import GenericLikelihoodModel
 
-from .._caller import user_names
-from .._design import data as reading
-from .._design.newdata import read_new, read_validation
-from .._design.scaling import make_design
+from .._design.newdata import read_validation
 from .._inference.clustered import require_independent
 from .._inference.estimate import (
     Estimate,
@@ -24,194 +16,26 @@ from .._inference.estimate import (
     ridge_estimate,
     ridge_likelihood,
 )
-from .._messages import check_choice, counted, suggest
-from .._numerics.arrays import Array
-from .._report import wording
+from .._messages import counted, suggest
 from .._report.progress import watching
-from .._storage.reading import read_data, read_estimate
-from .._storage.writing import data_state, fit_state
 from .._tuning import choose_rule
-from .._warnings import warn
-from . import refused
+from .base import Model
 from .options import (
     SEED,
-    Column,
     Focus,
     Frame,
     Interval,
-    Missing,
-    NoOthers,
     Rng,
-    RowOptions,
     SolverOptions,
     Standardize,
-    Subset,
-    Which,
     fit_options,
 )
-from .refused import Refused
 from .results import LogitResults
-from .saving import Storable
 
 _FIXED_BEFOREHAND = ("lam", "prior_or", "log_f")
 
 
-class _Logit(Storable, GenericLikelihoodModel, kind="model"):
-    """What the two models share. A model is never changed by fitting it."""
-
-    loglikeobs = Refused(refused.PER_ROW)
-    score_obs = Refused(refused.PER_ROW)
-    hessian_factor = Refused(refused.PER_ROW)
-    expandparams = Refused(refused.FIXED)
-    reduceparams = Refused(refused.FIXED)
-    cdf = Refused("use scipy.special.expit.")
-    pdf = Refused("use scipy.stats.logistic.pdf.")
-    cov_params_func_l1 = Refused(refused.LASSO)
-    fit_regularized = Refused(refused.LASSO)
-    fit_constrained = Refused(refused.FIXED)
-    get_distribution = Refused("use scipy.stats.bernoulli(predict(params)).")
-    score_factor = Refused(refused.PER_ROW)
-
-    summary = Refused("this is a model. Call .fit() on it first.")
-
-    _estimate: Estimate | None = None
-
-    def __init__(
-        self,
-        endog: ArrayLike,
-        exog: Frame,
-        *,
-        freq_weights: Column = None,
-        sample_weights: Column = None,
-        groups: Column = None,
-        offset: Column = None,
-        event: Hashable = None,
-        missing: Missing = "drop",
-        **unknown: Unpack[NoOthers],
-    ) -> None:
-        reading.refuse_keywords(unknown, subset=False)
-        if isinstance(endog, str):
-            raise ValueError(
-                f"{endog!r} is a formula. Use ridge_logit, firth_logit or from_formula."
-            )
-        self._take(
-            reading.from_arrays(
-                endog,
-                exog,
-                freq_weights=freq_weights,
-                sample_weights=sample_weights,
-                groups=groups,
-                offset=offset,
-                event=event,
-                missing=missing,
-            )
-        )
-
-    @classmethod
-    def from_formula(
-        cls, formula: str, data: Frame, subset: Subset = None, **options: Unpack[RowOptions]
-    ) -> Self:
-        """Build the model from a formula; see ``ridge_logit``."""
-        return cls._from_data(
-            reading.from_formula(formula, data, user_names(), subset=subset, **options)
-        )
-
-    @classmethod
-    def _from_data(cls, data: reading.Data) -> Self:
-        model = cls.__new__(cls)
-        model._take(data)
-        return model
-
-    def _take(self, data: reading.Data) -> None:
-        self._design = make_design(data)
-        endog, exog = data.events / data.trials, _read_only(data.exog)
-        GenericLikelihoodModel.__init__(self, endog, exog, hasconst=False)
-        self.data.xnames, self.data.ynames = list(data.names), data.outcome.name
-        self.freq_weights = _read_only(data.weights)
-        self.offset = None if data.offset is None else _read_only(data.offset)
-        if data.coder:
-            self.formula = data.coder.formula.text
-
-    def initialize(self) -> None:
-        """Set the counts of parameters that statsmodels expects."""
-        problem = self._design.problem
-        self.k_constant = self.data.k_constant = int(problem.intercept is not None)
-        self.data.const_idx = problem.intercept
-        self.df_model = float(len(problem.names) - self.k_constant)
-        self.df_resid = problem.sample.subjects - len(problem.names)
-
-    def _unfitted_likelihood(self) -> Likelihood:
-        raise NotImplementedError
-
-    @cached_property
-    def _likelihood(self) -> Likelihood:
-        return self._estimate.likelihood if self._estimate else self._unfitted_likelihood()
-
-    def loglike(self, params: ArrayLike) -> float:
-        """The penalized log-likelihood. A ridge model has a penalty only as ``results.model``."""
-        return self._likelihood.at(self._ordered(params))[0]
-
-    def nloglike(self, params: ArrayLike) -> float:
-        """The negative of ``loglike``."""
-        return -self.loglike(params)
-
-    def score(self, params: ArrayLike) -> Array:
-        """The gradient of ``loglike``."""
-        return self._likelihood.at(self._ordered(params))[1]
-
-    def hessian(self, params: ArrayLike) -> Array:
-        """The exact Hessian of ``loglike``."""
-        return self._likelihood.at(self._ordered(params))[2]
-
-    def information(self, params: ArrayLike) -> Array:
-        """The negative of ``hessian``."""
-        return -self.hessian(params)
-
-    def predict(
-        self, params: ArrayLike, exog: Frame = None, which: Which = "mean", *, offset: Column = None
-    ) -> Array:
-        """Probabilities or logits at ``params``: of the fitted rows, a frame or a design matrix."""
-        check_choice("which", which, ["mean", "linear"])
-        rows = read_new(self._design.data, exog, offset)
-        eta = np.full(len(rows.index), np.nan)
-        eta[rows.complete] = rows.exog @ self._ordered(params) + (
-            0 if rows.offset is None else rows.offset
-        )
-        return expit(eta) if which == "mean" else eta
-
-    def _ordered(self, params: Any) -> Array:
-        if isinstance(params, pd.Series) and set(params.index) == set(self.exog_names):
-            params = params[self.exog_names]
-        return np.asarray(params, dtype=float)
-
-    def _fitted(self, estimate: Estimate) -> Self:
-        """A copy of this model that carries the penalty."""
-        fitted = type(self).__new__(type(self))
-        fitted.__dict__.update(self.__dict__, _estimate=estimate, _likelihood=estimate.likelihood)
-        return fitted
-
-    def _with(self, estimate: Estimate, progress: bool) -> LogitResults:
-        return LogitResults(self._fitted(estimate), estimate, progress)
-
-    def _warned(self, estimate: Estimate, progress: bool) -> LogitResults:
-        for message, category in wording.cautions(estimate):
-            warn(message, category)
-        return self._with(estimate, progress)
-
-    @classmethod
-    def _restore(cls, state: dict[str, Any]) -> "_Logit":
-        own = FirthLogit if state["method"] == "firth" else RidgeLogit
-        model = own._from_data(read_data(state["data"]))
-        return model._fitted(read_estimate(model._design, state)) if "fit" in state else model
-
-    def _state(self) -> dict[str, Any]:
-        if self._estimate:
-            return {"kind": "model", **fit_state(self._estimate)}
-        method = "firth" if isinstance(self, FirthLogit) else "ridge"
-        return {"kind": "model", "method": method, "data": data_state(self._design.data)}
-
-
-class FirthLogit(_Logit):
+class FirthLogit(Model):
     """Logistic regression with Firth's correction, which maximizes l + ½ log det X'WX.
 
     Parameters
@@ -224,6 +48,8 @@ class FirthLogit(_Logit):
     event, missing
         As for ``ridge_logit``.
     """
+
+    _method = "firth"
 
     def fit(
         self,
@@ -253,11 +79,13 @@ class FirthLogit(_Logit):
         return firth_estimate(self._design, None).likelihood
 
 
-class RidgeLogit(_Logit):
+class RidgeLogit(Model):
     """Ridge logistic regression, which maximizes l − (λ/2) Σ β² over standardized slopes β.
 
     The parameters are those of ``FirthLogit``.
     """
+
+    _method = "ridge"
 
     def fit(
         self,
@@ -374,90 +202,3 @@ class RidgeLogit(_Logit):
 
     def _unfitted_likelihood(self) -> Likelihood:
         return ridge_likelihood(self._design, self._design.penalty("none", None).objective(0.0))
-
-
-def ridge_logit(
-    formula: str,
-    data: Frame,
-    subset: Subset = None,
-    *,
-    freq_weights: Column = None,
-    sample_weights: Column = None,
-    groups: Column = None,
-    offset: Column = None,
-    event: Hashable = None,
-    missing: Missing = "drop",
-    **unknown: Unpack[NoOthers],
-) -> RidgeLogit:
-    """A ridge logistic model from a formula. Call ``fit`` on it.
-
-    Parameters
-    ----------
-    formula : str
-        Such as ``"y ~ x + C(g)"``, or ``"events + nonevents ~ x"`` for grouped counts. A formula
-        is code that runs, so it must come from someone you trust.
-    data : DataFrame
-        From pandas or polars, or a dict of columns.
-    subset : mask or list of index labels, optional
-        The rows to use.
-    freq_weights : str or array_like, optional
-        How many subjects each row stands for.
-    sample_weights : str or array_like, optional
-        Inverse-probability or survey weights, in any unit. They are taken as known.
-    groups : str or array_like, optional
-        Each row's cluster. With this or ``sample_weights`` the intervals and tests allow for the
-        design, and the fit must be Firth's or have a fixed penalty or prior.
-    offset : str or array_like, optional
-        A part of the linear predictor whose coefficient is 1.
-    event : optional
-        The level of the outcome that is modelled. Not needed for 0/1, true/false, yes/no or
-        case/control.
-    missing : {"drop", "raise"}
-        Rows with missing values are dropped, and counted in the summary, by default.
-    """
-    return RidgeLogit.from_formula(
-        formula,
-        data,
-        subset,
-        freq_weights=freq_weights,
-        sample_weights=sample_weights,
-        groups=groups,
-        offset=offset,
-        event=event,
-        missing=missing,
-        **unknown,
-    )
-
-
-def firth_logit(
-    formula: str,
-    data: Frame,
-    subset: Subset = None,
-    *,
-    freq_weights: Column = None,
-    sample_weights: Column = None,
-    groups: Column = None,
-    offset: Column = None,
-    event: Hashable = None,
-    missing: Missing = "drop",
-    **unknown: Unpack[NoOthers],
-) -> FirthLogit:
-    """A logistic model with Firth's correction, from a formula; see ``ridge_logit``."""
-    return FirthLogit.from_formula(
-        formula,
-        data,
-        subset,
-        freq_weights=freq_weights,
-        sample_weights=sample_weights,
-        groups=groups,
-        offset=offset,
-        event=event,
-        missing=missing,
-        **unknown,
-    )
-
-
-def _read_only(array: Array) -> Array:
-    view = array.view()
-    view.flags.writeable = False
-    return view

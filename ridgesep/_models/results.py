@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit, log_expit, ndtri, xlogy
+from scipy.special import ndtri
 from statsmodels.base.model import GenericLikelihoodModelResults
 
 from .._design.newdata import read_new
@@ -26,21 +26,23 @@ from .._report.records import TuningRecord
 from .._report.report import Report
 from .._storage.writing import fit_state
 from .._warnings import TuningWarning, warn
-from . import refused
+from .hypotheses import Terms
 from .inference import Inference, Labels
 from .margins import MarginalEffects
 from .options import Column, Frame, Which
 from .prediction import Prediction
-from .refused import Refused
+from .refused import NotForResults
+from .residuals import Residuals
 from .saving import Storable, restore
-from .tests import Terms
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="results"):
+class LogitResults(
+    Inference, Residuals, Storable, NotForResults, GenericLikelihoodModelResults, kind="results"
+):
     """A penalized logistic regression, with profile-likelihood or CLIP inference.
 
     Attributes
@@ -55,33 +57,6 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
 
     scale = 1.0
     use_t = False
-
-    t_test = Refused(refused.WALD)
-    t_test_pairwise = Refused(refused.WALD)
-    f_test = Refused(refused.WALD)
-    wald_test = Refused(refused.WALD)
-    wald_test_terms = Refused(refused.WALD)
-    get_nlfun = Refused(refused.WALD)
-    bsejac = Refused(refused.SANDWICH)
-    bsejhj = Refused(refused.SANDWICH)
-    covjac = Refused(refused.SANDWICH)
-    covjhj = Refused(refused.SANDWICH)
-    score_obsv = Refused(refused.PER_ROW)
-    hessv = Refused("use model.hessian(params).")
-    df_modelwc = Refused("use df_effective.")
-    bootstrap = Refused("it would lose the weights and the fit's options. Use conf_int().")
-    initialize = Refused("results never change. Call the model's fit() again.")
-    remove_data = Refused("intervals need the rows. Only the columns in the model are kept.")
-    get_influence = Refused(
-        "its measures rest on maximum likelihood. See resid_dev and resid_pearson."
-    )
-    get_distribution = Refused("use scipy.stats.bernoulli(predict()).")
-    im_ratio = Refused(refused.PER_ROW)
-    info_criteria = Refused("use aic or bic, which count the effective degrees of freedom.")
-    mle_settings = Refused("the solver has nothing to set. See tuning for the choice of lambda.")
-    score_test = Refused("use lr_test() or anova().")
-    set_null_options = Refused("llnull needs no options.")
-    summary2 = Refused("use summary(), summary_frame() or table().")
 
     def __init__(self, model: Any, estimate: Estimate, progress: bool) -> None:
         # The inherited constructors only set attributes that are properties here.
@@ -224,46 +199,6 @@ class LogitResults(Inference, Storable, GenericLikelihoodModelResults, kind="res
         """−2 ``llf_unpenalized`` + log(``nobs``) ``df_effective``."""
         require_independent(self._estimate.design, "BIC")
         return float(np.log(self.nobs) * self.df_effective - 2 * self.llf_unpenalized)
-
-    @property
-    def fittedvalues(self) -> pd.Series:
-        """The fitted probability of each row used."""
-        return pd.Series(expit(self._estimate.predictor()), self._estimate.design.data.index)
-
-    @property
-    def resid_response(self) -> pd.Series:
-        """The outcome, or the proportion of events, less the fitted probability."""
-        data = self._estimate.design.data
-        return data.events / data.trials - self.fittedvalues
-
-    @property
-    def resid_generalized(self) -> pd.Series:
-        """The same as ``resid_response``."""
-        return self.resid_response
-
-    def pred_table(self, threshold: float = 0.5) -> Array:
-        """Subjects by outcome (rows) and by whether their probability exceeds ``threshold``."""
-        data, above = self._estimate.design.data, self.fittedvalues.to_numpy() > threshold
-        counts = np.array([data.trials - data.events, data.events]) * data.weights
-        return counts @ np.column_stack([~above, above])
-
-    @property
-    def resid_pearson(self) -> pd.Series:
-        """Pearson residuals. As in statsmodels' GLM, frequency weights do not scale them."""
-        data, eta = self._estimate.design.data, self._estimate.predictor()
-        with np.errstate(all="ignore"):
-            above = np.where(data.events > 0, data.events * np.exp(-eta / 2), 0.0)
-            others = data.trials - data.events
-            below = np.where(others > 0, others * np.exp(eta / 2), 0.0)
-        return pd.Series((above - below) / np.sqrt(data.trials), data.index)
-
-    @property
-    def resid_dev(self) -> pd.Series:
-        """Deviance residuals."""
-        data, eta = self._estimate.design.data, self._estimate.predictor()
-        sides = ((data.events, eta), (data.trials - data.events, -eta))
-        half = sum(xlogy(n, n / data.trials) - n * log_expit(logit) for n, logit in sides)
-        return pd.Series(np.copysign(np.sqrt(2 * np.abs(half)), self.resid_pearson), data.index)
 
     def mc_error(self, alpha: float = 0.05) -> pd.DataFrame:
         """For B-tuning, how much each number would vary from one seed to the next.

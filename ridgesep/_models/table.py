@@ -20,14 +20,14 @@ from .._report.manuscript import ManuscriptTable
 from .._report.naming import Names
 from .._report.sheet import Sheet
 from .effects import Measure
-from .tests import Tests
+from .hypotheses import Hypotheses
 
 Labels = Mapping[Any, str] | None
 Per = Mapping[str, float | tuple[float, str]] | None
 At = Mapping[str, Iterable[object] | object] | None
 
 
-class Tables(Tests):
+class Tables(Hypotheses):
     def table(
         self,
         *,

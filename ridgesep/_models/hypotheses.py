@@ -17,7 +17,7 @@ from .._report.records import LRTest, noted
 Terms = str | int | Sequence[str | int]
 
 
-class Tests:
+class Hypotheses:
     _profiler: Profiler
 
     @property
