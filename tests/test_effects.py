@@ -76,7 +76,7 @@ def test_check_points_for_the_trial(trial):
     assert list(frame.columns) == ["site", "level", "reference", *VALUES]
     assert list(frame.iloc[-2, :3]) == ["Michigan", "indomethacin", "placebo"]
     assert "case-control" in str(frame)
-    assert "flac" in str(frame)
+    assert "FLAC" in str(frame)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -311,3 +311,8 @@ def test_a_quantity_with_several_branches_spans_the_whole_likelihood_region(seed
         for measure, values in (("rd", high - low), ("rr", high / low)):
             limits = row(result.effects("x", measure=measure, **at))[1:3]
             assert limits == approx([values.min(), values.max()], abs=3e-3 * np.ptp(values))
+
+
+def test_subgroups_of_an_additive_model_are_not_passed_off_as_a_subgroup_analysis(trial, data):
+    assert "no interaction" in str(fit("FC", FULL, data).effects("NV", by={"PI": 9}))
+    assert "no interaction" not in str(trial.effects("treatment", by="site"))

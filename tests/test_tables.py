@@ -257,7 +257,7 @@ def test_a_curve_is_shown_at_values(term):
         TRIAL.age.quantile([0.1, 0.25, 0.5, 0.75, 0.9]).round()
     )
     assert f"{TRIAL.age.median():g}|Reference" in lines(default)
-    assert any(line.startswith("Nonlinearity|") for line in lines(default))
+    assert any(line.startswith("Nonlinearity|") for line in lines(default)) == ("log" not in term)
     with pytest.raises(ValueError, match="is a curve"):
         result.table(per={"age": 10})
 

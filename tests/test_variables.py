@@ -113,3 +113,59 @@ def test_a_basis_is_not_shown_as_odds_ratios():
     plt.close("all")
     assert len(ax.get_yticklabels()) == 1
     assert "plot_effects" in ax.get_title("left")
+
+
+def test_nonlinearity_is_tested_only_against_a_line_that_the_model_holds(data):
+    for terms, tested in (
+        ("np.log(EH)", False),
+        ("NV * np.log(EH)", False),
+        ("EH + log(EH)", True),
+    ):
+        assert (
+            "EH: nonlinear" in fit("FC", f"HG ~ {terms}", data).anova("variable").index
+        ) == tested
+
+
+@pytest.mark.parametrize(
+    "labels",
+    [
+        {"g": {1: "white", 2: "black"}, "HG": {1: "high"}},
+        {("g", 1): "white", ("g", 2): "black", ("HG", 1): "high"},
+    ],
+)
+def test_levels_are_labelled_everywhere(data, labels):
+    result = fit("FC", "HG ~ EH + C(g)", data.assign(g=1 + np.arange(79) % 3))
+    assert "g: black (vs white)" in str(result.summary(labels=labels))
+    assert "  black " in str(result.table(labels=labels))
+    assert "HG = high" in str(result.table(labels=labels))
+    ax = result.plot_effects("g", labels=labels).axes[0]
+    assert [tick.get_text() for tick in ax.get_xticklabels()] == ["white", "black", "3"]
+    assert "reference: white" in ax.get_ylabel()
+    plt.close("all")
+
+
+def test_a_table_says_where_it_shows_a_factor_otherwise_than_it_was_fitted():
+    def text(table):
+        return " ".join(str(table).split())
+
+    firth, prior = (fit(m, "pancreatitis ~ site + age", DATA) for m in ("FC", {"log_f": 2}))
+    table = firth.table(ref={"site": "Indiana", "age": 30})
+    expected = firth.effects("site", ref="Indiana").set_index("level").estimate
+    assert dict(table.frame.set_index("level").estimate[:4]) == approx(dict(expected))
+    assert table.frame.set_index("level").estimate[30] == 1
+    assert "The penalty on" not in text(table)
+    assert "each level with Case Western" in text(prior.table(ref={"site": "Indiana"}))
+    assert "site also has Kentucky and Michigan" in text(firth.table(at={"site": "Indiana"}))
+    assert table.plot(notes=False).get_figheight() < table.plot().get_figheight()
+    plt.close("all")
+
+
+def test_likely_slips_get_a_hint(data):
+    data["race"] = 1 + np.arange(79) % 3
+    assert "write C(race)" in " ".join(str(fit("FC", FULL + " + race", data).summary()).split())
+    assert "write C(" not in str(fit("FC", FULL + " + C(race)", data).summary())
+    assert len(fit({"log_f": 2}, "HG ~ C(race)", data).posterior("race")) == 2
+    with pytest.raises(ValueError, match="'race' has the levels 1, 2, 3"):
+        fit("FC", "HG ~ C(race, Treatment('2'))", data)
+    with pytest.raises(TypeError, match="Use ridge_logit"):
+        fit({"correction": None, "log_f": 2}, FULL, data)

@@ -87,7 +87,10 @@ def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
     if re.search(r"-\s*offset\(", bare):
         raise ValueError(f"The formula {text!r} subtracts an offset. Write + offset(-z) instead.")
     if re.search(r"\(\s*1\s*\|", bare):
-        raise ValueError(f"The formula {text!r} has a random effect. Write C(g) for a fixed one.")
+        raise ValueError(
+            f"The formula {text!r} has a random effect, and none is offered. Give groups='g' for "
+            "intervals that allow for the clusters, or write C(g) for a fixed effect of each."
+        )
     masked = "".join("_" * len(part) if k % 2 else part for k, part in enumerate(parts))
     whole, at = "".join(parts), masked.find("~")
     left, tilde, right = whole[:at], at >= 0, whole[at + 1 :]

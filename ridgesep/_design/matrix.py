@@ -15,7 +15,7 @@ from .._messages import listing
 from .._numerics.arrays import Array
 from . import columns as checks
 from .bridge import Factor, unbox
-from .formula import Formula, bare_name, bounded_splines, environment, names_in
+from .formula import Formula, bare_name, bounded_splines, column_in, environment, names_in
 from .levels import check_factor
 from .names import spelled
 
@@ -122,6 +122,10 @@ class Coder:
                 if name in columns and len(codes) == 1:
                     check_factor(columns[name], name, spelled(name))
             reason = error.message if isinstance(error, patsy.PatsyError) else str(error)
+            for code in codes if "specified level" in reason else ():
+                if "Treatment" in code and (own := column_in(code)) and own in columns:
+                    levels = pd.Categorical(columns[own]).categories
+                    reason += f". {own!r} has the levels {listing(levels)}"
             raise ValueError(f"{what!r} cannot be evaluated: {reason}") from error
 
     def _require_spline_range(self, codes: list[str], columns: Columns) -> None:

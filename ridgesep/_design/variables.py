@@ -35,6 +35,19 @@ def _key(name: object) -> str:
     return "".join(_QUOTING.sub(r"\1", str(name)).split()).replace('"', "'")
 
 
+def flat_labels(given: Any) -> dict[Any, str]:
+    """Labels by name and by (name, level); the latter may also be given as a dict by name."""
+    if given is not None and not isinstance(given, Mapping):
+        raise ValueError(f"labels={given!r} is no dict. Give one such as {{'site': 'Centre'}}.")
+    flat: dict[Any, str] = {}
+    for key, label in (given or {}).items():
+        if isinstance(label, Mapping):
+            flat |= {(key, level): str(text) for level, text in label.items()}
+        else:
+            flat[key] = str(label)
+    return flat
+
+
 class Variables:
     """Iterating gives each ``Variable``, in the formula's order."""
 
@@ -156,18 +169,27 @@ class Variables:
         """Whether a column holds a spline's basis function, which means nothing by itself."""
         return any(part.basis for part in self.parts[j])
 
+    def level_labels(self, given: Mapping[Any, Any] | None) -> dict[tuple[str, Any], str]:
+        """Those of the labels that name a level, by the variable's name and the level itself."""
+        found = {}
+        for key, label in flat_labels(given).items():
+            own = self.get(key[0]) if isinstance(key, tuple) and len(key) == 2 else None
+            if own and (k := own.find(key[1])) is not None:
+                found[own.name, own.levels[k]] = label
+        return found
+
     def labels(self, given: Mapping[Any, Any] | None = None) -> dict[str, str]:
         """Each coefficient's label for readers, such as 'g: c (vs b)' or 'g: c × age'.
 
-        ``given`` renames coefficients or variables. Keys that are neither are passed over, so that
+        ``given`` renames coefficients, variables or levels. Other keys are passed over, so that
         one dict can serve a whole file, but one of them must match.
         """
-        p = len(self.names)
+        p, levels = len(self.names), self.level_labels(given)
         given = {
             self.names[key]
             if isinstance(key, int | np.integer) and -p <= key < p
             else str(key): str(label)
-            for key, label in (given or {}).items()
+            for key, label in flat_labels(given).items()
         }
         coder = self._data.coder
         known = (
@@ -176,12 +198,12 @@ class Variables:
         factors = {part.code for parts in self.parts for part in parts}
         renamed = {key: label for key, label in given.items() if key in known or key in factors}
         labels = {
-            name: self._label(parts, renamed) or name
+            name: self._label(parts, renamed, levels) or name
             for name, parts in zip(self.names, self.parts, strict=True)
         }
         others = {key: self.lookup(key) or [] for key in given if key not in renamed}
         exact = {self.names[rows[0]]: given[key] for key, rows in others.items() if len(rows) == 1}
-        if given and not renamed and not exact:
+        if given and not (renamed or exact or levels):
             key = next(iter(given))
             raise ValueError(
                 f"labels= names {listing(given)}, and none of these is in the model. "
@@ -189,7 +211,12 @@ class Variables:
             )
         return labels | exact
 
-    def _label(self, parts: tuple[Part, ...], renamed: Mapping[str, str]) -> str:
+    def _label(
+        self,
+        parts: tuple[Part, ...],
+        renamed: Mapping[str, str],
+        levels: Mapping[tuple[str, Any], str] | None = None,
+    ) -> str:
         coder, pieces = self._data.coder, []
         for code, level, suffix, _ in parts:
             text = code
@@ -204,6 +231,9 @@ class Variables:
                 pieces.append(text + suffix)
                 continue
             reference = self._data.references.get(code) if len(parts) == 1 else None
+            if levels and (own := self.get(code)):
+                level = levels.get((own.name, level), level)
+                reference = reference and levels.get((own.name, own.reference), reference)
             pieces.append(f"{text}: {level}" + f" (vs {reference})" * (reference is not None))
         return " × ".join(pieces)
 

@@ -40,6 +40,8 @@ def read_combinations(variables: Variables, given: Any) -> tuple[list[str], Arra
 
 
 def _read(variables: Variables, item: Any) -> tuple[Array, Array]:
+    if isinstance(item, str) and len(rows := variables.lookup(item) or ()) > 1:
+        return np.eye(len(variables.names))[list(rows)], np.zeros(len(rows))
     if isinstance(item, str):
         single = {name: rows[0] for name, rows in variables.aliases.items() if len(rows) == 1}
         names = {**single, **{name: j for j, name in enumerate(variables.names)}}

@@ -22,6 +22,7 @@ from .profiler import Profiler
 from .settings import By, Populations, Shift, Subgroup, comparisons
 
 MEASURES = ("or", "rr", "rd")
+_COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
 _FROM_SEARCH_SCALE = {"risk": expit, "or": np.exp, "rr": np.exp, "rd": lambda g: np.tanh(g / 2)}
 
 
@@ -105,7 +106,6 @@ def _answer(
         compute = _odds_ratios if measure == "or" else _averages
         with profiler.watch(), np.errstate(over="ignore"):
             numbers[~np.array(same)] = compute(profiler, populations, measure, wanted, alpha)
-    own = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
     rows = [
         [
             *line.subgroup.key,
@@ -114,9 +114,15 @@ def _answer(
         for line in lines
     ]
     # A subgroup's column must not hide one of the answer's.
-    columns = [f"by_{n}" if n in own else n for n in populations.by] + own
+    columns = [f"by_{n}" if n in _COLUMNS else n for n in populations.by] + _COLUMNS
     labels = pd.DataFrame(rows, columns=columns[:-4])
     return pd.concat([labels, pd.DataFrame(numbers, columns=columns[-4:])], axis=1)
+
+
+def subgroup_names(frame: pd.DataFrame) -> list[str]:
+    """The variables of ``by=`` in an answer, whose first columns they are."""
+    columns = frame.columns[: frame.columns.get_loc("level")]
+    return [name[3:] if name.removeprefix("by_") in _COLUMNS else name for name in columns]
 
 
 def _differences(populations: Populations, line: _Line) -> list[Array]:

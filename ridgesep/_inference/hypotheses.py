@@ -41,6 +41,9 @@ def hypotheses(design: Design, variable: Variable) -> dict[str, Array]:
         found["nonlinear"] = change - share[:, None, None] * change[-1]
     noise = 1e-12 * np.abs(exog).max() * np.sqrt(exog.size) + 1e-9
     spans = {part: _span(rows.reshape(-1, p), noise) * design.size for part, rows in found.items()}
+    if len(spans.get("nonlinear", ())) == len(spans[""]):
+        # The model holds no straight line, as with log(x) alone, so this would test any effect.
+        spans.pop("nonlinear", None)
     return {part: rows for part, rows in spans.items() if len(rows)}
 
 

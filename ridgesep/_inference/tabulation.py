@@ -83,10 +83,16 @@ class Findings:
 
 
 class Request:
-    """What ``variables=``, ``per=`` and ``at=`` ask of some models, each given by its designs."""
+    """What ``variables=``, ``per=``, ``at=`` and ``ref=`` ask of models, given by their designs."""
 
     def __init__(
-        self, models: Sequence[Sequence[Design]], measure: str, variables: Any, per: Any, at: Any
+        self,
+        models: Sequence[Sequence[Design]],
+        measure: str,
+        variables: Any,
+        per: Any,
+        at: Any,
+        ref: Any,
     ) -> None:
         self._models, self.measure = models, measure
         if variables is None:
@@ -98,6 +104,7 @@ class Request:
         if not self.names:
             raise ValueError("variables= is empty. Name at least one variable, or leave it out.")
         self._at = {n: _listed(v) for n, v in self._by_name(at, "at=", "[40, 30, 60]").items()}
+        self._ref = self._by_name(ref, "ref=", "40")
         self._per: dict[str, float] = {}
         self.units: dict[str, str] = {}
         for name, given in self._by_name(per, "per=", "10").items():
@@ -140,6 +147,8 @@ class Request:
                 f"per= names {name!r}, whose effect is a curve and so has no single odds ratio per "
                 f"unit. Choose values with at={{{name!r}: [...]}}; the first is the reference."
             )
+        if name in self._ref:
+            raise ValueError(f"per= and ref= both name {name!r}. Remove it from one of them.")
         if name in self._at and not any(variable.modifiers for variable in versions):
             raise ValueError(f"per= and at= both name {name!r}. Remove it from one of them.")
         self._per[name] = float(amount)
@@ -150,12 +159,16 @@ class Request:
             return View([Shift(self._per[name])])
         if name in self._at:
             values = self._chosen(variable)
-            if len(values) == 1:
+            if len(values) == 1 or name in self._ref:
                 values = self._default(variable, values)
         elif variable.kind != "number":
             values = self._default(variable, list(variable.levels))
             if self._is_ranked(variable):
-                return View(list(variable.levels), variable.reference)
+                return View(
+                    [*variable.levels, *values[: values[0] not in variable.levels]], values[0]
+                )
+        elif name in self._ref:
+            values = self._default(variable, self._typical(name, _ALONG_A_CURVE))
         elif any(map(_is_curve, self._versions(name))):
             values = self._typical(name, _ALONG_A_CURVE)
         else:
@@ -186,7 +199,11 @@ class Request:
         return list(dict.fromkeys(variable.checked(v, "at=") for v in self._at[variable.name]))
 
     def _default(self, variable: Variable, values: list[Any]) -> list[Any]:
-        """The values, behind the reference that holds where the user names none."""
+        """The values, behind the reference that holds unless ``at=`` gives one."""
+        if variable.name in self._ref:
+            return list(
+                dict.fromkeys([variable.checked(self._ref[variable.name], "ref="), *values])
+            )
         number = variable.kind == "number"
         reference = self._typical(variable.name, _ALONG_A_CURVE)[0] if number else None
         return list(dict.fromkeys([reference if number else variable.reference, *values]))

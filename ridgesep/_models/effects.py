@@ -6,11 +6,13 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from .._design.subjects import Subjects
 from .._inference import effects
 from .._inference.profiler import Profiler
 from .._inference.settings import By, Populations
 from .._messages import check_choice
 from .._report import effect_plots, wording
+from .._report.naming import Names
 from .._report.records import noted
 
 if TYPE_CHECKING:
@@ -44,6 +46,7 @@ class Effects:
             By default a factor's levels, the values of a two-valued column, or the quartiles.
         by : str, dict or a list of these, optional
             ``"site"`` reports within each subgroup. ``{"age": [50, 70]}`` sets age for everyone.
+            The odds ratio differs between subgroups only if the model has the interaction.
         data : DataFrame, optional
             The population to average over; by default the fitted subjects. The model's columns of
             weights or counts are used if it has them.
@@ -57,7 +60,7 @@ class Effects:
             or CLIP limits. ``estimate`` is NaN where the fit has none.
         """
         frame = effects.risks(self._profiler, variable, at, by, data, alpha)
-        return self._noted(frame, "risk", data, alpha)
+        return self._noted(frame, variable, "risk", data, alpha)
 
     def effects(
         self,
@@ -94,7 +97,7 @@ class Effects:
             pvalue``. Ratios are not logarithms. The reference has 1 (0 for "rd") and no limits.
         """
         frame = effects.effects(self._profiler, variable, measure, at, ref, per, by, data, alpha)
-        return self._noted(frame, measure, data, alpha)
+        return self._noted(frame, variable, measure, data, alpha)
 
     def plot_effects(
         self,
@@ -107,18 +110,17 @@ class Effects:
         by: By = None,
         data: object = None,
         alpha: float = 0.05,
-        labels: Mapping[str, str] | None = None,
+        labels: Mapping[Any, object] | None = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Plot ``effects``, or with ``measure="risk"`` ``risks``. Returns the figure.
 
         A number gives a curve with its band, by default over its whole range and against its
-        median. A factor gives points. ``labels`` maps variables to your own names.
+        median. A factor gives points. ``labels`` is as for ``table``.
         """
         check_choice("measure", measure, [*effects.MEASURES, "risk"])
         designs = [estimate.design for estimate in self._profiler.estimates]
         own = designs[0].variables.require(variable, "variable=")
-        designs[0].variables.labels(labels)
         curve = own.kind == "number" and per is None
         if curve and at is None:
             # Imputed data sets differ in their ranges, and a spline is defined only within each.
@@ -138,13 +140,24 @@ class Effects:
             raise ValueError('Risks have no reference. Remove ref= and per=, or use measure="rd".')
         else:
             frame = self.risks(variable, at=at, by=by, data=data, alpha=alpha)
-        names = {str(key): str(label) for key, label in (labels or {}).items()}
-        caution = (
-            "" if measure == "or" else " ".join(wording.risk_notes(self._profiler.estimates[0]))
+        notes = [] if measure == "or" else wording.risk_notes(self._profiler.estimates[0])
+        notes = self._if_additive(frame, variable) + notes
+        names = Names(designs[:1], labels, {})
+        observed = Subjects.fitted(designs[0].data).values(own).to_numpy(float) if curve else None
+        figure: Any = effect_plots.draw(
+            frame, own.name, names, measure, observed, alpha, " ".join(notes), ax
         )
-        figure: Any = effect_plots.draw(frame, own.name, names, measure, curve, alpha, caution, ax)
         return figure
 
-    def _noted(self, frame: pd.DataFrame, measure: str, data: object, alpha: float) -> pd.DataFrame:
+    def _if_additive(self, frame: pd.DataFrame, variable: str) -> list[str]:
+        own = self._profiler.estimates[0].design.variables.require(variable, "variable=")
+        return wording.additive_notes(own, effects.subgroup_names(frame))
+
+    def _noted(
+        self, frame: pd.DataFrame, variable: str, measure: str, data: object, alpha: float
+    ) -> pd.DataFrame:
         estimates, absent = self._profiler.estimates, bool(frame["estimate"].isna().any())
-        return noted(frame, wording.effect_note(estimates, measure, data is None, alpha, absent))
+        more = self._if_additive(frame, variable)
+        return noted(
+            frame, wording.effect_note(estimates, measure, data is None, alpha, absent, more)
+        )

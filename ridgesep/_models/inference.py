@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Labels = Mapping[str, str] | None
+Labels = Mapping[Any, object] | None
 
 
 class Inference(Effects, Posterior, Tables):
@@ -118,7 +118,8 @@ class Inference(Effects, Posterior, Tables):
         ----------
         combinations : str, dict, array or a list of these
             Such as ``"g[T.c] - g[T.b]"``, ``"x + x:z"`` or ``"10 * age"``; a dict of multipliers by
-            coefficient; or multipliers in the order of ``params``. ``"x = 1"`` stands for x − 1.
+            coefficient; or multipliers in the order of ``params``. ``"x = 1"`` stands for x − 1,
+            and the name of a factor for each of its coefficients.
         alpha : float
             One minus the confidence level.
 

@@ -71,6 +71,8 @@ class FirthLogit(Model):
         """
         for option in fit_options(others, self._design.data.survey is None):
             hint = suggest(option, ["correction", "progress"])
+            if option in ("log_f", "prior_or", "prior_family", "lam", "tuning"):
+                hint = f"Firth's penalty is a prior itself. Use ridge_logit(...).fit({option}=...)."
             raise TypeError(f"A Firth model's fit() has no option {option!r}. {hint}")
         with watching(progress):
             return self._warned(firth_estimate(self._design, correction), progress)

@@ -7,6 +7,7 @@ from .._inference import posterior
 from .._inference.combinations import read_combinations
 from .._inference.profiler import Profiler
 from .._messages import check_alpha, listing
+from .._report.records import noted
 from .._warnings import ConvergenceWarning, warn
 from .options import Combinations
 
@@ -82,7 +83,8 @@ class Posterior:
             )
         with np.errstate(over="ignore", under="ignore"):
             table = np.hstack([table, np.exp(table[:, 1:4])])
-        return pd.DataFrame(table, labels, [*posterior.SUMMARIES, *_RATIOS])
+        frame = pd.DataFrame(table, labels, [*posterior.SUMMARIES, *_RATIOS])
+        return noted(frame, "The odds ratio is the posterior median's. Laplace's approximation.")
 
     def _posterior_frame(self, point: str, alpha: float) -> pd.DataFrame:
         """As ``summary_frame``, with the posterior's ``point`` as the estimate and no p-value."""

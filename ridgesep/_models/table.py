@@ -22,7 +22,7 @@ from .._report.sheet import Sheet
 from .effects import Measure
 from .hypotheses import Hypotheses
 
-Labels = Mapping[Any, str] | None
+Labels = Mapping[Any, object] | None
 Per = Mapping[str, float | tuple[float, str]] | None
 At = Mapping[str, Iterable[object] | object] | None
 
@@ -37,6 +37,7 @@ class Tables(Hypotheses):
         labels: Labels = None,
         per: Per = None,
         at: At = None,
+        ref: Mapping[str, object] | None = None,
         digits: int = 2,
         alpha: float = 0.05,
     ) -> ManuscriptTable:
@@ -53,13 +54,16 @@ class Tables(Hypotheses):
             Those to show, in this order. By default all.
         labels : dict, optional
             Your own names for the variables and the outcome. A key such as ``("sex", 1)`` names a
-            level.
+            level, and so does ``{"sex": {1: "male"}}``.
         per : dict, optional
             The unit of a number's effect: ``{"age": 10}``, or ``{"age": (10, "years")}``.
         at : dict, optional
             The values or levels at which to show a variable, with the reference first:
             ``{"age": [50, 30, 70]}``. By default a curve is shown at round values near its 10th,
             25th, 75th and 90th percentiles, against its median.
+        ref : dict, optional
+            The level or value with which to compare: ``{"race": "white"}``. A penalty stays on the
+            model's own reference level, so with ridge or a prior set that in the formula.
         digits : int
             Decimals. More are printed where these would mislead, and fewer for ratios above 10.
         alpha : float
@@ -71,7 +75,7 @@ class Tables(Hypotheses):
             It prints, and has ``frame``, ``tests``, ``as_text``, ``as_html``, ``as_latex``,
             ``as_csv``, ``to_docx``, ``to_excel`` and ``plot``.
         """
-        return _tabulate({"": self}, crude, measure, variables, labels, per, at, digits, alpha)
+        return _tabulate({"": self}, crude, measure, variables, labels, per, at, ref, digits, alpha)
 
 
 def table(
@@ -83,6 +87,7 @@ def table(
     labels: Labels = None,
     per: Per = None,
     at: At = None,
+    ref: Mapping[str, object] | None = None,
     digits: int = 2,
     alpha: float = 0.05,
 ) -> ManuscriptTable:
@@ -92,14 +97,16 @@ def table(
     ----------
     results : dict from a heading to results, or a list of results
         They may differ in method, variables and rows. If the rows differ, the table says so.
-    crude, measure, variables, labels, per, at, digits, alpha
+    crude, measure, variables, labels, per, at, ref, digits, alpha
         As for the ``table`` method of results. Models share their crude column if it is the same.
 
     Returns
     -------
     ManuscriptTable
     """
-    return _tabulate(_named(results), crude, measure, variables, labels, per, at, digits, alpha)
+    return _tabulate(
+        _named(results), crude, measure, variables, labels, per, at, ref, digits, alpha
+    )
 
 
 def _named(results: object) -> dict[str, Tables]:
@@ -138,6 +145,7 @@ def _tabulate(
     labels: Labels,
     per: Per,
     at: At,
+    ref: object,
     digits: int,
     alpha: float,
 ) -> ManuscriptTable:
@@ -148,7 +156,7 @@ def _tabulate(
         raise ValueError(f"crude={crude!r} is not allowed. Give True or False.")
     fits = [result._profiler.estimates for result in results.values()]
     designs = [[fit.design for fit in own] for own in fits]
-    request = Request(designs, measure, variables, per, at)
+    request = Request(designs, measure, variables, per, at, ref)
     names = Names([own[0] for own in designs], labels, request.units)
     for own in fits if crude else ():
         repeating.require_repeatable(own[0])

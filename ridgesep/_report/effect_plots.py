@@ -1,13 +1,15 @@
 """The plot of one variable's risks or effects: curves with bands, or points with intervals."""
 
 import textwrap
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._inference.effects import subgroup_names
+from .._numerics.arrays import Array
 from . import numbers
+from .naming import Names
 from .plots import INK, axes, literal, plain_log_ticks
 
 _TITLES = {"or": "Odds ratio", "rr": "Risk ratio", "rd": "Risk difference", "risk": "Risk"}
@@ -20,23 +22,28 @@ _MARKERS = "osDP*X"
 def draw(
     frame: pd.DataFrame,
     variable: str,
-    names: Mapping[str, str],
+    names: Names,
     measure: str,
-    curve: bool,
+    observed: Array | None,
     alpha: float,
     caution: str,
     ax: Any,
 ) -> Any:
-    """``frame`` is what ``risks`` or ``effects`` returns."""
+    """``frame`` is what ``risks`` or ``effects`` returns. ``observed`` values make it a curve."""
     own_figure, ax = ax is None, axes(ax, 4.2)
-    by = list(frame.columns[: frame.columns.get_loc("level")])
-    frame = frame.assign(_series=[", ".join(map(_shown, key)) for key in frame[by].to_numpy()])
+    by, curve = subgroup_names(frame), observed is not None
+    keys = frame.iloc[:, : len(by)].astype(object).to_numpy()
+    frame = frame.assign(_series=[", ".join(map(names.level, by, key)) for key in keys])
+
+    def shown(level: object) -> str:
+        return names.level(variable, float(f"{level:.6g}") if isinstance(level, float) else level)
+
     null = {"or": 1.0, "rr": 1.0, "rd": 0.0}.get(measure)
     is_reference = frame["estimate"].eq(null) & frame["lower"].isna() & frame["upper"].isna()
     frame.loc[is_reference, ["lower", "upper"]] = frame["estimate"]
     low, high = _extent(frame, null)
     series = list(frame.groupby("_series", sort=False))
-    levels, handles = list(dict.fromkeys(map(_shown, frame["level"]))), []
+    levels, handles = list(dict.fromkeys(map(shown, frame["level"]))), []
     for k, (_, rows) in enumerate(series):
         colour = f"C{k}" if len(series) > 1 else INK
         if curve:
@@ -45,7 +52,7 @@ def draw(
             ax.fill_between(x, band["lower"], band["upper"], color=colour, alpha=0.18, lw=0)
             handles += ax.plot(x, rows["estimate"], color=colour, lw=2)
             continue
-        x = np.array([levels.index(_shown(level)) for level in rows["level"]], dtype=float)
+        x = np.array([levels.index(shown(level)) for level in rows["level"]], dtype=float)
         x += 0.6 * ((k + 0.5) / len(series) - 0.5)
         ax.vlines(x, *rows[["lower", "upper"]].clip(low, high).T.to_numpy(), color=colour, lw=1.5)
         for end, head, beyond in (
@@ -65,17 +72,26 @@ def draw(
     title = f"{_TITLES[measure]} with {numbers.percent(alpha)} interval"
     if null is not None:
         ax.axhline(null, color="0.4", lw=0.8, ls="--")
-        title += f"\n(reference: {_shown(frame['reference'].iloc[0])})"
+        title += f"\n(reference: {shown(frame['reference'].iloc[0])})"
     if null == 1:
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis, low, high)
-    ax.set(ylim=(low, high), ylabel=literal(title), xlabel=literal(names.get(variable, variable)))
-    if not curve:
+    ax.set(ylim=(low, high), ylabel=literal(title), xlabel=literal(names.variable(variable)))
+    if observed is not None:
+        # The rug shows where the data are thin.
+        ticks = np.unique(
+            observed[(observed >= frame["level"].min()) & (observed <= frame["level"].max())]
+        )
+        ticks = ticks[:: 1 + len(ticks) // 2000]
+        ax.plot(
+            ticks, 0 * ticks, "|", color="0.3", mew=0.5, ms=12, transform=ax.get_xaxis_transform()
+        )
+    else:
         tilt = {"rotation": 45, "ha": "right"} if len("  ".join(levels)) > 60 else {}
         ax.set_xticks(range(len(levels)), list(map(literal, levels)), **tilt)
         ax.set_xlim(-0.5, len(levels) - 0.5)
     if by:
-        heading = literal(", ".join(names.get(name, name) for name in by))
+        heading = literal(", ".join(map(names.variable, by)))
         keys = [literal(key) for key, _ in series]
         ax.legend(
             handles, keys, title=heading, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
@@ -83,10 +99,6 @@ def draw(
     if caution and own_figure:
         ax.figure.supxlabel(textwrap.fill(caution, 120), fontsize="x-small", x=0.02, ha="left")
     return ax.figure
-
-
-def _shown(value: object) -> str:
-    return f"{value:.4g}" if isinstance(value, float) and abs(value) < 1e4 else str(value)
 
 
 def _extent(frame: pd.DataFrame, null: float | None) -> tuple[float, float]:

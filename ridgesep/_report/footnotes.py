@@ -68,7 +68,7 @@ def notes(models: Sequence[Model], names: Names, measure: str) -> list[str]:
     topics = [
         [[" ".join(_subjects(own.fits, names))] for own in adjusted],
         [[" ".join(_method(own.fits, names) + _intervals(own.fits, measure))] for own in adjusted],
-        [_adjustment(model, names, variables) for model in models],
+        [_adjustment(model, names, variables) + _coding(model.adjusted, names) for model in models],
         [_tests(adjusted, measure)] * len(models),
         [_cautions(model, names, measure) for model in models],
     ]
@@ -169,10 +169,13 @@ def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
     each = [fit.design.data for fit in fits]
     outcome = each[0].outcome
     what = names.variable(outcome.event if outcome.grouped else outcome.name)
-    what += "" if outcome.grouped else f" = {outcome.event}"
+    what += "" if outcome.grouped else f" = {names.level(outcome.name, outcome.event)}"
     events = numbers.count(float(np.mean([data.total_events for data in each])))
     subjects = numbers.count(float(np.mean([data.subjects for data in each])))
-    said = [f"Outcome: {what}, in {events} of {subjects} subjects."]
+    clustered = each[0].survey is not None and each[0].survey.groups is not None
+    said = [
+        f"Outcome: {what}, in {events} of {subjects} {'observations' if clustered else 'subjects'}."
+    ]
     causes = {"missing": "for missing values", "weightless": "for a weight of 0"}
     dropped = [
         f"{_span(counts)} {'row' if max(counts) == 1 else 'rows'} {reason}"
@@ -260,6 +263,29 @@ def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
     return said
 
 
+def _coding(own: Findings, names: Names) -> list[str]:
+    """Where a factor is shown otherwise than it was fitted."""
+    first, said = own.fits[0], []
+    for variable in (v for v in first.design.variables if v.kind == "factor"):
+        rows = {row: effect for row, effect in own.effects.items() if row.variable == variable.name}
+        name, shown = names.variable(variable.name), [row.level for row in rows]
+        if rows and (
+            left := [names.level(variable.name, v) for v in variable.levels if v not in shown]
+        ):
+            said.append(f"{name} also has {_and(left)}, not shown but part of its test.")
+        penalty = first.tuning.penalty if first.tuning and first.tuning.lam else None
+        moved = any(e.is_reference and row.level != variable.reference for row, e in rows.items())
+        # Two levels, each shrunk towards the other, get the same penalty either way.
+        simple = len(variable.columns) == 1 and penalty is not None and penalty.centre is None
+        if moved and penalty and penalty.penalized[list(variable.columns)].any() and not simple:
+            level = names.level(variable.name, variable.reference)
+            said.append(
+                f"The penalty on {name} compares each level with {level}, not with the "
+                "reference shown."
+            )
+    return said
+
+
 def _crude_penalties(adjusted: Estimate, fits: Sequence[Estimate], names: Names) -> list[str]:
     if not (adjusted.tuning and adjusted.tuning.lam):
         return []
@@ -302,6 +328,8 @@ def _tests(adjusted: Sequence[Findings], measure: str) -> list[str]:
         f"p: likelihood-ratio test of the whole variable{' with its interactions' * interacts}, "
         f"in the {which}model{' and under its penalty' * penalized}."
     ]
+    if any(fit.mixture.sandwich for fit in fits):
+        said.append("Under clusters or sampling weights it is adjusted as by Rao and Scott.")
     if any(len(own.fits) > 1 and df > 1 for own in adjusted for _, df, _ in own.tests.values()):
         said.append("Imputations are pooled by the D2 rule for tests of several coefficients.")
     curved = any(part == "nonlinear" for own in adjusted for _, part in own.tests)

@@ -133,9 +133,11 @@ class Layout:
         else:
             yield names.variable(name), 0, None, (name, "")
             for k, row in enumerate(rows):
+                if not k and not row.subgroup and rows[-1].subgroup:
+                    yield "All subjects", 1, None, None
                 if row.subgroup and (not k or row.subgroup != rows[k - 1].subgroup):
                     yield names.subgroup(row.subgroup), 1, None, None
-                yield names.level(name, row.level), 1 + bool(row.subgroup), row, None
+                yield names.level(name, row.level), 1 + bool(rows[-1].subgroup), row, None
         modifiers = dict.fromkeys(part.variable for row in rows for part in row.subgroup)
         partners = " or ".join(map(names.variable, modifiers))
         parts = {"interaction": f"Interaction with {partners}", "nonlinear": "Nonlinearity"}

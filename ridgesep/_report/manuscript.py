@@ -1,5 +1,6 @@
 """The table that goes to the journal. It holds text and numbers only, and none of the data."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -57,9 +58,12 @@ class ManuscriptTable:
         frames = {"Numbers": self._frame, "Tests": self._tests}
         office.write_whole(path, office.excel(self._sheet, frames))
 
-    def plot(self) -> "Figure":
-        """A forest plot with the table's rows, columns and notes, sized for a journal's page."""
-        figure: Figure = forest.draw(self._sheet)
+    def plot(self, *, notes: bool = True) -> "Figure":
+        """A forest plot with the table's rows and columns, sized for a journal's page.
+
+        Give ``notes=False`` if the journal wants the footnotes in the figure's legend instead.
+        """
+        figure: Figure = forest.draw(self._sheet if notes else replace(self._sheet, notes=()))
         return figure
 
     def __repr__(self) -> str:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from .._design.scaling import Design
 from .._design.variable import Part
-from .._design.variables import Variables
+from .._design.variables import Variables, flat_labels
 from .._inference.settings import Shift
 from .._inference.tabulation import Condition
 from .._messages import is_number
@@ -21,8 +21,7 @@ from .formats import printable
 
 def check_labels(labels: Any, designs: Sequence[Design], others: Sequence[object] = ()) -> None:
     """One dict may serve a whole file, but some key must fit one of the models, or ``others``."""
-    if labels is not None and not isinstance(labels, Mapping):
-        raise ValueError(f"labels={labels!r} is no dict. Give one such as {{'site': 'Centre'}}.")
+    labels = flat_labels(labels)
     if not labels or any(key in others for key in labels):
         return
     for design in designs[1:]:
@@ -48,7 +47,7 @@ class Names:
         self._units = units
         self._variables: dict[str, str] = {}
         self._levels: dict[tuple[str, Any], str] = {}
-        given = dict(labels) if isinstance(labels, Mapping) else {}
+        given = flat_labels(labels)
         self._given = {str(key): str(label) for key, label in given.items()}
         matched: list[object] = [design.data.outcome.name for design in designs]
         for design in reversed(designs):
@@ -66,10 +65,12 @@ class Names:
             if coded or name not in variable.inputs:
                 chosen = variables._label((Part(variable.codes[0]),), self._given)
             self._variables[name] = chosen
+        self._levels |= variables.level_labels(given)
+        outcome = design.data.outcome
         for key, label in given.items():
-            if isinstance(key, tuple) and len(key) == 2:
-                if (own := variables.get(key[0])) and (k := own.find(key[1])) is not None:
-                    self._levels[own.name, own.levels[k]] = str(label)
+            if isinstance(key, tuple):
+                if tuple(map(str, key)) == (outcome.name, outcome.event):
+                    self._levels[outcome.name, outcome.event] = label
                     matched.append(key)
             elif len(columns := variables.lookup(key) or []) == 1 and not variables.get(key):
                 part, *more = variables.parts[columns[0]]

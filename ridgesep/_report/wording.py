@@ -6,12 +6,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._design.data import OFFSET, WEIGHTS, Data
+from .._design.formula import bare_name
 from .._design.scaling import STANDARDIZATIONS
 from .._design.survey import GROUPS, SAMPLING
+from .._design.variable import Variable
 from .._design.variables import Variables
 from .._inference.estimate import Estimate
 from .._inference.profiler import ONE_CLUSTER
 from .._messages import counted, listing
+from .._numerics.arrays import Array
 from .._tuning import prior
 from .._tuning.prior import OFF_CENTRE
 from .._warnings import (
@@ -185,6 +188,11 @@ def notes(estimate: Estimate) -> list[str]:
             f"Values of {listing(outlying)} lie far from the rest and may dominate the "
             "fit. Check that they are no codes for missing."
         )
+    if coded := _codes_as_numbers(estimate.design.data):
+        lines.append(
+            f"Fitted as a slope, but with only a few whole values: {', '.join(coded)}. If those "
+            f"are codes for categories, write C({coded[0]})."
+        )
     if splines := spline_names(problem.variables):
         lines.append(
             f"The coefficients of {splines} belong to a basis and are no odds ratios. See "
@@ -256,6 +264,15 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
     return found
 
 
+def _codes_as_numbers(data: Data) -> list[str]:
+    def looks_coded(column: Array) -> bool:
+        return not (column % 1).any() and np.ptp(column) < 10 and 2 < len(np.unique(column)) <= 5
+
+    bare = [code for code in (data.coder.formula.factors if data.coder else ()) if bare_name(code)]
+    columns = {code: data.exog[:, data.names.index(code)] for code in bare if code in data.names}
+    return [code for code, x in columns.items() if np.ptp(x[:50]) < 10 and looks_coded(x)]
+
+
 def spline_names(variables: Variables) -> str:
     return ", ".join(dict.fromkeys(p.code for parts in variables.parts for p in parts if p.basis))
 
@@ -264,14 +281,28 @@ def risk_notes(estimate: Estimate) -> list[str]:
     """What must be said wherever risks are shown."""
     lines = ["Risks mean nothing in a case-control study."]
     if estimate.tuning is None and not estimate.correction:
-        lines.append(
-            'Plain Firth pulls them towards 1/2, which correction="flac" or "flic" undoes.'
-        )
+        remedy = ", which FLAC and FLIC undo" * (estimate.design.data.survey is None)
+        lines.append(f"Firth's penalty pulls them towards 1/2{remedy}.")
     return lines
 
 
+def additive_notes(variable: Variable, by: Sequence[str]) -> list[str]:
+    """Effects by subgroup look like a subgroup analysis even in an additive model."""
+    if not (others := [name for name in by if name not in variable.modifiers]):
+        return []
+    return [
+        f"The model has no interaction of {variable.name} with {' or '.join(others)}, so it assumes "
+        "one odds ratio throughout, and this is no subgroup analysis."
+    ]
+
+
 def effect_note(
-    estimates: Sequence[Estimate], measure: str, fitted: bool, alpha: float, absent: bool
+    estimates: Sequence[Estimate],
+    measure: str,
+    fitted: bool,
+    alpha: float,
+    absent: bool,
+    more: Sequence[str],
 ) -> str:
     first, population = estimates[0], "the fitted subjects" if fitted else "data="
     what = {"risk": "Risks", "rr": "Risk ratios", "rd": "Risk differences"}.get(measure)
@@ -280,7 +311,7 @@ def effect_note(
     kind = "combined likelihood profiles (CLIP)" if combined else "profile likelihood"
     if first.correction == "flic" and what:
         kind = "Firth's profile likelihood, moved by FLIC's correction"
-    lines = [f"{head}. {numbers.percent(alpha)} intervals: {kind}."]
+    lines = [f"{head}. {numbers.percent(alpha)} intervals: {kind}.", *more]
     lines += survey_notes(first)
     lines += [OFF_CENTRE] * bool(
         measure != "risk" and first.tuning and first.tuning.penalty.centre is not None
