@@ -7,6 +7,7 @@ from pytest import approx
 
 from ridgesep import DataWarning, RidgesepWarning, firth_logit, ridge_logit
 from ridgesep._design import exposures
+from ridgesep._models import screen as screening
 from ridgesep._models.methods import plan
 from ridgesep._models.screen import screen
 from ridgesep._numerics import progress
@@ -134,7 +135,7 @@ def test_progress_counts_exposures(frame, monkeypatch):
 
     monkeypatch.setattr("ridgesep._report.progress.Bar", Listener)
     monkeypatch.setattr("ridgesep._report.progress.watched", lambda: True)
-    screen("y ~ age", frame, MIXED[:3])
+    screen("y ~ age", frame, MIXED[:3], method="logF2")
     assert heard == [("Exposures", 3), (1,), (1,), (1,), ()]
     assert progress._listener.get() is None
 
@@ -162,3 +163,28 @@ def test_a_caution_is_given_once(frame):
 def test_bad_calls(frame, formula, names, options, message):
     with pytest.raises(ValueError, match=message):
         screen(formula, frame, names, **options)
+
+
+@pytest.mark.parametrize(("n", "sites"), [(60, 2), (300, 3), (400, 14)])
+def test_rare_exposures_fitted_together_equal_those_fitted_alone(monkeypatch, n, sites):
+    rng = np.random.default_rng(n)
+    data = pd.DataFrame({"age": rng.normal(size=n).round(1), "site": np.arange(n) % sites})
+    data = data.assign(y=1 * (rng.logistic(size=n) < data.age - 1.5), w=rng.uniform(0.5, 2, n))
+    names = [f"e{j}" for j in range(12)]
+    for j, name in enumerate(names):
+        data[name] = rng.choice([1, 2], n) ** (j % 2) * (rng.permutation(n) <= j * j // 4) * 1.0
+        data.loc[rng.random(n) < 0.05 * (j % 3), name] = np.nan
+    data["e0"], data["e1"] = 1.0 * (data.site == 1), -0.01 * data.e11
+    options, settled = {"freq_weights": "w", "offset": 0.1 * data.w}, []
+    real = screening.rare_exposures
+
+    def together(*given):
+        settled.extend(found := real(*given))
+        return found
+
+    monkeypatch.setattr(screening, "rare_exposures", together)
+    found = screen("y ~ age + C(site)", data, names, **options)
+    assert len(settled) >= 5
+    assert "collinear" in found.error["e0"]
+    expected = separately("y ~ age + C(site)", data, names[1:], **options)
+    assert found[NUMBERS[:4]].to_numpy()[1:] == approx(expected[:, :4], rel=1e-6, abs=1e-7)

@@ -54,12 +54,13 @@ class Exposure:
         names = (*data.names[:at], *self.names, *data.names[at:])
         return replace(data, exog=exog, names=names, terms={**terms, self.name: self.columns})
 
-    def counts(self, data: Data) -> Array:
+    def counts(self) -> Array:
         """The events and the subjects among the exposed, with one row per column."""
         low, high = self.values.min(axis=0), self.values.max(axis=0)
         two = ((self.values == low) | (self.values == high)).all(axis=0) & (low < high)
         exposed = self.values != np.where(two, low, 0.0)
-        return ((np.array([data.events, data.trials]) * data.weights) @ exposed).T
+        counts = np.array([self.adjusters.events, self.adjusters.trials]) * self.adjusters.weights
+        return ((counts if self.keep is None else counts[:, self.keep]) @ exposed).T
 
 
 class Adjusters:

@@ -14,6 +14,7 @@ from .._design.exposures import Adjusters, Exposure
 from .._design.scaling import make_design
 from .._inference.estimate import Estimate, firth_estimate
 from .._inference.profiler import Profiler
+from .._inference.rare import rare_exposures
 from .._messages import check_alpha, counted, listing
 from .._numerics import progress as stages
 from .._numerics.arrays import Array
@@ -27,8 +28,10 @@ from .methods import plan
 from .models import RidgeLogit
 from .options import Frame, ModelOptions
 
-# A task for a worker has at most so many exposures, and there are at least so many tasks.
-_MOST_IN_TASK, _FEWEST_TASKS = 50, 64
+# A worker gets so many exposures at a time, or with a slower method than Firth's, so many tasks.
+# Neither depends on the workers, and so no digit of the answer does.
+_TASK, _FEWEST_TASKS = 50, 200
+_FIRTH = {"correction": None}
 
 
 class _Answer(NamedTuple):
@@ -85,7 +88,7 @@ def screen(
     options = plan(method if isinstance(method, str) else "method", method)
     labels: list[Hashable] = [exposures] if isinstance(exposures, str) else list(exposures)
     adjusters = Adjusters(formula, data, labels, user_names(), model_options)
-    size = 1 if n_jobs == 1 else min(_MOST_IN_TASK, 1 + len(labels) // _FEWEST_TASKS)
+    size = _TASK if options == _FIRTH else min(_TASK, 1 + len(labels) // _FEWEST_TASKS)
     tasks = (
         (list(_read(adjusters, labels[first : first + size])), options, alpha)
         for first in range(0, len(labels), size)
@@ -111,9 +114,13 @@ def _read(adjusters: Adjusters, labels: list[Hashable]) -> Iterator[Exposure | s
 def _fit(exposures: list[Exposure | str], options: dict[str, Any], alpha: float) -> list[_Answer]:
     """One task. What a fit would warn of comes back with its answer, from any process."""
     with stages.listening(None), quiet():
+        usable = [exposure for exposure in exposures if not isinstance(exposure, str)]
+        known = rare_exposures(usable, alpha) if options == _FIRTH else {}
         return [
             _Answer([], np.full((1, 6), np.nan), exposure)
             if isinstance(exposure, str)
+            else _Answer(exposure.labels, np.column_stack([exposure.counts(), known[exposure]]))
+            if exposure in known
             else _answer(exposure, options, alpha)
             for exposure in exposures
         ]
@@ -122,8 +129,7 @@ def _fit(exposures: list[Exposure | str], options: dict[str, Any], alpha: float)
 def _answer(exposure: Exposure, options: dict[str, Any], alpha: float) -> _Answer:
     numbers = np.full((len(exposure.names), 6), np.nan)
     try:
-        data = exposure.data()
-        numbers[:, :2] = exposure.counts(data)
+        data, numbers[:, :2] = exposure.data(), exposure.counts()
         estimate = _estimate(exposure, data, options)
         contrasts = np.eye(len(data.names))[exposure.columns]
         level = np.zeros(len(contrasts))

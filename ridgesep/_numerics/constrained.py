@@ -12,6 +12,7 @@ from .steps import Constraints
 
 # Below this signed root the profile's slope is too small to divide by, and its curvature serves.
 _AT_THE_TOP = 1e-4
+_CLEAR_RISE = 1e-4
 
 
 class Track:
@@ -28,9 +29,10 @@ class Track:
         self.norm = np.sqrt(dot(self.gradient, self.gradient))
         across = self._across()
         self.variance = np.abs(dot(across, self.gradient))
-        self._beta = np.repeat(fits.maximum.beta[None], len(contrasts), axis=0)
-        self._tangent = across / self.variance[..., None]
-        self._exact = np.repeat(fits.maximum.exact[None], len(contrasts), axis=0)
+        self._first_tangent = across / self.variance[..., None]
+        which = self._problems(np.arange(len(contrasts))).reshape(self.estimate.shape)
+        self._beta, self._exact = fits.maximum.beta[which], fits.maximum.exact[which]
+        self._tangent = self._first_tangent.copy()
 
     @property
     def concave(self) -> bool:
@@ -61,6 +63,26 @@ class Track:
         self._beta = matrix @ coarse._beta[rows]
         self._tangent = matrix @ coarse._tangent[rows]
 
+    def leaders(self, least: float, most: int) -> Array:
+        """For each contrast one of a few that has this correlation with it, or else itself."""
+        rows = np.arange(len(self.estimate))
+        leader, best, sd = rows.copy(), np.full(len(rows), least), np.sqrt(self.variance[:, 0])
+        waiting = np.ones(len(rows), dtype=bool)
+        while waiting.any() and (most := most - 1) >= 0:
+            first = waiting.argmax()
+            correlation = self.gradient[:, 0] @ self._first_tangent[first, 0] * sd[first] / sd
+            closer = (correlation > best) & (waiting | (leader != rows))
+            leader[closer], best[closer] = first, correlation[closer]
+            waiting[closer] = waiting[first] = False
+        return leader
+
+    def follow(self, rows: Array, leaders: Array, level: Array, reached: Array) -> None:
+        """Put contrasts as far off their straight paths as similar ones that are at their limits."""
+        for each, z, sign in ((rows, level, 1), (leaders, reached, -1)):
+            distance = z[:, None] - self.estimate[each]
+            self._beta[rows] += sign * self._first_tangent[each] * distance[..., None]
+        self._beta[rows] += self._beta[leaders] - self.fits.maximum.beta
+
     def places(self) -> tuple[Array, Array]:
         """Where the contrasts stand, and their tangents. Writing to these moves them."""
         return self._beta, self._tangent
@@ -74,7 +96,7 @@ class Track:
         """
         count, p = self._beta.shape[1:]
         start, held, unit = self._aim(rows, level)
-        which = np.tile(np.arange(count), len(rows))
+        which = self._problems(rows)
         exact = self._exact[rows].ravel()
         found = _solve(self.fits, start.reshape(-1, p), which, held, tol.repeat(count), exact)
         if search:
@@ -85,9 +107,7 @@ class Track:
         self._beta[rows[solved]] = found.beta.reshape(*shape, p)[solved]
         self._tangent[rows[solved]] = (found.tangent.reshape(*shape, p) / unit[..., None])[solved]
         self._exact[rows] = found.exact.reshape(shape)
-        root = np.sqrt(
-            _deviance(self.fits, found.value.reshape(shape), found.decrement.reshape(shape))
-        )
+        root = np.sqrt(_deviance(self.fits.maximum.value[which], found)).reshape(shape)
         root = np.copysign(root, level[:, None] - self.estimate[rows])
         derivative = np.where(
             np.abs(root) > _AT_THE_TOP,
@@ -95,6 +115,10 @@ class Track:
             np.sqrt(np.abs(found.bend.reshape(shape))),
         )
         return root, derivative / unit, found.decrement.reshape(shape).max(axis=1)
+
+    def _problems(self, rows: Array) -> Array:
+        """The fits of each of these contrasts in turn."""
+        return np.tile(np.arange(self.estimate.shape[1]), len(rows))
 
     def _values(self, beta: Array) -> tuple[Array, Array]:
         """Each contrast at each row of ``beta``, and its gradients."""
@@ -130,7 +154,7 @@ def deviances(fits: Fits, contrasts: Array) -> Array:
     which = np.arange(len(beta))
     found = _solve(fits, start, which, normals, np.full(len(beta), TIGHT), fits.maximum.exact)
     improve(fits.objective, found, normals)
-    return _deviance(fits, found.value, found.decrement)
+    return _deviance(fits.maximum.value, found)
 
 
 def _solve(
@@ -148,8 +172,8 @@ def _solve(
     return found
 
 
-def _deviance(fits: Fits, value: Array, accuracy: Array) -> Array:
+def _deviance(top: Array, found: Maximum) -> Array:
     """Twice the drop from the maximum. Rounding error is no drop, and a clear rise a failure."""
-    top = fits.maximum.value
-    drop, rounding = top - value, 1e-14 * (1 + np.abs(top))
-    return np.where(drop < -1e-4 - rounding - accuracy, np.nan, 2 * drop * (drop > rounding))
+    drop, rounding = top - found.value, 1e-14 * (1 + np.abs(top))
+    risen = drop < -_CLEAR_RISE - rounding - found.decrement
+    return np.where(risen, np.nan, 2 * drop * (drop > rounding))

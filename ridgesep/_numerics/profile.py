@@ -19,6 +19,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 
 from . import progress
 from .arrays import Array, blocks
+from .bundle import Bundle, BundleTrack
 from .constrained import Track, deviances
 from .curved_track import CurvedTrack
 from .mixture import Mixture
@@ -38,21 +39,15 @@ _ROUGH, _ACCURATE, _TAIL = 0.05, 1e-7, 1e-8
 _PATIENCE = 12
 # In distances from the estimate: the longest step, and the width at which a bracket has closed.
 _FARTHEST, _CLOSED = 4.0, 1e-7
+# From so many contrasts on, at most one in so many leads those that have this correlation with it.
+_CROWD, _FOLLOWERS, _SIMILAR = 48, 4, 0.9
 
 
 class Average:
     """The profiles of some contrasts under every component of some mixtures."""
 
     def __init__(self, mixtures: Sequence[Mixture], contrasts: Array, size: int) -> None:
-        self.tracks = [
-            CurvedTrack(m.components(size), contrasts[:, k])
-            if contrasts.dtype == object
-            else Track(
-                m.components(size),
-                (contrasts[:, k] if contrasts.ndim == 3 else contrasts) @ m.basis,
-            )
-            for k, m in enumerate(mixtures)
-        ]
+        self.tracks = [_track(m, k, contrasts, size) for k, m in enumerate(mixtures)]
         self.weight = np.concatenate([t.fits.weight for t in self.tracks]) / len(mixtures)
         self.estimate = np.hstack([t.estimate for t in self.tracks])
         # Where the likelihood is flat its curvature says nothing, so first steps stay modest.
@@ -103,6 +98,17 @@ class Average:
 
     def spread(self, values: Array) -> Array:
         return np.sqrt((values - (values @ self.weight)[:, None]) ** 2 @ self.weight)
+
+
+def _track(mixture: Mixture, position: int, contrasts: Array, size: int) -> Track:
+    fits = mixture.components(size)
+    if isinstance(fits, Bundle):
+        return BundleTrack(fits, contrasts)
+    if contrasts.dtype == object:
+        return CurvedTrack(fits, contrasts[:, position])
+    return Track(
+        fits, (contrasts[:, position] if contrasts.ndim == 3 else contrasts) @ mixture.basis
+    )
 
 
 def rule_sizes(mixtures: Sequence[Mixture]) -> Iterator[int]:
@@ -162,10 +168,10 @@ def limits(mixtures: Sequence[Mixture], contrasts: Array, alpha: float) -> tuple
     quantile = -float(ndtri(alpha / 2))
 
     def compute(average: Average, _: Array, start: Array | None) -> tuple[Array, Array, Array]:
-        first = (average.estimate + quantile * average.scale) @ average.weight
-        rows = np.arange(len(first))
-        start, tol = (first, _ROUGH) if start is None else (start, _ACCURATE)
-        limit, spread = _search(average, quantile, rows, start, tol)
+        if start is None:
+            limit, spread = _first_search(average, quantile)
+        else:
+            limit, spread = _search(average, quantile, np.arange(len(start)), start, _ACCURATE)
         # With several maxima the confidence set can have gaps. The interval spans all of it.
         for level in np.sort(np.hstack([track.elsewhere() for track in average.tracks])).T:
             if len(rows := np.flatnonzero(level > limit)):
@@ -211,6 +217,29 @@ def joint_test(mixture: Mixture, contrasts: Array) -> tuple[float, float]:
 
 def density(root: Array) -> Array:
     return np.exp(-(root**2) / 2) / np.sqrt(2 * np.pi)
+
+
+def _first_search(average: Average, quantile: float) -> tuple[Array, Array]:
+    """Search from Wald's limits. Of many similar contrasts a few lead, and the others follow."""
+    start = (average.estimate + quantile * average.scale) @ average.weight
+    rows, track = np.arange(len(start)), average.tracks[0]
+    if len(rows) < _CROWD or track.fits.contested or isinstance(track, BundleTrack):
+        return _search(average, quantile, rows, start, _ROUGH)
+    leader = track.leaders(_SIMILAR, len(rows) // _FOLLOWERS)
+    follows = leader != rows
+    limit, spread = np.full((2, len(rows)), np.nan)
+    limit[~follows], spread[~follows] = _search(
+        average, quantile, rows[~follows], start[~follows], _ROUGH
+    )
+    led = np.flatnonzero(follows & np.isfinite(limit[leader]))
+    scale, leader = average.scale @ average.weight, leader[led]
+    start[led] += (limit - start)[leader] * scale[led] / scale[leader]
+    for each in average.tracks:
+        each.follow(led, leader, start[led], limit[leader])
+    limit[follows], spread[follows] = _search(
+        average, quantile, rows[follows], start[follows], _ROUGH
+    )
+    return limit, spread
 
 
 class _Bracket:
