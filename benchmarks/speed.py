@@ -25,7 +25,6 @@ import patsy
 from matplotlib import pyplot
 
 import ridgesep
-from ridgesep._models.screen import screen
 from ridgesep.simulation import Scenario
 
 try:
@@ -164,7 +163,7 @@ def rare(rounds: int) -> None:
         return np.array([peer_table(design, y, 5) for design in designs])
 
     def screened() -> np.ndarray:
-        return numbers(screen(ADJUSTED, data, names))
+        return numbers(ridgesep.screen(ADJUSTED, data, names))
 
     agreed("100 exposures, by screen", screened, theirs, 0.7, rounds)
     agreed("  by a formula for each", loop, theirs, None, min(rounds, 3))

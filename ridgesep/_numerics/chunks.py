@@ -77,7 +77,7 @@ class Columns:
     def chunks(self) -> list[Chunk]:
         m, p = self.x.shape
         store = m * p * (p + 1) // 2 <= _STORED_PRODUCTS
-        runs = blocks(m, 1, _CHUNK_ROWS if p > _FEW_COLUMNS else 4 * _CHUNK_ROWS)
+        runs = blocks(m, 1, _CHUNK_ROWS if p > _FEW_COLUMNS else 2 * _CHUNK_ROWS)
         return [Chunk(np.ascontiguousarray(self.x[rows].T), rows, store) for rows in runs]
 
     def gram(self, weights: Array) -> Array:

@@ -22,6 +22,7 @@ from .likelihood import Evaluation, LevelEvaluation, Objective, moments
 from .sample import Counts, Sample
 
 _SMALL_LEVERAGE = 0.4
+_KEPT = 2**18
 # Below this ratio of its Cholesky pivots, H has lost too many digits to be formed.
 _LEAST_BALANCE = 2e-5
 
@@ -101,27 +102,39 @@ class Firth(Objective):
 
     def _directly(self, beta: Array, which: Array, exact: Array) -> tuple[Evaluation, Array]:
         """The evaluation, and the ratio of H's least Cholesky pivot to its greatest."""
-        chunks = self.sample.chunks
-        total, rows = self._terms(beta, which, chunks[0])
-        value, gradient, curvature = self._add_later_chunks(total, beta, which)
+        chunks, (m, p) = self.sample.chunks, self.sample.x.shape
+        value, gradient, curvature = np.zeros(len(beta)), np.zeros(beta.shape), np.zeros((1, p, p))
         if isinstance(self.padding, np.ndarray):
-            curvature += self.padding[which]
+            curvature = self.padding[which]
+        # The leverages need all of H, so the rows are visited twice. Short ones are kept for that.
+        kept = []
+        for chunk in chunks:
+            part, residual, weight, rows = self._rows(beta, which, chunk)
+            value += part
+            curvature = curvature + chunk.gram(weight)
+            if chunk is chunks[0] or len(beta) * m <= _KEPT:
+                kept.append((residual, weight, rows))
+            else:
+                gradient += product(residual, chunk.xt.T)
         size = pivots(curvature)
         value += np.log(size).sum(axis=1)
         inverse = invert(curvature)
 
-        m, p = self.sample.x.shape
         some = np.flatnonzero(exact)
         by_rows = len(chunks) == 1 and 4 * m * m < m * p * p + 4 * p**3
         third = np.zeros((0 if by_rows else len(some), p, p, p))
-        for chunk in chunks:
-            if chunk is not chunks[0]:
+        for number, chunk in enumerate(chunks):
+            if number < len(kept):
+                residual, weight, rows = kept[number]
+            else:
                 rows = moments(self.sample.predictor(beta, chunk))
+                weight = rows.variance * self.counts.pick(which, chunk.rows)[1]
+                residual = np.zeros_like(weight)
             centred, variance = rows.centred, rows.variance
-            weight = variance * self.counts.pick(which, chunk.rows)[1]
-            leverage = chunk.quadratic(inverse)
-            leverage *= weight
-            gradient -= product(leverage * centred, chunk.xt.T)
+            spread = chunk.quadratic(inverse)
+            leverage = spread * weight
+            residual -= np.multiply(leverage, centred, out=rows.odds)
+            gradient += product(residual, chunk.xt.T)
             if len(some):
                 slope = weight[some] * centred[some]
                 variance[some] = 3 * variance[some] - 0.5
@@ -130,11 +143,9 @@ class Firth(Objective):
                 for run in blocks(len(third), chunk.xt.size, 2**17):
                     weights = (slope[run, None, :] * chunk.xt).reshape(-1, slope.shape[1])
                     third[run] += chunk.gram(weights).reshape(-1, p, p, p)
-            # The rough curvature gives each row its leverage as extra subjects, which is exact
-            # in a saturated model. Where all leverages are small, H alone does as well.
-            leverage *= variance
-            if len(some) or (leverage > _SMALL_LEVERAGE * weight).any():
-                curvature += chunk.gram(leverage)
+            # The rough curvature is A, or where all leverages are small just H, which does as well.
+            if len(some) or (np.multiply(spread, variance, out=spread) > _SMALL_LEVERAGE).any():
+                curvature += chunk.gram(np.multiply(leverage, variance, out=leverage))
         if len(third):
             curvature[some] += _coupling_by_columns(third, inverse[some])
         return Evaluation(value, gradient, curvature), size.min(axis=1) / size.max(axis=1)

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from typing import ClassVar, NamedTuple
 
 import numpy as np
@@ -14,7 +14,7 @@ from .levels import Arrow, Levels
 from .sample import Counts, Sample
 
 # Numbers per intermediate array: small enough to stay in the processor's cache.
-_BLOCK = 2**15
+_BLOCK = 2**16
 
 
 class Evaluation(NamedTuple):
@@ -43,7 +43,8 @@ class Moments(NamedTuple):
     @property
     def centred(self) -> Array:
         """π − ½."""
-        return np.copysign(0.5, self.gap) - self.gap
+        half = np.copysign(0.5, self.gap)
+        return np.subtract(half, self.gap, out=half)
 
 
 def moments(eta: Array) -> Moments:
@@ -55,6 +56,15 @@ def moments(eta: Array) -> Moments:
     gap = odds * larger
     variance = np.multiply(gap, larger, out=larger)
     return Moments(np.copysign(gap, eta, out=gap), variance, odds)
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Until it has freed one large array, glibc returns a block's arrays to the system each time.
+
+    Fetching them again can take as long as the arithmetic. This array is never touched.
+    """
+    np.empty(2**21)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,10 +87,12 @@ class Objective:
 
     def runs(self, count: int, full: bool = True) -> Iterator[slice]:
         """Blocks of problems to evaluate together, with ``full`` matrices or with arrows."""
+        _keep_freed_memory()
         m, p = self.sample.x.shape
         rows = m if self.sample.levels else self.sample.chunks[0].xt.shape[1]
         # Long data are read once per block of problems, so their blocks are larger.
-        budget = _BLOCK if rows == m and m * p * p < 2**19 else 4 * _BLOCK
+        small = rows == m and (m * p * p < 2**19 or not full)
+        budget = _BLOCK if small else 2 * _BLOCK
         for run in blocks(count, max(rows, p * p // 2) if full else rows, budget):
             yield run
             progress.advance()
@@ -106,19 +118,16 @@ class Objective:
         if levels := self.sample.levels:
             value, gradient, information = Objective.by_level(self, levels, beta, which)
             return Evaluation(value, gradient, information.dense())
-        total, _ = self._terms(beta, which, self.sample.chunks[0])
-        return self._add_later_chunks(total, beta, which)
-
-    def _add_later_chunks(self, total: Evaluation, beta: Array, which: Array) -> Evaluation:
+        total = self._terms(beta, which, self.sample.chunks[0])
         for chunk in self.sample.chunks[1:]:
-            for sums, part in zip(total, self._terms(beta, which, chunk)[0], strict=True):
+            for sums, part in zip(total, self._terms(beta, which, chunk), strict=True):
                 sums += part
         return total
 
-    def _terms(self, beta: Array, which: Array, chunk: Chunk) -> tuple[Evaluation, Moments]:
+    def _terms(self, beta: Array, which: Array, chunk: Chunk) -> Evaluation:
         """One chunk's share of the log-likelihood."""
-        value, residual, weight, rows = self._rows(beta, which, chunk)
-        return Evaluation(value, product(residual, chunk.xt.T), chunk.gram(weight)), rows
+        value, residual, weight, _ = self._rows(beta, which, chunk)
+        return Evaluation(value, product(residual, chunk.xt.T), chunk.gram(weight))
 
     def _rows(
         self, beta: Array, which: Array, chunk: Chunk | None
@@ -128,7 +137,8 @@ class Objective:
         eta = self.sample.predictor(beta, chunk)
         rows = moments(eta)
         # The subjects on the wrong side of ½, signed like their residuals.
-        wrong = events - trials * ~np.signbit(eta)
+        wrong = trials * ~np.signbit(eta)
+        np.subtract(events, wrong, out=wrong)
         value = dot(wrong, eta) - dot(np.log1p(rows.odds, out=eta), trials)
         wrong += np.multiply(rows.gap, trials, out=eta)
         return value, wrong, np.multiply(rows.variance, trials, out=eta), rows
