@@ -77,7 +77,7 @@ class Track:
         return leader
 
     def follow(self, rows: Array, leaders: Array, level: Array, reached: Array) -> None:
-        """Put contrasts as far off their straight paths as similar ones that are at their limits."""
+        """Put contrasts as far off their straight paths as similar ones are at their limits."""
         for each, z, sign in ((rows, level, 1), (leaders, reached, -1)):
             distance = z[:, None] - self.estimate[each]
             self._beta[rows] += sign * self._first_tangent[each] * distance[..., None]

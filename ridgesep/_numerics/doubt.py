@@ -2,7 +2,7 @@
 
 Where a higher maximum lies nearby, the objective is already far from concave at the one in hand: in
 some free direction B is a large share of A. The test is exact only where a bound does not settle
-it. ``benchmarks/maxima.py`` checks the two constants on other data than chose them.
+it. ``benchmarks/maxima.py`` checks the constants on other data than chose them.
 """
 
 import numpy as np
@@ -18,6 +18,8 @@ _LEAST_CONVEXITY = 0.4
 # The curvature cannot see a row far from π = ½ that costs little to bring there. Its predictor has
 # at least this variance in the free directions.
 _LOOSE = 20.0
+# Offsets that differ this much hold rows far from π = ½ that other coefficients would bring there.
+_WIDE_OFFSETS = 15.0
 # Beyond this the exact curvature of a full matrix costs more than the search that it might save.
 _MOST_COLUMNS = 200
 
@@ -50,7 +52,7 @@ def in_doubt(
 def _by_level(
     objective: Firth, levels: Levels, beta: Array, which: Array, normals: Array | None
 ) -> Array:
-    """False only where ``_in_full`` would be."""
+    """Bounds on the share and on the variance, which need no full matrix."""
     leverage = objective.with_leverage(levels, beta, which)[2]
     mobility = leverage.spread
     if normals is not None and normals.shape[1] == 1:
@@ -75,6 +77,8 @@ def _in_full(objective: Firth, beta: Array, which: Array, normals: Array | None)
         fixed = across.swapaxes(1, 2) @ solve(across @ normals.swapaxes(1, 2), across)
         mobility = sample.quadratic(inverse - fixed)
     doubtful = mobility.max(axis=1) > _LOOSE
+    if sample.offset is not None and np.ptp(sample.offset) > _WIDE_OFFSETS:
+        doubtful |= spread.max(axis=1) > 2 * _LEAST_CONVEXITY
     if doubtful.all():
         return doubtful
 
