@@ -155,6 +155,8 @@ def test_a_term_that_one_cluster_identifies_has_no_interval(data, method):
     assert list(result.bse.isna()) == list(table.lower.isna())
     assert "one cluster alone identifies" in text
     assert result.converged
+    with pytest.warns(DataWarning, match="one cluster alone"):
+        assert "one cluster alone" in " ".join(str(result.get_margeff().summary()).split())
     factor = fit(method, FULL + " + C(g)", data, groups="g")
     assert np.isfinite(factor.conf_int(cols=["NV", "EH"])).all(axis=None)
     with pytest.warns(DataWarning, match="one cluster alone"):

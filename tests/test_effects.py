@@ -316,3 +316,26 @@ def test_a_quantity_with_several_branches_spans_the_whole_likelihood_region(seed
 def test_subgroups_of_an_additive_model_are_not_passed_off_as_a_subgroup_analysis(trial, data):
     assert "no interaction" in str(fit("FC", FULL, data).effects("NV", by={"PI": 9}))
     assert "no interaction" not in str(trial.effects("treatment", by="site"))
+
+
+def test_a_number_is_not_taken_for_a_truth_value(data):
+    data["stage"] = 1 + np.arange(79) % 4
+    result = fit("FC", "HG ~ NV + I(stage > 2)", data)
+    expected = [result.predict(data.assign(stage=k)).mean() for k in (1, 3)]
+    assert list(result.risks("stage", at=[1, 3]).estimate) == approx(expected)
+    assert list(result.risks("stage", at=[False, True]).estimate) == approx(expected)
+
+
+def test_the_weights_of_another_population(data):
+    data["w"] = 1 + np.arange(79) % 3
+    named = fit("FC", FULL, data, sample_weights="w")
+    for unit in (0.37, 2, 100):
+        frame = data.assign(w=unit * data.w).rename(columns={"EH": " EH"})
+        assert named.risks("EH", data=frame).to_numpy() == approx(named.risks("EH").to_numpy())
+    with pytest.warns(DataWarning, match="rows of data= are not weighted"):
+        fit("FC", FULL, data, sample_weights=data.w).risks("NV", data=data)
+    with pytest.raises(ValueError, match="lack the column 'm'"):
+        fit("FC", "k + m ~ t * s", F).risks("t", data=F.drop(columns="m"))
+    assert "is held fixed" in " ".join(
+        str(fit("FC", FULL, data, offset=data.EH).risks("NV")).split()
+    )

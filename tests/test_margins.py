@@ -120,3 +120,28 @@ def test_the_summary_is_like_every_other_table():
     assert "&lt;i&gt;" in summary.as_html()
     assert r"\textasciicircum" in summary.as_latex()
     assert '"C(x)[T.=c,d]"' in summary.as_csv()
+
+
+@pytest.mark.parametrize("term", ["ns(z, 3)", "np.exp(z)", "np.log(z + 3)", "I(z / z.std())"])
+def test_a_value_that_is_zero_but_for_rounding_has_its_slope(data, term):
+    data["z"] = (data.EH - data.EH.mean()) / data.EH.std()
+    result = fit("FC", f"HG ~ {term} + np.log1p(PI)", data)
+    plain = result if "std" not in term else fit("FC", "HG ~ z + np.log1p(PI)", data)
+    high, low = plain.predict({"z": [1e-5, -1e-5], "PI": [data.PI.mean()] * 2})
+    assert result.get_margeff("mean").margeff[0] == approx((high - low) / 2e-5, rel=1e-5)
+
+
+def test_the_end_of_a_range(data):
+    result = fit("FC", "HG ~ PI + I(PI > 0)", data)
+    p = result.fittedvalues
+    assert result.get_margeff().margeff == approx([(p * (1 - p)).mean() * result.params["PI"]])
+    with pytest.raises(ValueError, match="infinitely steeply in 'PI'"):
+        fit("FC", "HG ~ np.sqrt(PI)", data).get_margeff()
+    with pytest.raises(ValueError, match="not defined at a value to which 'EH' would be set"):
+        fit("FC", "HG ~ np.log(EH)", data).get_margeff("zero")
+
+
+def test_a_trend_in_a_date_is_one_slope(data):
+    data["date"] = np.datetime64("2020-01-01") + 3 * data.PI.to_numpy().astype("m8[D]")
+    trend = fit("FC", "HG ~ NV + I(date.dt.dayofyear)", data).get_margeff().margeff
+    assert trend * [1, 3] == approx(fit("FC", "HG ~ NV + PI", data).get_margeff().margeff)

@@ -169,3 +169,18 @@ def test_likely_slips_get_a_hint(data):
         fit("FC", "HG ~ C(race, Treatment('2'))", data)
     with pytest.raises(TypeError, match="Use ridge_logit"):
         fit({"correction": None, "log_f": 2}, FULL, data)
+
+
+def test_no_contrast_is_overlooked():
+    frame = random_model(1, 200)[0].assign(dose=np.arange(200) % 100, rare=0)
+    frame.loc[[3, 50, 77, 120, 121, 180], "rare"] = [1, 2, 3, 1, 2, 3]
+    for terms, name, columns in (
+        ("a * (u + rare)", "a: interaction", ["a:u", "a:rare"]),
+        ("dose + I(dose == 51)", "dose: nonlinear", ["I(dose == 51)"]),
+        ("a * I(20200101 + dose)", "a: interaction", ["a:I(20200101 + dose)"]),
+        ("a * g + I(u - u.mean())", "g: interaction", ["a:g"]),
+    ):
+        result = fit("FC", f"y ~ {terms}", frame)
+        test = result.lr_test(columns)
+        expected = [test.statistic, test.df, test.pvalue]
+        assert list(result.anova("variable").loc[name]) == approx(expected, abs=1e-5)

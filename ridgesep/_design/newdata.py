@@ -62,24 +62,30 @@ def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, A
     """
     frame, coder = _table(data, new), data.coder
     extra = {name: _column(as_frame(new, "data=", others), name) for name in others}
-    kinds = (WEIGHTS, SAMPLING)
-    for kind in kinds:
+    for kind in (WEIGHTS, SAMPLING):
         if (source := data.sources.get(kind)) and matches(source, frame.columns):
             extra[kind] = _column(frame, source)
+        elif kind in data.sources and not source:
+            warn(
+                f"The model's {kind} was given as values, so the rows of data= are not weighted. "
+                "To weight them, fit a formula with the name of a column that both frames have.",
+                DataWarning,
+            )
     counts = []
     if coder and data.outcome.grouped:
         counts = [
             n for code in coder.formula.outcome for n in names_in(code)[0] if n in coder.columns
         ]
-        counts = counts if all(matches(name, frame.columns) for name in counts) else []
+        counts = counts if any(matches(name, frame.columns) for name in counts) else []
     read = _read(data, frame, None, extra | {name: _column(frame, name) for name in counts})
     index = read.index[read.complete]
-    weights = np.prod(
-        [read_weights(read.columns, data.sources, k, len(index)) for k in kinds], axis=0
+    subjects, sampling = (
+        read_weights(read.columns, data.sources, kind, len(index)) for kind in (WEIGHTS, SAMPLING)
     )
     if coder and counts and len(index):
-        weights = weights * data.outcome.counts(outcome_columns(coder, read.columns, index))[1]
-    return read, weights
+        subjects = subjects * data.outcome.counts(outcome_columns(coder, read.columns, index))[1]
+    total = subjects @ sampling
+    return read, subjects * sampling * (subjects.sum() / total if total else 0.0)
 
 
 def read_validation(data: Data, new: Any) -> tuple[NewRows, Array, Array]:

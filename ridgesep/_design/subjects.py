@@ -14,7 +14,7 @@ from . import transfer
 from .columns import as_frame, to_numbers
 from .data import OFFSET, Data, total_offset
 from .newdata import read_population
-from .variable import Variable
+from .variable import Variable, inputs_of, term_codes
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,7 @@ class Subjects:
     """Rows of ``data``'s model. ``weight`` says how much each counts in an average.
 
     ``columns`` are those of a formula, and any others by which the rows are to be divided.
+    ``observed`` has them as they were before any variable was set.
     """
 
     data: Data
@@ -30,19 +31,21 @@ class Subjects:
     weight: Array
     columns: Mapping[str, pd.Series]
     index: pd.Index
+    observed: Mapping[str, pd.Series]
 
     @classmethod
     def fitted(cls, data: Data) -> "Subjects":
         offset = np.zeros(len(data.index)) if data.offset is None else data.offset
         columns = data.coder.columns if data.coder else {}
         weight = data.trials * data.weights * data.sampling
-        return cls(data, data.exog, offset, weight, columns, data.index)
+        return cls(data, data.exog, offset, weight, columns, data.index, columns)
 
     @classmethod
     def given(cls, data: Data, new: Any, replaced: list[Variable], others: list[str]) -> "Subjects":
         """The complete rows of ``new``, which may lack the variables to be ``replaced``."""
         if data.coder or hasattr(new, "columns"):
             new = as_frame(new, "data=")
+            new = new if data.coder or not data.labelled else new.rename(columns=str)
             for variable in replaced:
                 new = new.assign(**cls.fitted(data)._inputs(variable, 0))
         rows, weight = read_population(data, new, others)
@@ -51,19 +54,27 @@ class Subjects:
         if not weight.sum():
             raise ValueError("data= has no complete row with a subject in it. Check its columns.")
         offset = np.zeros(len(weight)) if rows.offset is None else rows.offset
-        return cls(data, rows.exog, offset, weight, rows.columns, rows.index[rows.complete])
+        return cls(
+            data, rows.exog, offset, weight, rows.columns, rows.index[rows.complete], rows.columns
+        )
 
     def take(self, rows: Array) -> "Subjects":
         index = pd.RangeIndex(len(self.exog[rows]))
         columns = {name: c.iloc[rows].set_axis(index) for name, c in self.columns.items()}
         return Subjects(
-            self.data, self.exog[rows], self.offset[rows], self.weight[rows], columns, index
+            self.data,
+            self.exog[rows],
+            self.offset[rows],
+            self.weight[rows],
+            columns,
+            index,
+            columns,
         )
 
     def values(self, variable: Variable) -> pd.Series:
         """Each row's number or level."""
         coder = self.data.coder
-        if coder is None:
+        if coder is None or not variable.inputs:
             return pd.Series(self.exog[:, variable.columns[0]], self.index)
         if variable.kind != "factor" or variable.plain:
             return self.columns[variable.name]
@@ -89,7 +100,7 @@ class Subjects:
             raise ValueError(
                 f"{variable.name!r} has the levels {listing(variable.levels)}. Use one."
             )
-        changed = {variable.inputs[0]: pd.Series(numbers, self.index)}
+        changed = {name: pd.Series(numbers, self.index) for name in variable.inputs[:1]}
         own = numbers[:, None] if variable.plain and variable.alone else None
         return self._changed(variable, changed, own)
 
@@ -109,33 +120,46 @@ class Subjects:
         self, variable: Variable, changed: dict[str, pd.Series], own: Array | None
     ) -> "Subjects":
         """``own`` holds the variable's columns of the design, where they need no formula."""
-        coder, columns = self.data.coder, self.columns
-        if coder:
-            columns = {**columns, **changed}
-        if coder and own is None:
-            read = {name: c for name, c in columns.items() if name in coder.columns}
-            read = transfer.conform(coder, read, self.index, changed)
-            exog = coder.matrix(read, self.index)
-            own = self._if_not_rowwise(variable, read)
-        if own is not None:
-            exog = self.exog.copy()
-            exog[:, variable.columns] = own
-        return replace(self, exog=exog, offset=self._offset(variable, columns), columns=columns)
+        columns = {**self.columns, **changed} if self.data.coder else self.columns
+        exog = self.exog.copy()
+        try:
+            exog[:, variable.columns] = self._rebuilt(variable, columns) if own is None else own
+            return replace(self, exog=exog, offset=self._offset(variable, columns), columns=columns)
+        except ValueError as error:
+            cause, blames_the_data, _ = str(error).partition(" Correct those values")
+            if not blames_the_data:
+                raise
+            raise ValueError(
+                f"The formula is not defined at a value to which {variable.name!r} would be set. "
+                f"{cause} Ask for values or steps that stay within its domain."
+            ) from None
 
-    def _if_not_rowwise(self, variable: Variable, new: Mapping[str, pd.Series]) -> Array | None:
-        """A term such as ``x - x.mean()`` is continued as the line that it is, or refused."""
+    def _rebuilt(self, variable: Variable, columns: Mapping[str, pd.Series]) -> Array:
+        """The variable's columns of the design. What its terms do not read stays as observed."""
         coder = self.data.coder
         assert coder is not None
+        codes = {code for term in variable.terms for code in term_codes(self.data)[term]}
+        needed = {name for code in codes for name in inputs_of(coder, code)}
+        read = {name: c for name, c in self.observed.items() if name in coder.columns}
+        changed = {name: columns[name] for name in needed if columns[name] is not read[name]}
         try:
-            transfer.require_rowwise(coder, new, self.index)
-        except ValueError:
-            if not (variable.alone and variable.linear) or variable.kind == "factor":
+            read = transfer.conform(coder, read | changed, self.index, changed)
+            transfer.require_rowwise(coder, read, self.index)
+        except ValueError as error:
+            if variable.is_cut and "cannot be evaluated" in str(error):
+                raise ValueError(
+                    f"The classes of {variable.codes[0]!r} depend on the other rows, so they "
+                    "cannot be set. Compute that column beforehand, or write numbers as cut-offs."
+                ) from None
+            straight = variable.alone and variable.linear and variable.kind != "factor"
+            if not straight or "other rows" not in str(error):
                 raise
+            # A term such as x - x.mean() is continued as the line that it is.
             x, column = coder.columns[variable.name].to_numpy(), self.data.exog[:, variable.columns]
             low, high = x.argmin(), x.argmax()
-            share = (new[variable.name].to_numpy() - x[low]) / (x[high] - x[low])
+            share = (columns[variable.name].to_numpy() - x[low]) / (x[high] - x[low])
             return column[low] + share[:, None] * (column[high] - column[low])
-        return None
+        return coder.matrix(read, self.index)[:, variable.columns]
 
     def _offset(self, variable: Variable, new: Mapping[str, pd.Series]) -> Array:
         """An offset that reads the variable moves with it."""
@@ -160,9 +184,10 @@ def quantiles(values: Array, weight: Array, shares: Array) -> Array:
     """Quantiles over subjects; with whole weights, those of NumPy on the repeated rows."""
     order = np.argsort(values, kind="stable")
     values, weight = values[order], weight[order]
-    if (weight != weight.round()).any():
+    if not np.allclose(weight, weight.round(), rtol=1e-12, atol=0):
         weight = weight / weight[weight > 0].min()
-    ends, position = np.cumsum(weight), shares * (weight.sum() - 1)
+    # Rounding error must not move a position past the end of a subject.
+    ends, position = np.cumsum(weight).round(6), (shares * (weight.sum() - 1)).round(6)
     low, high = (
         values[np.minimum(np.searchsorted(ends, np.floor(position) + k, "right"), len(values) - 1)]
         for k in (0, 1)

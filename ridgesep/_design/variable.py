@@ -45,6 +45,9 @@ class Variable:
 
     def find(self, value: Any) -> int | None:
         """The position of a level that is given as it is, or as it prints."""
+        if self.is_cut and is_number(value) and isinstance(self.levels[0], bool | np.bool_):
+            # In I(stage > 2), 1 is a stage and not True.
+            return None
         for same in (lambda level: level == value, lambda level: str(level) == str(value).strip()):
             for k, level in enumerate(self.levels):
                 if (found := same(level)) is True or found is np.True_:
@@ -180,6 +183,10 @@ def _with_kind(
         values = column if direct else coder.evaluate(code, coder.columns, coder.index)[0]
         factor = _as_factor(variable, values, infos[code].categories, data.references.get(code))
         return replace(factor, plain=bool(direct))
+    if column.dtype.kind in "Mm" and variable.alone and len(variable.columns) == 1:
+        # A trend computed from a date is itself the number that can be moved.
+        trend = replace(variable, name=variable.codes[0], inputs=(), plain=True)
+        return _with_values(trend, data.exog[:, variable.columns[0]])
     if column.dtype.kind not in "if":
         levels = tuple(pd.Categorical(column).categories)
         return replace(_as_factor(variable, column, levels, None), plain=True)

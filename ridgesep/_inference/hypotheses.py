@@ -1,73 +1,67 @@
 """The hypotheses that a variable has no effect, no interaction, or a linear one.
 
 Each is stated about the linear predictor and not about coefficients, so no coding of the factors or
-choice of basis can change it. The variable is set to several values in some probing rows. The
-changes in the design span the first hypothesis, their differences between rows the second, and
-their departures from a straight line the third.
+choice of basis can change it. The changes in the design from one value of the variable to each
+subject's own span the first hypothesis. Their differences from the changes in one fixed subject
+span the second, and their departures from a straight line the third.
 """
 
 import numpy as np
-import pandas as pd
 
 from .._design.scaling import Design
 from .._design.subjects import Subjects
 from .._design.variable import Variable
 from .._numerics.arrays import Array, triangle
 
-_PROBED_VALUES, _PROBES_PER_CELL = 64, 24
-
 
 def hypotheses(design: Design, variable: Variable) -> dict[str, Array]:
     """Independent contrasts for "" (everything) and, if any, "interaction" and "nonlinear"."""
-    p = len(design.variables.names)
-    if variable.alone and variable.linear and design.problem.intercept is not None:
-        return {"": np.eye(p)[list(variable.columns)]}
+    own = np.eye(len(design.variables.names))[list(variable.columns)]
+    constant = variable.kind == "factor" and len(variable.levels) < 2
+    if constant or (variable.alone and variable.linear and design.problem.intercept is not None):
+        return {} if constant else {"": own}
     subjects = Subjects.fitted(design.data)
-    probes = _probes(design, subjects, variable)
-    if variable.kind == "number":
-        values, examples = np.unique(subjects.values(variable).to_numpy(float), return_index=True)
-        chosen = _spread(len(values), max(_PROBED_VALUES, 4 * len(variable.columns)))
-        values, examples = values[chosen], examples[chosen]
-    else:
-        values, examples = np.zeros(0), np.array(variable.examples)
-    grid = subjects.take(np.tile(probes, len(examples)))
-    exog = grid.at_examples(variable, examples.repeat(len(probes))).exog
-    # In units of each column's spread, rounding error is told from a real change.
-    exog = (exog / design.size).reshape(len(examples), len(probes), p)
-    change = exog[1:] - exog[0]
-    found = {"": change, "interaction": change - change[:, :1]}
-    if len(values) > 2:
-        share = (values[1:] - values[0]) / (values[-1] - values[0])
-        found["nonlinear"] = change - share[:, None, None] * change[-1]
-    noise = 1e-12 * np.abs(exog).max() * np.sqrt(exog.size) + 1e-9
-    spans = {part: _span(rows.reshape(-1, p), noise) * design.size for part, rows in found.items()}
+    x = subjects.values(variable).to_numpy(float) if variable.kind == "number" else None
+    low, high = variable.examples[:2] if x is None else (int(x.argmin()), int(x.argmax()))
+
+    def at(some: Subjects, which: Variable, row: int) -> Subjects:
+        return some.at_examples(which, np.full(len(some.index), row))
+
+    def rise(some: Subjects, to: Subjects) -> Array:
+        return (to.exog - at(some, variable, low).exog)[:, variable.columns]
+
+    found = {"": rise(subjects, subjects)}
+    if variable.modifiers:
+        alike = subjects
+        for name in variable.modifiers:
+            alike = at(alike, design.variables.require(name, ""), 0)
+        found["interaction"] = found[""] - rise(alike, alike)
+    if x is not None and not variable.linear:
+        share = (x - x[low]) / (x[high] - x[low])
+        found["nonlinear"] = found[""] - share[:, None] * rise(
+            subjects, at(subjects, variable, high)
+        )
+
+    # In units of each column's greatest change, rounding error is told from a real difference.
+    size = np.abs(subjects.exog[:, variable.columns]).max(axis=0)
+    unit = np.max([np.abs(rows).max(axis=0) for rows in found.values()], axis=0)
+    moving = unit > 1e-13 * size
+    noise = (1e-9 + 1e-14 * (size[moving] / unit[moving]).max(initial=1)) * np.sqrt(
+        len(subjects.index)
+    )
+    spans = {
+        part: _span(rows[:, moving] / unit[moving], noise) * unit[moving] @ own[moving]
+        for part, rows in found.items()
+    }
     if len(spans.get("nonlinear", ())) == len(spans[""]):
         # The model holds no straight line, as with log(x) alone, so this would test any effect.
         spans.pop("nonlinear", None)
     return {part: rows for part, rows in spans.items() if len(rows)}
 
 
-def _probes(design: Design, subjects: Subjects, variable: Variable) -> Array:
-    """Some rows from each combination of the discrete modifiers, spread over the others."""
-    modifiers = [design.variables.require(name, "") for name in variable.modifiers]
-    if not modifiers:
-        return np.zeros(1, dtype=int)
-    modifiers.sort(key=lambda m: m.kind == "number")
-    codes = [pd.factorize(subjects.values(m), sort=m.kind == "number")[0] for m in modifiers]
-    table, rows = np.unique(np.column_stack(codes), axis=0, return_index=True)
-    discrete = table[:, : sum(m.kind != "number" for m in modifiers)]
-    cells = np.split(rows, 1 + np.flatnonzero((discrete[1:] != discrete[:-1]).any(axis=1)))
-    most = max(_PROBES_PER_CELL, 2 * len(variable.columns) // len(cells))
-    return np.concatenate([cell[_spread(len(cell), most)] for cell in cells])
-
-
-def _spread(count: int, most: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
-
-
 def _span(rows: Array, noise: float) -> Array:
-    if not len(rows):
-        return rows
+    if not rows.size:
+        return rows[:0]
     _, singular, vectors = np.linalg.svd(triangle(rows), full_matrices=False)
     vectors = vectors[singular > noise]
     return np.where(np.abs(vectors) < 1e-12, 0.0, vectors)

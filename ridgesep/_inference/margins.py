@@ -162,24 +162,29 @@ def _direction(subjects: Subjects, variable: Variable, values: Array) -> Array:
         return np.broadcast_to(np.eye(here.shape[1])[variable.columns[0]], here.shape)
     fitted = Subjects.fitted(subjects.data).values(variable).to_numpy(float)
     low, high = fitted.min(), fitted.max()
-    # A logarithm needs a step that is small beside the value itself.
-    step = np.maximum(_STEP * np.minimum(high - low, 100 * np.abs(values)), 1e-10 * np.abs(values))
-    step = np.where(step > 0, step, _STEP * (high - low))
-    sides = []
-    for sign, edge in ((1, high), (-1, low)):
-        # A spline ends at the fitted range, so there both steps go inwards.
-        leaves = (sign * (values - edge) <= 0) & (sign * (values + sign * step - edge) > 0)
-        there = values + np.where(leaves, -sign, sign) * step
-        moved = subjects.setting(variable, there)
-        sides.append(
-            (np.column_stack([moved.exog, moved.offset]) - here) / (there - values)[:, None]
+    step = np.full(len(values), _STEP * (high - low))
+    if low > 0 or high < 0:
+        # A logarithm needs a step that is small beside the value itself.
+        step = np.clip(100 * _STEP * np.abs(values), 1e-4 * step, step)
+    step = np.maximum(step, 1e-10 * np.abs(values))
+
+    def beside(sign: int, edge: float) -> Array:
+        """The slope just to one side, so that a jump, as that of I(x > 50) at 50, is none."""
+        # A spline ends at the fitted range, so there the steps go inwards, and four times as far.
+        leaves = (sign * (values - edge) <= 0) & (sign * (values + 2 * sign * step - edge) > 0)
+        near, far = (values + np.where(leaves, -4 * sign, sign) * k * step for k in (1, 2))
+        first, second = (subjects.setting(variable, there) for there in (near, far))
+        change = np.column_stack([second.exog - first.exog, second.offset - first.offset])
+        return change / (far - near)[:, None]
+
+    up, down = beside(1, high), beside(-1, low)
+    gap, size = np.abs(up - down), np.append(np.abs(subjects.data.exog).max(axis=0), 1.0)
+    if ((gap > 0.2 * np.abs(up + down)) & (gap * (high - low) > 100 * size)).any():
+        raise ValueError(
+            f"The formula rises infinitely steeply in {variable.name!r} at some subject's value, "
+            'as a square root does at 0, so there is no mean slope. Use effects(measure="rd").'
         )
-    up, down = np.abs(sides)
-    # A jump, as that of I(x > 50) at 50, is no slope.
-    jump = np.maximum(up, down) * step[:, None] > 1e-3 * np.ptp(here, axis=0) + 1e-3 * np.abs(
-        here
-    ).max(axis=0)
-    return np.where(jump, np.where(up < down, *sides), (sides[0] + sides[1]) / 2)
+    return (up + down) / 2
 
 
 def _at_typical(subjects: Subjects, variable: Variable, at: str) -> Subjects:

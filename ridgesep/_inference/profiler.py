@@ -232,10 +232,12 @@ class Profiler:
         if lone.any():
             warn(ONE_CLUSTER.format(named(lone)), DataWarning)
         if (failed := np.isnan(table[:, 0]) & ~lone).any():
-            self.failed = True
+            self.failed, advice = True, self._first.design.problem.advice()
+            if self._first.cone is not None:
+                advice = "The data are separated: use firth_logit, or a prior such as log_f=2."
             warn(
                 f"The search for a {what} of {named(failed)} did not converge, so that value is "
-                f"NaN. {self._first.design.problem.advice()}",
+                f"NaN. {advice}",
                 ConvergenceWarning,
             )
         return table[:, 0], table[:, 1]

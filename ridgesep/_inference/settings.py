@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._design.names import matches
 from .._design.scaling import Design
 from .._design.subjects import Subjects, quantiles
 from .._design.variable import Variable
@@ -56,7 +57,10 @@ class Populations:
         self.subjects = [Subjects.fitted(design.data) for design in designs]
         if data is not None:
             own = self.variable.kind == "number" or moved
-            absent = own and hasattr(data, "columns") and self.variable.name not in data.columns
+            absent = own and hasattr(data, "columns")
+            absent = absent and not all(
+                matches(n, pd.Index(data.columns)) for n in self.variable.inputs
+            )
             replaced = fixed + [self.variable.name] * (not own or (absent and not moved))
             self.subjects = [
                 Subjects.given(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from .._design.data import OFFSET
 from .._design.subjects import Subjects
 from .._inference import effects
 from .._inference.profiler import Profiler
@@ -157,7 +158,12 @@ class Effects:
         self, frame: pd.DataFrame, variable: str, measure: str, data: object, alpha: float
     ) -> pd.DataFrame:
         estimates, absent = self._profiler.estimates, bool(frame["estimate"].isna().any())
-        more = self._if_additive(frame, variable)
+        more, sources = self._if_additive(frame, variable), estimates[0].design.data.sources
+        if OFFSET in sources and not sources[OFFSET]:
+            more.append(
+                "The offset was given as values, and is held fixed. To move it with a variable, "
+                "write offset(...) in the formula."
+            )
         return noted(
             frame, wording.effect_note(estimates, measure, data is None, alpha, absent, more)
         )

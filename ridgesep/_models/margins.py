@@ -7,10 +7,12 @@ import pandas as pd
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from .._inference.margins import marginal_effects
-from .._messages import check_alpha
+from .._inference.profiler import ONE_CLUSTER
+from .._messages import check_alpha, listing
 from .._numerics.arrays import Array
 from .._report import tables, wording
 from .._report.report import Report
+from .._warnings import DataWarning, warn
 
 _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 
@@ -40,6 +42,7 @@ class MarginalEffects(DiscreteMargins):
         at, method, estimate = str(at).lower(), str(method).lower(), self.results._estimate
         margins = marginal_effects(estimate, at, method, atexog, dummy, count)
         self.margeff_options = {"method": method, "at": at}
+        self._notes: list[str] = []
         self._names = [margin.name for margin in margins]
         self.dummy_idx, self.count_idx = (
             np.array(columns) if (columns := [m.column for m in margins if m.how == how]) else None
@@ -50,6 +53,9 @@ class MarginalEffects(DiscreteMargins):
             gradients = np.array([m.gradient for m in margins]).reshape(-1, len(estimate.params))
             self.margeff_cov = estimate.covariance(gradients)
             self.margeff_se = np.sqrt(np.diag(self.margeff_cov))
+            if (lone := self.results._profiler.lone(gradients)).any():
+                self._notes = [ONE_CLUSTER.format(listing(np.array(self._names)[lone]))]
+                warn(self._notes[0], DataWarning)
 
     @property
     def _errors(self) -> Array:
@@ -94,6 +100,7 @@ class MarginalEffects(DiscreteMargins):
             'pass the range of a risk: effects(variable, measure="rd") gives limits that do not.',
             *["The errors follow the design, and the z values are referred to Student's t."]
             * bool(estimate.mixture.sandwich),
+            *self._notes,
             *wording.risk_notes(estimate),
         ]
         return Report(f"Marginal effects: {wording.title(estimate)}", facts, [table], notes)

@@ -291,8 +291,8 @@ def additive_notes(variable: Variable, by: Sequence[str]) -> list[str]:
     if not (others := [name for name in by if name not in variable.modifiers]):
         return []
     return [
-        f"The model has no interaction of {variable.name} with {' or '.join(others)}, so it assumes "
-        "one odds ratio throughout, and this is no subgroup analysis."
+        f"The model has no interaction of {variable.name} with {' or '.join(others)}, so it "
+        "assumes one odds ratio throughout, and this is no subgroup analysis."
     ]
 
 
