@@ -143,5 +143,5 @@ def test_the_end_of_a_range(data):
 
 def test_a_trend_in_a_date_is_one_slope(data):
     data["date"] = np.datetime64("2020-01-01") + 3 * data.PI.to_numpy().astype("m8[D]")
-    trend = fit("FC", "HG ~ NV + I(date.dt.dayofyear)", data).get_margeff().margeff
+    trend = fit("FC", "HG ~ NV + I(date.dt.day_of_year)", data).get_margeff().margeff
     assert trend * [1, 3] == approx(fit("FC", "HG ~ NV + PI", data).get_margeff().margeff)
