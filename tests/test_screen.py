@@ -5,11 +5,10 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from ridgesep import DataWarning, RidgesepWarning, firth_logit, ridge_logit
+from ridgesep import DataWarning, RidgesepWarning, firth_logit, ridge_logit, screen
 from ridgesep._design import exposures
 from ridgesep._models import screen as screening
 from ridgesep._models.methods import plan
-from ridgesep._models.screen import screen
 from ridgesep._numerics import progress
 
 NUMBERS = ["coef", "lower", "upper", "pvalue", "odds_ratio", "or_lower", "or_upper"]
@@ -125,6 +124,24 @@ def test_workers_give_the_same(frame, backend):
     with joblib.parallel_config(backend=backend):
         found = screen(formula, frame, names, n_jobs=2)
     pd.testing.assert_frame_equal(found, screen(formula, frame, names))
+
+
+def test_on_a_dask_cluster(frame):
+    distributed, joblib = pytest.importorskip("distributed"), pytest.importorskip("joblib")
+    with (
+        distributed.LocalCluster(
+            n_workers=1,
+            threads_per_worker=2,
+            host="127.0.0.1",
+            dashboard_address=None,
+            # With no dashboard the scheduler still serves HTTP, by default on port 8787.
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        found = screen("y ~ age + site", frame, MIXED, method="logF2", n_jobs=-1)
+    pd.testing.assert_frame_equal(found, screen("y ~ age + site", frame, MIXED, method="logF2"))
 
 
 def test_progress_counts_exposures(frame, monkeypatch):
