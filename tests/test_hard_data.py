@@ -10,6 +10,8 @@ import plain
 import pytest
 from cases import FULL, METHODS, REFERENCE, arrays, fit, long_arrays, numbers, random_frame
 from pytest import approx
+from scipy.optimize import minimize
+from scipy.special import expit
 from scipy.stats import chi2
 
 from ridgesep import ConvergenceWarning, FirthLogit, firth_logit, ridge_logit
@@ -239,3 +241,28 @@ def test_intervals_agree_with_p_values_when_offsets_make_several_maxima(seed):
     offset = np.random.default_rng(seed).normal(30, 15, 15)
     _, lower, upper, p = numbers(fit("FC", "y ~ c", random_frame(seed, 15), offset=offset)).T
     assert list((lower > 0) | (upper < 0)) == list(p < 0.05)
+
+
+@pytest.mark.filterwarnings("ignore::ridgesep.SeparationWarning")
+def test_a_risk_ratio_beside_a_separated_adjuster():
+    rng = np.random.default_rng(15)
+    n = int(rng.choice([25, 40]))
+    t, x, u = 1 * (rng.random(n) < 0.3), rng.normal(size=n), 1 * (rng.random(n) < 0.2)
+    offset, y = rng.normal(size=n) / 2, 1 * (rng.random(n) < expit(-2 + 2 * t + 1.5 * x + 3 * u))
+    result = ridge_logit("y ~ t + x + u", {"y": y, "t": t, "x": x, "u": u}, offset=offset).fit(
+        lam=0
+    )
+    design = np.column_stack([np.ones(n), t, x, u])
+    top, beta = plain.ridge(design, y, np.zeros(4), offset=offset)
+
+    def negative_ratio(b):
+        return -expit(design @ b + offset + b[2]).mean() / expit(design @ b + offset).mean()
+
+    def room(b):
+        return plain.loglike(b, design, y, offset=offset) - top + chi2.isf(0.05, 1) / 2
+
+    inside = {"type": "ineq", "fun": room}
+    starts = [np.clip(beta, -most, most) for most in (1, 3, 10, 20)]
+    runs = [minimize(negative_ratio, start, constraints=inside, tol=1e-10) for start in starts]
+    greatest = max(-run.fun for run in runs if room(run.x) > -1e-6)
+    assert result.effects("x", measure="rr").upper[0] == approx(greatest, rel=1e-5)

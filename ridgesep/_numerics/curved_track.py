@@ -20,6 +20,8 @@ from .newton import Constraints, Maximum, maximize
 # several ways: a risk difference shrinks both as a curve flattens and as it steepens.
 _WIDE_VARIANCE = 1.0
 _STRETCHES = (0.0, 2.5)
+# A fit with such a variance has run off along a separating direction, and also starts half way.
+_SATURATED_VARIANCE, _HALF_WAY = 1e3, 0.5
 # Scouts go so many standard errors out, and count if the objective drops by less than this.
 _SCOUTED_AXES, _REACHES, _PLAUSIBLE_DROP = 4, (1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.0), 2.5
 _LONGEST_PREDICTION = 6.0
@@ -79,6 +81,8 @@ class CurvedTrack(Track):
             *(stretch * top for stretch in _STRETCHES),
             np.nan_to_num(2 * top - found.beta[own]),
         ]
+        if not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE:
+            starts.append(_HALF_WAY * top)
         starts.append(self._farthest[rows[own // count]])
         solve = partial(maximize, self.fits.objective, exact=True)
         every = np.tile(own, len(starts))
