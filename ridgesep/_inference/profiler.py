@@ -233,7 +233,9 @@ class Profiler:
             warn(ONE_CLUSTER.format(named(lone)), DataWarning)
         if (failed := np.isnan(table[:, 0]) & ~lone).any():
             self.failed, advice = True, self._first.design.problem.advice()
-            if self._first.cone is not None:
+            if self._first.mixture.sandwich and self._first.tuning is None:
+                advice = "A few clusters or weights may put it too far out: use a prior, log_f=2."
+            elif self._first.cone is not None:
                 advice = "The data are separated: use firth_logit, or a prior such as log_f=2."
             warn(
                 f"The search for a {what} of {named(failed)} did not converge, so that value is "
