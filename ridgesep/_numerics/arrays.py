@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-_LONG, _FEW = 200, 5
+_FEW = 5
+# From NumPy 2 on, and twice as fast.
+_VECDOT = getattr(np, "vecdot", None)
 
 
 def blocks(count: int, width: int, budget: int) -> Iterator[slice]:
@@ -22,9 +24,7 @@ def dot(a: Array, b: Array) -> Array:
     """Inner products along the last axis."""
     if b.ndim == 1:
         return a @ b
-    if b.shape[-1] >= _LONG:
-        return (a[..., None, :] @ b[..., None])[..., 0, 0]
-    return np.einsum("...i,...i->...", a, b)
+    return np.einsum("...i,...i->...", a, b) if _VECDOT is None else _VECDOT(a, b)
 
 
 def product(rows: Array, matrix: Array) -> Array:

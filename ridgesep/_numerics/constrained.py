@@ -6,13 +6,15 @@ from .arrays import Array, dot, solve, times
 from .curved import Surfaces
 from .firth import Firth
 from .mixture import Fits, carry_over
-from .newton import TIGHT, Maximum, maximize
+from .newton import Maximum, maximize
 from .restarts import contested, improve
 from .steps import Constraints
 
 # Below this signed root the profile's slope is too small to divide by, and its curvature serves.
 _AT_THE_TOP = 1e-4
 _CLEAR_RISE = 1e-4
+# The decrement at which a fit for a p-value stops. Its last step leaves far less than this.
+TAIL = 1e-8
 
 
 class Track:
@@ -152,7 +154,7 @@ def deviances(fits: Fits, contrasts: Array) -> Array:
     start = beta - (across * excess).sum(axis=1)
     start = np.nan_to_num(start - ((normals @ start[..., None]) * normals).sum(axis=1))
     which = np.arange(len(beta))
-    found = _solve(fits, start, which, normals, np.full(len(beta), TIGHT), fits.maximum.exact)
+    found = _solve(fits, start, which, normals, np.full(len(beta), TAIL), fits.maximum.exact)
     improve(fits.objective, found, normals)
     return _deviance(fits.maximum.value, found)
 

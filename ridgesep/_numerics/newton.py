@@ -90,11 +90,14 @@ def _climb(
         length = np.sqrt(dot(here.step, here.step))
         floor = TIGHT + 1e-15 * np.abs(here.value)
         done = here.decrement < np.where(length < _SHORT_STEP, tol[rows], floor)
-        if done.any():
-            _record(result, rows[done], here if done.all() else here.take(done))
+        if (finished := np.count_nonzero(done)) == len(rows):
+            _record(result, rows, here)
+            return
+        if finished:
+            _record(result, rows[done], here.take(done))
         going = ~done & np.isfinite(here.value + here.decrement) & (radius > _LEAST_RADIUS)
-        if not going.all():
-            if not going.any():
+        if (left := np.count_nonzero(going)) < len(rows):
+            if not left:
                 return
             here = here.take(going)
             rows, radius, previous, length = (a[going] for a in (rows, radius, previous, length))
@@ -111,7 +114,7 @@ def _climb(
         worse = ~(trial.value - here.value >= _SUFFICIENT_GAIN * share * here.decrement - rounding)
         length *= share
         radius = np.where(worse, _SHRINKAGE * length, np.maximum(radius, _GROWTH * length))
-        if worse.any():
+        if np.count_nonzero(worse):
             trial.put(worse, here.take(worse))
         here = trial
 
@@ -121,5 +124,6 @@ def _record(result: Maximum, rows: Array, here: Point) -> None:
     result.beta[rows] = here.beta + here.step
     result.value[rows] = here.value + here.decrement / 2
     result.decrement[rows] = here.decrement
-    result.slope[rows], result.bend[rows] = here.slope, here.bend
-    result.tangent[rows] = here.tangent
+    if here.response.size:
+        result.tangent[rows] = here.response[:, :-2]
+        result.slope[rows], result.bend[rows] = here.response[:, -2:].T

@@ -20,7 +20,7 @@ from scipy.special import chdtrc, ndtr, ndtri
 from . import progress
 from .arrays import Array, blocks
 from .bundle import Bundle, BundleTrack
-from .constrained import Track, deviances
+from .constrained import TAIL, Track, deviances
 from .curved_track import CurvedTrack
 from .mixture import Mixture
 from .newton import TIGHT
@@ -33,8 +33,8 @@ _FAR_OUTSIDE = 0.1
 _AGREEMENT = 1e-6
 # Newton's last step squares this gap in Φ⁻¹(F), which leaves about 1e-8 of a standard error.
 _LAST_GAP = 2e-4
-# The decrements at which a constrained fit stops: far from the limit, at it, and for a p-value.
-_ROUGH, _ACCURATE, _TAIL = 0.05, 1e-7, 1e-8
+# The decrements at which a constrained fit stops: far from the limit, and at it.
+_ROUGH, _ACCURATE = 0.05, 1e-7
 # After this many steps every third one bisects.
 _PATIENCE = 12
 # In distances from the estimate: the longest step, and the width at which a bracket has closed.
@@ -175,9 +175,9 @@ def limits(mixtures: Sequence[Mixture], contrasts: Array, alpha: float) -> tuple
         # With several maxima the confidence set can have gaps. The interval spans all of it.
         for level in np.sort(np.hstack([track.elsewhere() for track in average.tracks])).T:
             if len(rows := np.flatnonzero(level > limit)):
-                root = average.move(rows, level[rows], _TAIL, search=True)[0]
+                root = average.move(rows, level[rows], TAIL, search=True)[0]
                 rows = rows[ndtr(-root) @ average.weight > alpha / 2]
-                limit[rows], spread[rows] = _search(average, quantile, rows, level[rows], _TAIL)
+                limit[rows], spread[rows] = _search(average, quantile, rows, level[rows], TAIL)
         return limit, spread, average.scale @ average.weight
 
     return refine(mixtures, contrasts, "Confidence limits", compute)
@@ -190,7 +190,7 @@ def tails(mixtures: Sequence[Mixture], contrasts: Array, level: Array) -> tuple[
     """
 
     def compute(average: Average, rows: Array, _: Array | None) -> tuple[Array, Array, Array]:
-        root, _, _ = average.move(np.arange(len(rows)), level[rows], _TAIL, search=True)
+        root, _, _ = average.move(np.arange(len(rows)), level[rows], TAIL, search=True)
         sign = np.where(ndtr(root) @ average.weight > 0.5, -1.0, 1.0)
         each = ndtr(sign[:, None] * root)
         tail = each @ average.weight

@@ -13,21 +13,25 @@ from .likelihood import Evaluation, Objective
 # Orthonormal rows for each problem, whose products with the start stay fixed, or curved surfaces.
 Constraints = Array | Surfaces | None
 
+# The full matrices of the problems in hand take at most so many numbers.
+_MOST_ENTRIES = 2**20
 # An arrow's step is the difference of two that ignore the constraints, and needs them shorter.
 _LONGEST_FREE_STEP = 1e6
 _LEAST_BALANCE = 1e-4
+_SLOPE_AND_BEND = np.array([1.0, -1.0])
 
 
 class Point(NamedTuple):
-    """Where each problem stands, and where it would go. The last three are as in ``Maximum``."""
+    """Where each problem stands, and where it would go.
+
+    Under constraints ``response`` holds the tangent, the slope and the bend of ``Maximum``.
+    """
 
     beta: Array
     value: Array
     step: Array
     decrement: Array
-    slope: Array
-    bend: Array
-    tangent: Array
+    response: Array
 
     def take(self, rows: Array) -> "Point":
         return Point(*(field[rows] for field in self))
@@ -47,17 +51,19 @@ def visit(
             return _on_surface(objective, beta[rows], which[rows], exact[rows], held[rows])
         at = objective.evaluate(beta[rows], which[rows], exact[rows])
         normals = None if held is None else held[rows]
-        return _from_full(beta[rows], at, normals, exact[rows] & (not objective.concave))
+        return _from_full(beta[rows], at, normals, None if objective.concave else exact[rows])
 
     k, p = beta.shape
     if (levels := objective.levels) is None or isinstance(held, Surfaces):
-        return _joined(in_full(run, exact) for run in blocks(k, p * p, 2**20))
+        if k * p * p <= _MOST_ENTRIES:
+            return in_full(slice(None), exact)
+        return _joined(in_full(run, exact) for run in blocks(k, p * p, _MOST_ENTRIES))
     point = _joined(
         _from_arrow(objective, levels, beta[run], which[run], None if held is None else held[run])
         for run in objective.runs(k, full=False)
     )
     again = np.flatnonzero(np.isnan(point.decrement) | (exact & (not objective.concave)))
-    for run in blocks(len(again), p * p, 2**20):
+    for run in blocks(len(again), p * p, _MOST_ENTRIES):
         point.put(again[run], in_full(again[run], np.ones(k, dtype=bool)))
     return point
 
@@ -68,18 +74,17 @@ def _joined(points: Iterable[Point]) -> Point:
 
 
 def _unconstrained(beta: Array, value: Array, step: Array, decrement: Array) -> Point:
-    slope, bend = np.full((2, len(beta)), np.nan)
-    return Point(beta, value, step, decrement, slope, bend, np.zeros(beta.shape))
+    return Point(beta, value, step, decrement, np.empty((len(beta), 0)))
 
 
-def _from_full(beta: Array, at: Evaluation, normals: Array | None, suspect: Array) -> Point:
+def _from_full(beta: Array, at: Evaluation, normals: Array | None, suspect: Array | None) -> Point:
     """Solve the system that is bordered by the normals. ``suspect`` ones may not be concave."""
     value, gradient, curvature = at
-    if suspect.any():
+    if suspect is not None and suspect.any():
         _make_concave(curvature, normals, np.flatnonzero(suspect & np.isfinite(value)))
     if normals is None:
         step = solve(curvature, gradient[..., None])[..., 0]
-        return _unconstrained(beta, value, step, np.abs(dot(times(curvature, step), step)))
+        return _unconstrained(beta, value, step, np.abs(dot(gradient, step)))
     k, r, p = normals.shape
     system = np.zeros((k, p + r, p + r))
     system[:, :p, :p] = curvature
@@ -89,9 +94,9 @@ def _from_full(beta: Array, at: Evaluation, normals: Array | None, suspect: Arra
     right[:, :p, 0] = gradient
     right[:, p, 1] = 1.0
     found = solve(system, right)
-    step, tangent = found[:, :p, 0], found[:, :p, 1]
-    decrement = np.abs(dot(times(curvature, step), step))
-    return Point(beta, value, step, decrement, found[:, p, 0], -found[:, p, 1], tangent)
+    step, response = found[:, :p, 0], np.empty((k, p + 2))
+    response[:, :p], response[:, p:] = found[:, :p, 1], found[:, p] * _SLOPE_AND_BEND
+    return Point(beta, value, step, np.abs(dot(times(curvature, step), step)), response)
 
 
 def _from_arrow(
@@ -111,8 +116,8 @@ def _from_arrow(
     step = step - (force @ across)[:, 0]
     step -= (times(normals, step)[:, None] @ normals)[:, 0]
     decrement = np.abs(dot(gradient - (force @ normals)[:, 0], step)) + doubt
-    tangent = (stiffness[:, :1] @ across)[:, 0]
-    return Point(beta, value, step, decrement, force[:, 0, 0], stiffness[:, 0, 0], tangent)
+    response = (stiffness[:, :1] @ across)[:, 0], force[:, 0, :1], stiffness[:, 0, :1]
+    return Point(beta, value, step, decrement, np.hstack(response))
 
 
 def _on_surface(
@@ -128,11 +133,10 @@ def _on_surface(
     steepness = np.sqrt(dot(across, across))
     at.curvature[...] += bend * (dot(at.gradient, across) / steepness**2)[:, None, None]
     point = _from_full(settled, at, (across / steepness[:, None])[:, None, :], ~lost)
-    return point._replace(
-        slope=point.slope / steepness,
-        bend=point.bend / steepness**2,
-        tangent=point.tangent / steepness[:, None],
-    )
+    # Per unit of the level, not of the distance along the normal; the bend is a second derivative.
+    point.response[...] /= steepness[:, None]
+    point.response[:, -1] /= steepness
+    return point
 
 
 def _make_concave(curvature: Array, normals: Array | None, rows: Array) -> None:

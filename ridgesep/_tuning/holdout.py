@@ -13,13 +13,15 @@ import numpy as np
 from .._design.penalty import Penalty
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks, dot, interpolation, invert
-from .._numerics.likelihood import moments
+from .._numerics.likelihood import Objective, moments
 from .._numerics.newton import maximize
 from .._numerics.sample import Counts, Sample
 
 # The widest gap in log λ between exact points, and the margin on the interpolation's error.
 _SPACING = 1.0
 _SAFETY = 4.0
+# The full fit only guides the refits, so it may stop at this decrement.
+_GUIDE = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,8 +125,10 @@ class HeldOut:
     def _refit(self, index: int) -> Array:
         """Every training set's coefficients: a guess from the full fit, corrected as nearby."""
         penalty, lam = self.penalty, self.grid[index]
-        full = penalty.fits(lam, self._nearby(self._full, index)).maximum.beta
-        guess = full + self._influence(full, lam)
+        objective, start = penalty.objective(lam), self._nearby(self._full, index)
+        start = penalty.problem.start if start is None else start
+        full = maximize(objective, start, tol=_GUIDE).beta
+        guess = full + self._influence(objective, full)
         surprise = self._nearby(self._surprise, index)
         beta = guess.copy() if surprise is None else guess + surprise
         # Near the lower edge the curvature is as small as λ and the criterion almost flat.
@@ -138,12 +142,12 @@ class HeldOut:
         self._full[index], self._surprise[index] = full, beta - guess
         return np.where(failed, np.nan, beta)
 
-    def _influence(self, full: Array, lam: float) -> Array:
+    def _influence(self, objective: Objective, full: Array) -> Array:
         """One Newton step away from the full fit, for sets that leave out a single subject."""
         splits = self.splits
         if not splits.singly:
             return np.zeros((splits.count, full.shape[1]))
-        pull = self._x @ invert(self.penalty.objective(lam).at(full).curvature)[0]
+        pull = self._x @ invert(objective.at(full).curvature)[0]
         rows = moments(splits.held.predictor(full)[0, splits.row])
         rest = np.maximum(1 - rows.variance * dot(pull, self._x), 0.2)
         return pull * ((rows.centred + 0.5 - splits.outcome) / rest)[:, None]
