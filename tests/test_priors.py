@@ -12,7 +12,7 @@ from plain_priors import Model
 from pytest import approx
 from scipy import stats
 
-from ridgesep import augment, compare, pool, ridge_logit
+from ridgesep import RidgesepWarning, augment, compare, pool, ridge_logit
 
 X, Y = endometrial_arrays()
 OFF_CENTRE = {"prior_or": {"NV": (1, 16), "EH": (0.02, 2)}}
@@ -224,12 +224,13 @@ def test_pooling_needs_like_priors():
     unlike = [
         ({"log_f": 1}, {"log_f": 2}),
         ({"prior_or": (1, 16)}, {"prior_or": (1 / 4, 4)}),
-        ({"prior_or": (1 / 16, 16)}, {"prior_or": (1 / 4, 4)}),
         (OFF_CENTRE, {**OFF_CENTRE, "prior_family": "log-F"}),
     ]
     for one, other in unlike:
         with pytest.raises(ValueError, match="Result 2 has the priors"):
             pool([first.fit(**one), second.fit(**other)])
+    with pytest.warns(RidgesepWarning, match="Result 2 has the priors"):
+        pool([first.fit(prior_or=(1 / 16, 16)), second.fit(prior_or=(1 / 4, 4))])
 
 
 def test_compare_takes_priors_and_posteriors(data):

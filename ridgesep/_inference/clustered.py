@@ -17,7 +17,7 @@ def require_independent(design: Design, what: str) -> None:
         raise ValueError(
             f"{what} assumes independent subjects of equal weight, so it cannot serve a model with "
             "groups= or sample_weights=. Use firth_logit(...).fit(), or a penalty that is fixed "
-            "beforehand: fit(log_f=2), prior_or= or lam=."
+            "beforehand: fit(log_f=1), prior_or= or lam=."
         )
 
 

@@ -234,9 +234,9 @@ class Profiler:
         if (failed := np.isnan(table[:, 0]) & ~lone).any():
             self.failed, advice = True, self._first.design.problem.advice()
             if self._first.mixture.sandwich and self._first.tuning is None:
-                advice = "A few clusters or weights may put it too far out: use a prior, log_f=2."
+                advice = "A few clusters or weights may put it too far out: use a prior, log_f=1."
             elif self._first.cone is not None:
-                advice = "The data are separated: use firth_logit, or a prior such as log_f=2."
+                advice = "The data are separated: use firth_logit, or a prior such as log_f=1."
             warn(
                 f"The search for a {what} of {named(failed)} did not converge, so that value is "
                 f"NaN. {advice}",

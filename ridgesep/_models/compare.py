@@ -257,7 +257,7 @@ def compare(
         From ``"FC"``, ``"FLIC"``, ``"FLAC"``, ``"B"``, ``"D"``, ``"E"``, ``"C"``, ``"A"``,
         ``"T"``, ``"ML"``, ``"prior16"``, ``"prior50"``, ``"logF1"``, ``"logF2"``, ``"logF2-mean"``
         and ``"logF2-median"``, as in the simulation. A dict maps your labels to one of these, or to
-        options of ``fit``: ``{"Firth": "FC", "prior": {"log_f": 2}, "B": {"n_boot": 1000}}``.
+        options of ``fit``: ``{"Firth": "FC", "prior": {"log_f": 1}, "B": {"n_boot": 1000}}``.
         Options with ``correction`` mean Firth; a label from the list above supplies the rule if
         they name none. ``"posterior": "mean"`` or ``"median"`` among them reports that summary of
         the posterior, with its credible interval and no p-value.

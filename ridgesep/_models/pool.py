@@ -10,7 +10,7 @@ from .._design.survey import GROUPS, SAMPLING
 from .._messages import listing
 from .._report import priors, wording
 from .._report.report import Report
-from .._warnings import DataWarning, warn
+from .._warnings import DataWarning, RidgesepWarning, warn
 from .inference import Inference, Labels
 from .refused import Refused
 from .results import LogitResults
@@ -134,10 +134,14 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
     for number, fit in enumerate(fits, 1):
         for trait, value in _traits(fit).items():
             if value != first[trait]:
-                raise ValueError(
+                message = (
                     f"Result {number} has the {trait} {listing(value, 20)}, but result 1 has "
                     f"{listing(first[trait], 20)}. Fit one model in one way to every data set."
                 )
+                # Plain ridge fits may differ in λ, however it was given.
+                if trait != "priors" or not all(map(_is_plain_ridge, fits)):
+                    raise ValueError(message)
+                warn(message, RidgesepWarning)
         if (absent := fit._profiler.absent(fit._identity)).any():
             raise ValueError(
                 f"Result {number} has no estimate for {listing(np.array(fit._names)[absent])}, so "
@@ -146,6 +150,13 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
     if _are_copies(fits):
         warn(_COPIES, DataWarning)
     return PooledResults(fits)
+
+
+def _is_plain_ridge(fit: LogitResults) -> bool:
+    tuning = fit._estimate.tuning
+    return (
+        tuning is not None and tuning.penalty.family == "normal" and tuning.penalty.centre is None
+    )
 
 
 def _are_copies(fits: tuple[LogitResults, ...]) -> bool:

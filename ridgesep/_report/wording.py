@@ -241,7 +241,7 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
         found.append((message, ConvergenceWarning))
     if estimate.vanished:
         effect = f"there is no estimate for {absent}" if absent else "no penalty is favoured"
-        other = "log_f=2" if tuning.draws is not None else 'tuning="B"'
+        other = "log_f=1" if tuning.draws is not None else 'tuning="B"'
         message = (
             "The penalty vanished: the criterion is least at the lower edge, lambda = "
             f"{tuning.lam:.3g}, so {effect}. For estimates that stay finite under separation use "
