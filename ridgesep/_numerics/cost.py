@@ -1,7 +1,7 @@
 """Seconds that some work will take on one core of an ordinary computer, to a factor of about 3.
 
-The constants were fitted to the times of ``benchmarks/scale.py``. No clock is read, so the same
-call always gets the same notice.
+The constants follow the times of ``benchmarks/scale.py`` and ``sparse.py``. No clock is read, so
+the same call always gets the same notice.
 """
 
 from collections.abc import Sequence
@@ -14,14 +14,15 @@ from .mixture import Mixture
 # for all the refits without one subject.
 _PER_LIMIT, _PER_RESAMPLE, _PER_SUBJECT = 5, 8, 40
 # How much dearer a limit is under B's Gauss rules, and where Firth's needs other starts.
-_AVERAGED, _CONTESTED = 5, 15
+_AVERAGED, _CONTESTED = 8, 15
 
 
 def evaluation(objective: Objective) -> float:
     """One problem's share of a Newton step."""
     m, p = objective.sample.x.shape
     q = p - objective.levels.count if objective.levels else p
-    nanoseconds = m * (15 + q + q * q / 25) + q**3 / 12 + p * (q * q + p) / 3
+    per_row = (28 if objective.levels else 8) + q / 2 + q * q / 25
+    nanoseconds = m * per_row + q**3 / 12 + p * (q * q + p) / 3
     return 1e-9 * nanoseconds * (2.5 if isinstance(objective, Firth) else 1.0)
 
 
