@@ -10,7 +10,7 @@ from cases import FULL, ROOT
 from ridgesep import _tuning, ridge_logit
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNING = ["choosing", "clusters", "effects", "input", "priors", "reference", "tables"]
+RUNNING = ["choosing", "clusters", "effects", "input", "priors", "reference", "screen", "tables"]
 
 
 def blocks(page, language):

@@ -7,7 +7,7 @@ from cases import FULL, long_arrays
 from scipy.linalg import eigh, null_space
 from scipy.special import expit
 
-from ridgesep import FirthLogit, RidgeLogit, TuningWarning, ridge_logit
+from ridgesep import FirthLogit, RidgeLogit, TuningWarning, firth_logit, ridge_logit
 from ridgesep._inference.notice import announce_limits
 from ridgesep._numerics import doubt
 from ridgesep._tuning import bootstrap
@@ -42,7 +42,7 @@ def test_the_bounds_settle_only_what_the_definition_does():
 def test_slow_tuning_says_so_before_it_starts(monkeypatch):
     monkeypatch.delattr(bootstrap, "resample_penalties")
     x, y = long_arrays(5000, 10)
-    with pytest.raises(TuningWarning, match=r"100,000 resamples.*\d minutes.*log_f=2"):
+    with pytest.raises(TuningWarning, match=r"100,000 resamples.*\d minutes.*log_f=1"):
         RidgeLogit(y, x).fit(n_boot=100_000)
     x, y = long_arrays(30_000, 2)
     with pytest.raises(TuningWarning, match=r"30,000 different subjects.*minutes.*folds=10"):
@@ -54,3 +54,9 @@ def test_many_limits_name_the_cheaper_calls(data):
     announce_limits(mixtures, 10_000)
     with pytest.warns(TuningWarning, match="10,000,000 confidence limits.*contrast.*wald"):
         announce_limits(mixtures, 10_000_000)
+
+
+def test_a_slow_firth_fit_says_so(data, monkeypatch):
+    monkeypatch.setattr("ridgesep._numerics.cost.evaluation", lambda objective: 30.0)
+    with pytest.raises(TuningWarning, match=r"Firth's fit.*about 4 minutes.*log_f=1"):
+        firth_logit(FULL, data).fit()

@@ -18,6 +18,7 @@ from .._numerics.sample import Counts, Sample
 from .._numerics.separation import Cone, find_cone
 from .._tuning import Tuning
 from .clustered import require_independent, with_design_effects
+from .notice import announce_firth
 
 # A grid that the user stops above this still leaves a real penalty at its lower edge.
 _NEGLIGIBLE = 0.01
@@ -190,6 +191,7 @@ def firth_estimate(design: Design, correction: str | None) -> Estimate:
             f"correction={correction!r} needs a model with an intercept. Add one, or leave the "
             "correction out."
         )
+    announce_firth(problem.firth_objective)
     fits = problem.firth
     if correction and np.isfinite(fits.maximum.value[0]):
         fits = (

@@ -1,12 +1,23 @@
-"""The notice before a search for limits that will take minutes."""
+"""The notice before a fit, or a search for limits, that will take minutes."""
 
 from collections.abc import Sequence
 
 from .._messages import counted
 from .._numerics import cost
+from .._numerics.firth import Firth
 from .._numerics.mixture import Mixture
 from .._tuning.options import announce
 from .._warnings import TuningWarning
+
+
+def announce_firth(objective: Firth) -> None:
+    rows, columns = objective.sample.x.shape
+    announce(
+        cost.single_fit(objective),
+        f"Firth's fit has {counted(rows, 'different row')} of {counted(columns, 'column')}",
+        "A prior is cheaper: ridge_logit(...).fit(log_f=1).",
+        TuningWarning,
+    )
 
 
 def announce_limits(mixtures: Sequence[Mixture], count: int) -> None:

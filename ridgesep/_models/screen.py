@@ -65,7 +65,7 @@ def screen(
     data : DataFrame
     exposures : list of column names
     method : str or dict
-        One of ``compare``'s labels, or options of ``fit``, such as ``{"log_f": 2}``.
+        One of ``compare``'s labels, or options of ``fit``, such as ``{"log_f": 1}``.
     alpha : float
         One minus the confidence level.
     n_jobs : int

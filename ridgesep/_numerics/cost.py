@@ -35,6 +35,10 @@ def limits(mixtures: Sequence[Mixture], count: int) -> float:
     return total
 
 
+def single_fit(objective: Firth) -> float:
+    return _PER_RESAMPLE * evaluation(objective)
+
+
 def bootstrap(objective: Firth, resamples: int) -> float:
     """Each resample's fit, and the eigendecomposition for its criterion."""
     criterion = 0.5e-9 * objective.sample.x.shape[1] ** 3

@@ -44,7 +44,7 @@ def tune(
     announce(
         cost.bootstrap(problem.firth_objective, n_boot),
         f"B-tuning must fit {counted(p, 'coefficient')} in each of {n_boot:,} resamples",
-        "fit(log_f=2) and firth_logit need no resamples; a smaller n_boot= is also faster.",
+        "fit(log_f=1) and firth_logit need no resamples; a smaller n_boot= is also faster.",
         TuningWarning,
     )
     progress.begin("Bootstrap", n_boot)
