@@ -86,6 +86,8 @@ def test_ctrl_c_stops_the_workers_without_a_traceback(tmp_path):
     ) as process:
         while process.poll() is None and not (out.exists() and out.stat().st_size > 2000):
             time.sleep(0.05)
+        # The second worker may still be importing, where Python itself reports an interrupt.
+        time.sleep(3)
         os.killpg(process.pid, signal.SIGINT)  # a terminal signals the workers too
         stderr = process.stderr.read()
     assert process.returncode == 130
