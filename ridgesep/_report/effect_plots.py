@@ -72,11 +72,11 @@ def draw(
     title = f"{_TITLES[measure]} with {numbers.percent(alpha)} interval"
     if null is not None:
         ax.axhline(null, color="0.4", lw=0.8, ls="--")
-        title += f"\n(reference: {shown(frame['reference'].iloc[0])})"
+        title += f"\n(reference: {literal(shown(frame['reference'].iloc[0]))})"
     if null == 1:
         ax.set_yscale("log")
         plain_log_ticks(ax.yaxis, low, high)
-    ax.set(ylim=(low, high), ylabel=literal(title), xlabel=literal(names.variable(variable)))
+    ax.set(ylim=(low, high), ylabel=title, xlabel=literal(names.variable(variable)))
     if observed is not None:
         # The rug shows where the data are thin.
         ticks = np.unique(
