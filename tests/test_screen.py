@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from pytest import approx
+from test_simulation_run import dask_cluster
 
 from ridgesep import DataWarning, RidgesepWarning, firth_logit, ridge_logit, screen
 from ridgesep._design import exposures
@@ -127,19 +128,7 @@ def test_workers_give_the_same(frame, backend):
 
 
 def test_on_a_dask_cluster(frame):
-    distributed, joblib = pytest.importorskip("distributed"), pytest.importorskip("joblib")
-    with (
-        distributed.LocalCluster(
-            n_workers=1,
-            threads_per_worker=2,
-            host="127.0.0.1",
-            dashboard_address=None,
-            # With no dashboard the scheduler still serves HTTP, by default on port 8787.
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-        ) as cluster,
-        distributed.Client(cluster),
-        joblib.parallel_config(backend="dask"),
-    ):
+    with dask_cluster():
         found = screen("y ~ age + site", frame, MIXED, method="logF2", n_jobs=-1)
     pd.testing.assert_frame_equal(found, screen("y ~ age + site", frame, MIXED, method="logF2"))
 

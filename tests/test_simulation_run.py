@@ -4,6 +4,7 @@ import io
 import os
 import sys
 import warnings
+from contextlib import contextmanager
 from functools import partial
 from types import SimpleNamespace
 
@@ -161,17 +162,11 @@ def test_workers_write_the_same_file_and_have_one_blas_thread(tmp_path, monkeypa
     assert process != os.getpid()
 
 
-def test_dask_cluster_gives_the_same_results():
+@contextmanager
+def dask_cluster():
+    """A cluster on loopback, as joblib's back end."""
     joblib = pytest.importorskip("joblib")
     distributed = pytest.importorskip("distributed")
-
-    def on_dask(formula, data):
-        from distributed import get_worker
-
-        get_worker()  # raises anywhere else
-        return checksum_by_value(formula, data)
-
-    checksum_by_value = make_checksum()
     with (
         distributed.LocalCluster(
             n_workers=1,
@@ -184,6 +179,18 @@ def test_dask_cluster_gives_the_same_results():
         distributed.Client(cluster),
         joblib.parallel_config(backend="dask"),
     ):
+        yield
+
+
+def test_dask_cluster_gives_the_same_results():
+    def on_dask(formula, data):
+        from distributed import get_worker
+
+        get_worker()  # raises anywhere else
+        return checksum_by_value(formula, data)
+
+    checksum_by_value = make_checksum()
+    with dask_cluster():
         table = run(SCENARIO, {"sum": on_dask}, n_rep=6, n_jobs=-1)
     assert_frame_equal(table, run(SCENARIO, {"sum": checksum}, n_rep=6), check_exact=True)
 
