@@ -120,17 +120,28 @@ class Populations:
         """All subjects of each data set, with the subgroup's settings and the variable's value."""
         key = subgroup.fixed, type(value), value
         if key not in self._known:
-            self._known[key] = []
-            for design, subjects in zip(self.designs, self.subjects, strict=True):
-                for name, level in subgroup.fixed:
-                    subjects = subjects.setting(design.variables.require(name, "by="), level)
+            found = []
+            for design, subjects in zip(self.designs, self._set(subgroup.fixed), strict=True):
                 variable = design.variables.require(self.variable.name, "variable=")
                 if not isinstance(value, Shift):
                     subjects = subjects.setting(variable, value)
                 elif value.amount:
                     subjects = _shifted(subjects, variable, value.amount)
-                self._known[key].append(subjects)
+                found.append(subjects)
+            self._known[key] = found
         return self._known[key]
+
+    def _set(self, fixed: tuple[tuple[str, Any], ...]) -> list[Subjects]:
+        """The subjects with the values of ``by=``, from which each of the variable's starts."""
+        if fixed not in self._known:
+            found = self.subjects
+            for name, level in fixed:
+                found = [
+                    subjects.setting(design.variables.require(name, "by="), level)
+                    for design, subjects in zip(self.designs, found, strict=True)
+                ]
+            self._known[fixed] = found
+        return self._known[fixed]
 
     def _labels(self, k: int, name: str) -> pd.Series:
         variable, subjects = self.designs[k].variables.get(name), self.subjects[k]
