@@ -18,7 +18,7 @@ from . import rows
 from .columns import as_frame, column_names, column_of, is_numeric, to_numbers
 from .data import Data, from_formula
 from .formula import bare_name, column_in, parse
-from .levels import check_factor, warn_of_levels
+from .levels import check_factor, looks_like_an_identifier, warn_of_levels
 from .matrix import check_size
 from .names import loosely, matches, missing_column_hint
 
@@ -190,7 +190,7 @@ def _dummies(name: str, column: pd.Series, subjects: Array) -> tuple[Array, list
     codes, levels = column.cat.codes.to_numpy(), list(column.cat.categories)
     if len(levels) == 1:
         raise ValueError(f"{name!r} is constant in the rows used: always {listing(levels)}.")
-    if len(levels) > max(20, subjects.sum() / 2):
+    if looks_like_an_identifier(len(levels), subjects.sum()):
         raise ValueError(
             f"{name!r} has {len(levels):,} levels, so it looks like an identifier or a "
             "measurement. Convert it to numbers, or merge its levels."

@@ -10,7 +10,7 @@ import pandas as pd
 from .._messages import listing
 from .._numerics.arrays import Array
 from .formula import bare_name, sums_in
-from .levels import check_factor, warn_of_levels
+from .levels import check_factor, looks_like_an_identifier, warn_of_levels
 from .matrix import MOST_COLUMNS, Coder, Columns, check_size
 from .transfer import witness
 
@@ -32,7 +32,7 @@ def check(coder: Coder, undeclared: Columns, counts: Array) -> None:
         if (name := bare_name(code)) in undeclared and name and value.dtype != bool:
             check_factor(undeclared[name], name, code)
         levels = coder.levels(code, value)
-        if len(levels) > MOST_COLUMNS or len(levels) > max(20, subjects / 2):
+        if len(levels) > MOST_COLUMNS or looks_like_an_identifier(len(levels), subjects):
             raise ValueError(
                 f"{code!r} has {len(levels):,} levels for {subjects:,.12g} subjects "
                 f"({listing(levels[:3])}, ...), so it looks like an identifier or a "

@@ -167,3 +167,7 @@ def _is_slip(typed: str, meant: str) -> bool:
     doubled = k > 0 and long[k] == long[k - 1]
     negated = k == 0 and long[0] in "an"  # atypical, NSTEMI
     return doubled or (len(meant) > 3 and not negated)
+
+
+def looks_like_an_identifier(levels: int, subjects: float) -> bool:
+    return levels > max(20, subjects / 2)

@@ -8,7 +8,7 @@ import numpy as np
 from .._numerics.arrays import Array, diagonal, solve
 from .._numerics.likelihood import Ridge, add_precision, loglikelihood
 from .._numerics.mixture import Fits, fit
-from .._numerics.priors import LogF, Prior
+from .._numerics.priors import LogF, Prior, log_f_reach
 from .._numerics.sample import Counts
 from .problem import NamedProblem
 
@@ -36,6 +36,13 @@ class Penalty:
     def shape(self) -> Array:
         """The diagonal penalty on working coefficients at λ = 1."""
         return self.weight * diagonal(self.scale) ** 2
+
+    def reach(self, lam: float) -> Array:
+        """The half-width of each column's 95% prior interval, standardized; NaN if it has none."""
+        strength = np.where(self.penalized, lam * self.weight, np.nan)
+        if self.family == "normal":
+            return 1.96 / np.sqrt(strength)
+        return np.array([log_f_reach(m) if m > 0 else np.nan for m in strength])
 
     def objective(self, lam: Array | float, counts: Counts | None = None) -> Ridge:
         sample = self.problem.sample

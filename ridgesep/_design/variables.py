@@ -198,7 +198,7 @@ class Variables:
         factors = {part.code for parts in self.parts for part in parts}
         renamed = {key: label for key, label in given.items() if key in known or key in factors}
         labels = {
-            name: self._label(parts, renamed, levels) or name
+            name: self.label_of(parts, renamed, levels) or name
             for name, parts in zip(self.names, self.parts, strict=True)
         }
         others = {key: self.lookup(key) or [] for key in given if key not in renamed}
@@ -211,7 +211,7 @@ class Variables:
             )
         return labels | exact
 
-    def _label(
+    def label_of(
         self,
         parts: tuple[Part, ...],
         renamed: Mapping[str, str],

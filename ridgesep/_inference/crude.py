@@ -15,7 +15,6 @@ from .._design.newdata import read_validation
 from .._design.scaling import Design
 from .._design.variable import Variable
 from .._numerics.arrays import Array
-from .._numerics.priors import log_f_reach
 from .._tuning import Tuning
 from .._tuning.mse import make_target
 from .estimate import Estimate
@@ -27,11 +26,7 @@ _AS_BY_DEFAULT = (" of all coefficients.", " of all coefficients, with the publi
 def prior_limits(tuning: Tuning) -> Array:
     """The 95% interval of odds ratios that ``prior_or`` gave each column; NaN if it gave none."""
     penalty = tuning.penalty
-    strength = np.where(penalty.penalized, tuning.lam * penalty.weight, np.nan)
-    if penalty.family == "normal":
-        reach = 1.96 / np.sqrt(strength)
-    else:
-        reach = np.array([log_f_reach(m) if m > 0 else np.nan for m in strength])
+    reach = penalty.reach(tuning.lam)
     centre = 0.0 if penalty.centre is None else penalty.centre
     return np.exp(np.column_stack([centre - reach, centre + reach]))
 

@@ -109,7 +109,7 @@ class Inference(Effects, Posterior, Tables):
             Columns ``coef, lower, upper, pvalue, odds_ratio, or_lower, or_upper``. ``coef`` is NaN
             for a term that has no estimate.
         """
-        return _frame(self._names, self._numbers(self._identity, self._names, alpha))
+        return estimates_frame(self._names, self._numbers(self._identity, self._names, alpha))
 
     def contrast(self, combinations: Combinations, alpha: float = 0.05) -> pd.DataFrame:
         """Estimates, profile or CLIP intervals and p-values for linear combinations.
@@ -129,7 +129,7 @@ class Inference(Effects, Posterior, Tables):
             One row per combination, with the columns of ``summary_frame``.
         """
         labels, contrasts, level = read_combinations(self._variables, combinations)
-        return _frame(labels, self._numbers(contrasts, labels, alpha, level))
+        return estimates_frame(labels, self._numbers(contrasts, labels, alpha, level))
 
     def profile(
         self, term: str, values: ArrayLike | None = None, *, alpha: float = 0.05
@@ -222,7 +222,7 @@ def _signed_root(tail: Array) -> Array:
     return np.where(np.signbit(tail), -1.0, 1.0) * ndtri(np.abs(tail))
 
 
-def _frame(labels: Sequence[str], numbers: Array) -> pd.DataFrame:
+def estimates_frame(labels: Sequence[str], numbers: Array) -> pd.DataFrame:
     with np.errstate(over="ignore", under="ignore"):
         table = np.hstack([numbers, np.exp(numbers[:, :3])])
     columns = ["coef", "lower", "upper", "pvalue", "odds_ratio", "or_lower", "or_upper"]

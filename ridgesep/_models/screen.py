@@ -23,7 +23,7 @@ from .._quiet import filters_kept, quiet
 from .._report import wording
 from .._report.progress import watching
 from .._warnings import ConvergenceWarning, RidgesepWarning, warn
-from .inference import _frame
+from .inference import estimates_frame
 from .methods import plan
 from .models import RidgeLogit
 from .options import Frame, ModelOptions
@@ -181,7 +181,7 @@ def _table(labels: list[Hashable], answers: list[_Answer]) -> pd.DataFrame:
         index += [label if own == str(label) else own for own in answer.labels] or [label]
         errors += [answer.error if np.isnan(row).any() else "" for row in answer.numbers]
     numbers = np.vstack([answer.numbers for answer in answers])
-    frame = _frame(index, numbers[:, 2:]).rename_axis("exposure")
+    frame = estimates_frame(index, numbers[:, 2:]).rename_axis("exposure")
     qvalue, tested = np.full(len(index), np.nan), np.isfinite(numbers[:, 5])
     qvalue[tested] = fdrcorrection(numbers[tested, 5])[1]
     frame.insert(0, "events", numbers[:, 0])

@@ -370,7 +370,7 @@ def _cautions(model: Model, names: Names, measure: str) -> list[str]:
         every = range(len(first.design.data.names))
         labels = ["".join(names.columns(first.design, [j], True)) for j in every]
         said += [n for n in priors.section(own.fits, labels)[1] if n.startswith("The prior alone")]
-    if (sandwich := first.mixture.sandwich) and sandwich.clusters < wording._FEW_CLUSTERS:
+    if (sandwich := first.mixture.sandwich) and sandwich.clusters < wording.FEW_CLUSTERS:
         said.append("With so few clusters the intervals are unreliable.")
     return said
 

@@ -63,7 +63,7 @@ class Names:
             # True and False mean nothing under 'age', but they do under 'age > 50'.
             coded = variable.is_cut and all(isinstance(v, Real | np.bool_) for v in variable.levels)
             if coded or name not in variable.inputs:
-                chosen = variables._label((Part(variable.codes[0]),), self._given)
+                chosen = variables.label_of((Part(variable.codes[0]),), self._given)
             self._variables[name] = chosen
         self._levels |= variables.level_labels(given)
         outcome = design.data.outcome
@@ -121,7 +121,7 @@ class Names:
     def _part(self, design: Design, part: Part, by_level: bool, single: bool) -> str:
         owners = [variable for variable in design.variables if part.code in variable.codes]
         if len(owners) != 1 or not (part.basis or owners[0].plain or owners[0].kind == "factor"):
-            return design.variables._label((part._replace(level=None),), self._given)
+            return design.variables.label_of((part._replace(level=None),), self._given)
         name, reference = owners[0].name, owners[0].reference
         if part.level is None or not by_level:
             return self.variable(name)

@@ -9,7 +9,6 @@ from scipy.special import betainc, expit, ndtr
 from .._inference.estimate import Estimate
 from .._messages import listing
 from .._numerics.arrays import Array, diagonal
-from .._numerics.priors import log_f_reach
 from .._tuning.prior import NAMES
 from . import numbers
 from .formats import Table
@@ -86,12 +85,11 @@ def _figures(estimate: Estimate, columns: Array) -> Array:
     """The fields of ``_Prior``, with a row for each of ``columns``."""
     assert estimate.tuning is not None
     penalty, lam = estimate.tuning.penalty, estimate.tuning.lam
-    strength = lam * penalty.weight[columns]
+    strength, reach = lam * penalty.weight[columns], penalty.reach(lam)[columns]
     centre = np.zeros(len(columns)) if penalty.centre is None else penalty.centre[columns]
     if penalty.family == "normal":
-        reach, doubt = 1.96 / np.sqrt(strength), ndtr(-np.abs(centre) * np.sqrt(strength))
+        doubt = ndtr(-np.abs(centre) * np.sqrt(strength))
     else:
-        reach = np.array([log_f_reach(m) for m in strength])
         doubt = betainc(strength / 2, strength / 2, expit(-np.abs(centre)))
     central = estimate.mixture.central
     share = (penalty.precision(central)[0] * diagonal(central.covariance[0]))[columns]

@@ -28,7 +28,7 @@ from . import numbers
 
 Facts = list[tuple[str, str]]
 
-_FEW_CLUSTERS = 10
+FEW_CLUSTERS = 10
 
 NAIVE = (
     "The intervals and p-values treat lambda as known and ignore the tuning, so they can be far "
@@ -224,7 +224,7 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
             + problem.advice()
         )
         found.append((message, ConvergenceWarning))
-    if (sandwich := estimate.mixture.sandwich) and sandwich.clusters < _FEW_CLUSTERS:
+    if (sandwich := estimate.mixture.sandwich) and sandwich.clusters < FEW_CLUSTERS:
         message = (
             f"There are only {sandwich.clusters:g} clusters, too few to say how they vary, so the "
             "intervals are unreliable. If the exposure varies within the clusters, adjust for them "
