@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 import statsmodels.datasets
 
-from ridgesep._design.levels import warn_of_levels
+from ridgesep._design.frames.typos import warn_of_levels
 
 
 def factors(path):

@@ -1,15 +1,14 @@
 """Logistic regression for small, sparse or separated data: Firth's correction and tuned ridge."""
 
 from . import _warnings, datasets, saturated  # noqa: F401
-from ._models.augment import augment
-from ._models.compare import compare
-from ._models.diagnosis import detect_separation
-from ._models.formulas import firth_logit, ridge_logit
-from ._models.models import FirthLogit, RidgeLogit
-from ._models.pool import pool
+from ._models.models import FirthLogit, RidgeLogit, firth_logit, ridge_logit
 from ._models.saving import load
-from ._models.screen import screen
-from ._models.table import table
+from ._models.tools.augment import augment
+from ._models.tools.compare import compare
+from ._models.tools.detect import detect_separation
+from ._models.tools.pool import pool
+from ._models.tools.screen import screen
+from ._models.tools.table import table
 from ._warnings import (
     ConvergenceWarning,
     DataWarning,

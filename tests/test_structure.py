@@ -10,7 +10,7 @@ import pytest
 import ridgesep
 
 PACKAGE = Path(ridgesep.__file__).parent
-SHARED = {"_messages", "_warnings", "_caller"}
+SHARED = {"_messages", "_warnings", "_caller", "_labels"}
 NUMERIC = {"numpy", "scipy"}
 RUNNING = {"_parallel", "_quiet"}
 PUBLIC = {"", "datasets", "saturated", "simulation"}
@@ -35,35 +35,54 @@ LAYERS = {
 }
 ALLOWED = {
     **{part: {*list(LAYERS)[:k], *LAYERS[part]} for k, part in enumerate(LAYERS)},
-    "simulation": {*NUMERIC, *PUBLIC, *RUNNING, "pandas", "tqdm", "joblib", "matplotlib"},
+    "simulation": {
+        *NUMERIC,
+        *PUBLIC,
+        *RUNNING,
+        "pandas",
+        "tqdm",
+        "joblib",
+        "matplotlib",
+        "_labels",
+        "_report",
+    },
     "datasets": {"pandas"},
     "saturated": NUMERIC,
     "__main__": PUBLIC,
     "__init__": {*PUBLIC, "_models", "_warnings"},
     "_warnings": {"statsmodels", "_caller"},
     "_messages": set(),
+    "_labels": set(),
     "_caller": set(),
     "_parallel": {"joblib", "_quiet"},
     "_quiet": set(),
 }
 
 
-def imports(path):
-    """The parts of the package, with "" for its top level, and the libraries that a file uses."""
+# Within a part, each folder may import those before it.
+FOLDERS = {
+    "_numerics": ["rows", "objectives", "solver", "profile"],
+    "_design": ["frames", "formulas", "inputs", "variables", "problems"],
+    "_report": ["formats", "words", "plots", "tables"],
+    "_models": ["results", "tools"],
+}
+
+
+def modules(path):
+    """Whatever a file imports, as the parts of its full name."""
     package = ("ridgesep", *path.relative_to(PACKAGE).parts[:-1])
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.Import | ast.ImportFrom):
             for alias in node.names:
                 dotted = ".".join(filter(None, [getattr(node, "module", None), alias.name]))
                 level = getattr(node, "level", 0)
-                parts = [
-                    *(package[: len(package) - level + 1] if level else ()),
-                    *dotted.split("."),
-                ]
-                if parts[0] != "ridgesep":
-                    yield parts[0]
-                else:
-                    yield parts[1] if parts[1:] and parts[1] in ALLOWED else ""
+                yield [*(package[: len(package) - level + 1] if level else ()), *dotted.split(".")]
+
+
+def imports(path):
+    """The parts of the package, with "" for its top level, and the libraries that a file uses."""
+    for first, *rest in modules(path):
+        yield first if first != "ridgesep" else rest[0] if rest and rest[0] in ALLOWED else ""
 
 
 @pytest.mark.parametrize(
@@ -72,6 +91,28 @@ def imports(path):
 def test_imports_point_one_way(path):
     part = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
     assert set(imports(path)) - sys.stdlib_module_names <= ALLOWED[part] | {part}
+
+
+@pytest.mark.parametrize("part", FOLDERS)
+def test_imports_point_one_way_within_a_part(part):
+    folders = FOLDERS[part]
+    assert {path.parent.name for path in (PACKAGE / part).glob("*/*.py")} == set(folders)
+    for k, folder in enumerate(folders):
+        for path in (PACKAGE / part / folder).glob("*.py"):
+            assert not [m for m in modules(path) if m[1:2] == [part] and m[2] in folders[k + 1 :]]
+
+
+def test_only_the_binomial_s_own_modules_name_it():
+    """The solver, the search and the rules take their likelihood from the sample."""
+    named = {
+        p.stem for p in PACKAGE.rglob("*.py") if any(m[-1][:8] == "Binomial" for m in modules(p))
+    }
+    assert named == {"kinds", "binomial_firth", "separation"}
+
+
+def test_no_two_files_have_one_name():
+    names = [p.stem for p in PACKAGE.glob("_*/**/*.py") if p.stem != "__init__"]
+    assert len(names) == len(set(names))
 
 
 def test_only_rules_and_stored_functions_are_imported_at_run_time():

@@ -5,38 +5,39 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import expit
 
-from .._design.scaling import Design
-from .._numerics.arrays import Array
-from .._numerics.clusters import Members, sandwich
-from .._numerics.likelihood import moments
-from .._numerics.mixture import Mixture
+from .._design.problems.design import Design
+from .._numerics.objectives.binomial import moments
+from .._numerics.profile.design_effects import Members, sandwich
+from .estimate import Estimate
+from .notes import Note
+
+_FEW_CLUSTERS = 10
 
 
-def require_independent(design: Design, what: str) -> None:
-    if design.data.survey is not None:
-        raise ValueError(
-            f"{what} assumes independent subjects of equal weight, so it cannot serve a model with "
-            "groups= or sample_weights=. Use firth_logit(...).fit(), or a penalty that is fixed "
-            "beforehand: fit(log_f=1), prior_or= or lam=."
-        )
-
-
-def with_design_effects(design: Design, mixture: Mixture, inverse: Array) -> Mixture:
-    """``inverse`` is that of the penalized information, in the basis of the mixture."""
-    maximum, sample = mixture.central.maximum, mixture.central.objective.sample
-    if not np.isfinite(maximum.value[0]):
-        return mixture
-    eta = sample.predictor(maximum.beta)[0]
+def with_design_effects(estimate: Estimate) -> Estimate:
+    design, mixture, study = estimate.design, estimate.mixture, estimate.design.data.study
+    if study.kind != "survey":
+        return estimate
+    sample, inverse = mixture.central.objective.sample, estimate.inner_covariance
+    eta = sample.predictor(mixture.central.maximum.beta)[0]
     found = sandwich(sample.x, expit(eta), moments(eta).variance, inverse, _members(design))
-    return replace(mixture, sandwich=found)
+    units = "subjects" if study.groups is None else f"{found.clusters:,.0f} clusters"
+    notes = [Note("design effects", units=units, df=round(found.df, 1))]
+    notes += [Note("weighted")] * (study.weights is not None)
+    notes += [Note("effective size")] * (study.weights is not None and study.groups is not None)
+    notes += [Note("few clusters", clusters=found.clusters)] * (found.clusters < _FEW_CLUSTERS)
+    if len(lone := np.flatnonzero(found.unidentified(mixture.basis))):
+        notes.append(Note("one cluster", lone))
+    return replace(
+        estimate, mixture=replace(mixture, effects=found), notes=(*notes, *estimate.notes)
+    )
 
 
 def _members(design: Design) -> Members:
     data = design.data
-    assert data.survey is not None
     events, trials = data.events * data.weights, data.trials * data.weights
-    if data.survey.groups is not None:
-        cluster = np.unique(data.survey.groups, return_inverse=True)[1]
+    if data.study.groups is not None:
+        cluster = np.unique(data.study.groups, return_inverse=True)[1]
         copies = np.ones(cluster.max() + 1)
         return Members(design.group, cluster, events, trials, data.sampling, copies)
     # Each subject is a cluster, and those of one row and outcome are equal.

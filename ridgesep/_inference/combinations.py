@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from .._design.variables import Variables
+from .._design.variables.catalog import Variables
 from .._messages import listing
 from .._numerics.arrays import Array
 

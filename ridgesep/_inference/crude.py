@@ -1,26 +1,27 @@
-"""What "the same method" means for a crude model: the options of ``fit`` for one variable alone.
+"""What "the same method" means for a crude model, which has one variable alone.
 
 A rule that tunes λ tunes it again. A fixed λ or a prior stays with the columns that had it, and a
 variable that had no penalty gets none.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._design.columns import as_frame
-from .._design.data import as_table
-from .._design.newdata import read_validation
-from .._design.scaling import Design
-from .._design.variable import Variable
+from .._design.frames.columns import as_frame
+from .._design.inputs.data import as_table
+from .._design.inputs.newdata import read_validation
+from .._design.problems.alone import alone
+from .._design.problems.design import Design, make_design
+from .._design.variables.description import Variable
 from .._numerics.arrays import Array
 from .._tuning import Tuning
 from .._tuning.mse import make_target
 from .estimate import Estimate
-
-# How the notes of saved B-tunings say that they had no focus= or bias=.
-_AS_BY_DEFAULT = (" of all coefficients.", " of all coefficients, with the published bias.")
+from .fitting import apply
+from .method import Method
 
 
 def prior_limits(tuning: Tuning) -> Array:
@@ -31,30 +32,35 @@ def prior_limits(tuning: Tuning) -> Array:
     return np.exp(np.column_stack([centre - reach, centre + reach]))
 
 
-def require_repeatable(estimate: Estimate) -> None:
-    if estimate.rule == "T":
+def require_repeatable(method: Method) -> None:
+    if method.name == "T":
         raise ValueError(
             'crude=True has no meaning for tuning="T": the true coefficients are those of the full '
             "model, and a crude model has others. Leave crude= out, or use another rule."
         )
-    if estimate.tuning is not None:
-        _given(estimate, estimate.tuning)
+    method.require_repeatable("crude=True")
 
 
-def ridge_options(estimate: Estimate, variable: Variable, crude: Design) -> dict[str, Any]:
+def refit(estimate: Estimate, name: str) -> Estimate:
+    variable = estimate.design.variables.require(name, "variables=")
+    crude = make_design(alone(estimate.design, variable))
+    return apply(
+        _narrowed(estimate, variable, crude) if estimate.tuning else estimate.method, crude
+    )
+
+
+def _narrowed(estimate: Estimate, variable: Variable, crude: Design) -> Method:
     tuning, names, own = estimate.tuning, estimate.design.data.names, crude.data.names
     assert tuning is not None
     slopes = [name for j, name in enumerate(own) if j != crude.problem.intercept]
     position = {name: names.index(name) for name in own if name in names}
     columns = _counterparts(tuning, variable, slopes, position)
     penalized = [name for name in slopes if tuning.penalty.penalized[columns[name]]]
-    if not penalized or (estimate.rule == "fixed" and not tuning.lam):
-        return {"lam": 0.0}
+    if not penalized or (estimate.method.name == "fixed" and not tuning.lam):
+        return Method.of({"lam": 0.0})
 
-    options = _given(estimate, tuning)
-    options["standardize"] = estimate.standardize
-    options["unpenalized"] = [name for name in slopes if name not in penalized] or None
-    if estimate.rule == "prior":
+    options, free = dict(estimate.method.options), [n for n in slopes if n not in penalized]
+    if estimate.method.name == "prior":
         limits = {name: tuple(prior_limits(tuning)[columns[name]].tolist()) for name in penalized}
         options["prior_or"] = limits if tuning.details.get("by_term") else limits[penalized[0]]
     if not isinstance(options.get("df", ""), str):
@@ -69,7 +75,7 @@ def ridge_options(estimate: Estimate, variable: Variable, crude: Design) -> dict
         options["focus"] = focus if focus.loc[penalized].any(axis=None) else None
     if "validation" in options:
         options["validation"] = _validation(estimate.design, variable, options["validation"])
-    return options
+    return replace(estimate.method, options=options, unpenalized=free)
 
 
 def _counterparts(
@@ -103,29 +109,3 @@ def _validation(design: Design, variable: Variable, given: Any) -> Any:
         labels = ["const" if intercept is None else names[intercept], variable.name]
         return given[0], pd.DataFrame(columns, given[1].index, labels), *given[2:]
     return given[0], columns, *given[2:]
-
-
-def _given(estimate: Estimate, tuning: Tuning) -> dict[str, Any]:
-    """The options of the fit. A file that does not hold them holds what most of them led to."""
-    if estimate.options is not None:
-        return dict(estimate.options)
-    rule, family = estimate.rule, tuning.penalty.family
-    if rule in ("fixed", "log-F"):
-        return {"lam" if rule == "fixed" else "log_f": tuning.lam}
-    if rule == "prior":
-        return {} if family == "normal" else {"prior_family": family}
-    if rule == "df":
-        return {"df": "harrell" if "Harrell" in tuning.title else float(tuning.title.split()[-1])}
-    if rule == "A" and tuning.path:
-        return {"tuning": rule, "grid": tuning.path()[0], "edf": tuning.edf}
-    if rule == "B" and tuning.notes[0].endswith(_AS_BY_DEFAULT):
-        drawn = {"n_boot": tuning.details["n_boot"], "rng": tuning.details["seed"]}
-        return {"tuning": rule, "estimate": tuning.estimate, **drawn}
-    if tuning.recipe is not None:
-        smallest = any("the smallest is used" in note for note in tuning.notes)
-        return {"tuning": rule, **tuning.recipe, **({"ties": "smallest"} if smallest else {})}
-    lost = "validation data" if rule in ("D", "E", "C") else "options, such as focus= and bias="
-    raise ValueError(
-        f"crude=True repeats the tuning, but this result was saved without its {lost}. Fit the "
-        "model again, or leave crude= out."
-    )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._design.scaling import Design
+from .._design.problems.design import Design
 from .._messages import counted, listing
 
 

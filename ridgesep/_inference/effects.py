@@ -12,10 +12,10 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .._design.subjects import Subjects
+from .._design.variables.subjects import Subjects
 from .._messages import check_alpha, check_choice, listing
 from .._numerics.arrays import Array
-from .._numerics.curved import LogRatio
+from .._numerics.solver.surfaces import LogRatio
 from .estimate import Estimate
 from .memory import digest
 from .profiler import Profiler

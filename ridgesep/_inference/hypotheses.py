@@ -8,9 +8,9 @@ span the second, and their departures from a straight line the third.
 
 import numpy as np
 
-from .._design.scaling import Design
-from .._design.subjects import Subjects
-from .._design.variable import Variable
+from .._design.problems.design import Design
+from .._design.variables.description import Variable
+from .._design.variables.subjects import Subjects
 from .._numerics.arrays import Array, triangle
 
 

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, log_expit
 
-from .._design.subjects import Subjects, quantiles
-from .._design.variable import Variable
-from .._design.variables import Variables
+from .._design.variables.catalog import Variables
+from .._design.variables.description import Variable
+from .._design.variables.subjects import Subjects, quantiles
 from .._messages import check_choice, is_number, listing
 from .._numerics.arrays import Array, dot
 from .estimate import Estimate

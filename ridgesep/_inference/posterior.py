@@ -20,16 +20,13 @@ from scipy.special import ndtr, ndtri
 
 from .._messages import listing
 from .._numerics.arrays import Array, blocks, diagonal, dot, invert
-from .._numerics.likelihood import Objective
-from .._numerics.mixture import Fits
-from .._numerics.newton import maximize
-from .._tuning import prior
+from .._numerics.objectives.objective import Objective
+from .._numerics.solver.fits import Fits
+from .._numerics.solver.newton import maximize
 from .estimate import Estimate
 from .memory import digest
 from .profiler import Profiler
 
-# The rules whose penalty is set before the outcomes are seen.
-_FIXED_RULES = ("fixed", *prior.NAMES)
 _REMEDY = "Fit ridge_logit with log_f=2, prior_or= or lam=."
 SUMMARIES = ("mean", "median", "lower", "upper", "prob_positive")
 
@@ -75,17 +72,13 @@ class _Distribution(NamedTuple):
 
 def require_prior(estimate: Estimate) -> None:
     """Refuse, with the reason, a fit that has no posterior."""
-    if estimate.design.data.survey is not None:
-        raise ValueError(
-            "posterior() needs a likelihood of independent subjects, which a fit with groups= or "
-            "sample_weights= does not have. Use conf_int() or contrast(), which allow for them."
-        )
+    estimate.design.data.study.require("posterior()", "posterior")
     if estimate.tuning is None:
         raise ValueError(
             "posterior() needs a prior that was fixed beforehand, and Firth's penalty is made from "
             f"the data at hand. {_REMEDY}"
         )
-    if estimate.rule not in _FIXED_RULES:
+    if not estimate.method.is_fixed:
         raise ValueError(
             "posterior() needs a prior that was fixed beforehand, and this penalty was tuned to "
             f"the data: {estimate.tuning.title}. {_REMEDY}"

@@ -12,23 +12,24 @@ from typing import Any
 import numpy as np
 from scipy.special import chdtri, fdtrc
 
-from .._messages import check_alpha, listing
-from .._numerics import profile
+from .._messages import check_alpha, counted, listing
 from .._numerics.arrays import Array, dot
-from .._numerics.mode import modes
-from .._warnings import ConvergenceWarning, DataWarning, RidgesepWarning, warn
+from .._numerics.profile import cost, search
+from .._numerics.profile.mixture import Mixture
+from .._numerics.profile.mode import modes
+from .._tuning.options import announce
+from .._warnings import ConvergenceWarning, DataWarning, RidgesepWarning, TuningWarning, warn
 from .estimate import Estimate
 from .memory import Key, Memory, digest, keys
-from .notice import announce_limits
 
 # A risk within exp(-25) of 0 or 1 is on that bound.
 _AT_THE_BOUND = 25.0
 _SMALLEST_P = 1e-300
 
 ONE_CLUSTER = (
-    "There is no interval or p-value for {}: one cluster alone identifies it, so the others cannot "
-    "say how it varies. That happens when the clusters are also a factor of the model, or a level "
-    "occurs in one cluster only. Merge such levels, or take the factor out."
+    "There is no interval or p-value for {terms}: one cluster alone identifies it, so the others "
+    "cannot say how it varies. That happens when the clusters are also a factor of the model, or a "
+    "level occurs in one cluster only. Merge such levels, or take the factor out."
 )
 
 
@@ -61,7 +62,7 @@ class Profiler:
         """Which quantities one cluster alone identifies."""
         found = np.zeros(len(contrasts), dtype=bool)
         for k, mixture in enumerate(self.mixtures):
-            if mixture.sandwich and len(mixture.sandwich.lone) and len(contrasts):
+            if not mixture.effects.plain and len(contrasts):
                 if contrasts.dtype == object:
                     beta = mixture.central.maximum.beta
                     gradients = np.vstack([f.unsigned(beta, False)[1] for f in contrasts[:, k]])
@@ -69,7 +70,7 @@ class Profiler:
                     gradients = (
                         contrasts[:, k] if contrasts.ndim == 3 else contrasts
                     ) @ mixture.basis
-                found |= mixture.sandwich.unidentified(gradients)
+                found |= mixture.effects.unidentified(gradients)
         return found
 
     def fitted(self, contrasts: Array) -> Array:
@@ -127,11 +128,11 @@ class Profiler:
             saved[:, 0] *= sign[rows]
             # A saved limit is the search's first guess, and one fit there may confirm it.
             if (confirmed := todo & np.isfinite(saved[:, 0])).any():
-                tail = profile.tails(self.mixtures, both[rows[confirmed]], saved[confirmed, 0])[0]
+                tail = search.tails(self.mixtures, both[rows[confirmed]], saved[confirmed, 0])[0]
                 confirmed[confirmed] = np.abs(tail + alpha / 2) < 1e-5 * alpha
             found[confirmed], todo = saved[confirmed], todo & ~confirmed
             announce_limits(self.mixtures, int(todo.sum()))
-            found[todo] = np.column_stack(profile.limits(self.mixtures, both[rows[todo]], alpha))
+            found[todo] = np.column_stack(search.limits(self.mixtures, both[rows[todo]], alpha))
             return sign[rows] * found[:, 0], found[:, 1]
 
         sign, lone = np.repeat([-1.0, 1.0], len(contrasts)), np.tile(self.lone(contrasts), 2)
@@ -143,7 +144,7 @@ class Profiler:
         found = opened.copy()
         if opened.any():
             level = np.full(opened.sum(), _AT_THE_BOUND)
-            tail = profile.tails([self._first.limiting], functions[opened], level)[0]
+            tail = search.tails([self._first.limiting], functions[opened], level)[0]
             found[opened] = np.where(np.signbit(tail), -tail, 1 - tail) > alpha / 2
         return found
 
@@ -153,7 +154,7 @@ class Profiler:
         """As ``_numerics.profile.tails``."""
 
         def compute(rows: Array) -> tuple[Array, Array]:
-            return profile.tails(self.mixtures, contrasts[rows], level[rows])
+            return search.tails(self.mixtures, contrasts[rows], level[rows])
 
         names = names or list(map(digest, contrasts))
         wanted = [("tail", float(z), name) for z, name in zip(level, names, strict=True)]
@@ -178,8 +179,8 @@ class Profiler:
         single = len(self.mixtures) == 1
 
         def compute(_: Array) -> tuple[Any, Any]:
-            each = list(map(profile.joint_test, self.mixtures, contrasts.swapaxes(0, 1)))
-            if single and first.draws is None and first.sandwich is None:
+            each = list(map(search.joint_test, self.mixtures, contrasts.swapaxes(0, 1)))
+            if single and first.draws is None and first.effects.plain:
                 return each[0]
             statistics = [_chi_squared(df, p, statistic) for statistic, p in each]
             p = each[0][1] if single else _combine(np.array(statistics), df)
@@ -230,10 +231,10 @@ class Profiler:
             return listing(dict.fromkeys(labels[k] for k in np.flatnonzero(marked).tolist()))
 
         if lone.any():
-            warn(ONE_CLUSTER.format(named(lone)), DataWarning)
+            warn(ONE_CLUSTER.format(terms=named(lone)), DataWarning)
         if (failed := np.isnan(table[:, 0]) & ~lone).any():
             self.failed, advice = True, self._first.design.problem.advice()
-            if self._first.mixture.sandwich and self._first.tuning is None:
+            if not self._first.mixture.effects.plain and self._first.tuning is None:
                 advice = "A few clusters or weights may put it too far out: use a prior, log_f=1."
             elif self._first.cone is not None:
                 advice = "The data are separated: use firth_logit, or a prior such as log_f=1."
@@ -266,3 +267,15 @@ def _combine(statistics: Array, df: int) -> float:
     increase = max((1 + 1 / m) * np.var(np.sqrt(statistics), ddof=1), 1e-6)
     f = (statistics.mean() / df - (m + 1) / (m - 1) * increase) / (1 + increase)
     return float(fdtrc(df, df ** (-3 / m) * (m - 1) * (1 + 1 / increase) ** 2, np.maximum(f, 0.0)))
+
+
+def announce_limits(mixtures: Sequence[Mixture], count: int) -> None:
+    # For a single interval there is no cheaper call to name.
+    if count > 2:
+        announce(
+            cost.limits(mixtures, count),
+            f"This needs a search for each of {counted(count, 'confidence limit')}",
+            "contrast('x') and conf_int(cols=...) search only for the terms that you name, and "
+            'get_prediction(method="wald") needs no search.',
+            TuningWarning,
+        )

@@ -4,13 +4,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._design.exposures import Exposure
-from .._design.scaling import Design, make_design
-from .._numerics import profile
+from .._design.problems.design import Design, make_design
+from .._design.problems.exposures import Exposure
 from .._numerics.arrays import Array
-from .._numerics.bundle import Column, fit_bundle
-from .._numerics.mixture import Mixture
-from .._numerics.sample import Counts
+from .._numerics.profile import search
+from .._numerics.profile.bundle import Column, fit_bundle
+from .._numerics.profile.mixture import Mixture
+from .._numerics.rows.sample import Counts
 
 # Each model is evaluated in the others' exposed rows too, so a bundle has few of those.
 _SHARE_OF_ROWS, _ROWS_AT_NO_COST = 0.25, 500
@@ -25,7 +25,7 @@ def rare_exposures(exposures: Sequence[Exposure], alpha: float) -> dict[Exposure
     found: dict[Exposure, Array] = {}
     for adjusters in dict.fromkeys(exposure.adjusters for exposure in exposures):
         own = [e for e in exposures if e.adjusters is adjusters and _is_rare(e)]
-        if len(own) < 2 or adjusters.survey is not None:
+        if len(own) < 2 or adjusters.study.kind != "independent":
             continue
         design = make_design(adjusters)
         problem = design.problem
@@ -83,8 +83,8 @@ def _solve(design: Design, columns: list[Column], alpha: float) -> Array:
     table, rows = np.full((len(columns), 4), np.nan), np.flatnonzero(~bundle.doubtful)
     table[:, 0] = bundle.maximum.beta[:, -1] / bundle.unit
     both = np.vstack([bundle.contrasts(rows, -1.0), bundle.contrasts(rows)])
-    table[rows, 1:3] = profile.limits(mixtures, both, alpha)[0].reshape(2, -1).T * [-1, 1]
-    tail = profile.tails(mixtures, bundle.contrasts(rows), np.zeros(len(rows)))[0]
+    table[rows, 1:3] = search.limits(mixtures, both, alpha)[0].reshape(2, -1).T * [-1, 1]
+    tail = search.tails(mixtures, bundle.contrasts(rows), np.zeros(len(rows)))[0]
     table[rows, 3] = np.minimum(2 * np.abs(tail), 1.0)
     table[bundle.doubtful] = np.nan
     return table

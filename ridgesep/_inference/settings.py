@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._design.names import matches
-from .._design.scaling import Design
-from .._design.subjects import Subjects, quantiles
-from .._design.variable import Variable
+from .._design.frames.headers import matches
+from .._design.problems.design import Design
+from .._design.variables.description import Variable
+from .._design.variables.subjects import Subjects, quantiles
 from .._messages import is_number, listing
 from .._numerics.arrays import Array
 from .._warnings import DataWarning, warn

@@ -11,37 +11,29 @@ from scipy.special import expit
 from statsmodels.base.model import GenericLikelihoodModel
 
 from .._caller import user_names
-from .._design import data as reading
-from .._design.newdata import read_new
-from .._design.scaling import make_design
-from .._inference.estimate import (
-    Estimate,
-    Likelihood,
-)
+from .._design.inputs import data as reading
+from .._design.inputs.newdata import read_new
+from .._design.problems.design import make_design
+from .._inference.estimate import Estimate, OwnScale
+from .._inference.fitting import apply
+from .._inference.method import Method
 from .._messages import check_choice
 from .._numerics.arrays import Array
-from .._report import wording
+from .._report.bar import watching
+from .._report.words.note_texts import cautions
 from .._storage.reading import read_data, read_estimate
 from .._storage.writing import data_state, fit_state
 from .._warnings import warn
-from .options import (
-    Column,
-    Frame,
-    Missing,
-    NoOthers,
-    RowOptions,
-    Subset,
-    Which,
-)
+from .keywords import Column, Frame, Missing, NoOthers, RowOptions, Subset, Which, keywords
 from .refused import NotForModels
-from .results import LogitResults
+from .results.single import LogitResults
 from .saving import Storable
 
 
 class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
     """What the two models share. A model is never changed by fitting it."""
 
-    _method: str
+    _family: str
     _estimate: Estimate | None = None
 
     def __init__(
@@ -57,23 +49,11 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
         missing: Missing = "drop",
         **unknown: Unpack[NoOthers],
     ) -> None:
-        reading.refuse_keywords(unknown, subset=False)
         if isinstance(endog, str):
             raise ValueError(
                 f"{endog!r} is a formula. Use ridge_logit, firth_logit or from_formula."
             )
-        self._take(
-            reading.from_arrays(
-                endog,
-                exog,
-                freq_weights=freq_weights,
-                sample_weights=sample_weights,
-                groups=groups,
-                offset=offset,
-                event=event,
-                missing=missing,
-            )
-        )
+        self._take(reading.from_arrays(**keywords(locals())))
 
     @classmethod
     def from_formula(
@@ -108,11 +88,11 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
         self.df_model = float(len(problem.names) - self.k_constant)
         self.df_resid = problem.sample.subjects - len(problem.names)
 
-    def _unfitted_likelihood(self) -> Likelihood:
+    def _unfitted_likelihood(self) -> OwnScale:
         raise NotImplementedError
 
     @cached_property
-    def _likelihood(self) -> Likelihood:
+    def _likelihood(self) -> OwnScale:
         return self._estimate.likelihood if self._estimate else self._unfitted_likelihood()
 
     def loglike(self, params: ArrayLike) -> float:
@@ -161,21 +141,24 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
     def _with(self, estimate: Estimate, progress: bool) -> LogitResults:
         return LogitResults(self._fitted(estimate), estimate, progress)
 
-    def _warned(self, estimate: Estimate, progress: bool) -> LogitResults:
-        for message, category in wording.cautions(estimate):
+    def _fit(self, method: Method, progress: bool) -> LogitResults:
+        with watching(progress):
+            estimate = apply(method, self._design)
+        for message, category in cautions(estimate):
             warn(message, category)
         return self._with(estimate, progress)
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> "Model":
-        own = next(kind for kind in Model.__subclasses__() if kind._method == state["method"])
+        own = next(kind for kind in Model.__subclasses__() if kind._family == state["family"])
         model = own._from_data(read_data(state["data"]))
-        return model._fitted(read_estimate(model._design, state)) if "fit" in state else model
+        return (
+            model._fitted(read_estimate(model._design, state["fit"])) if "fit" in state else model
+        )
 
     def _state(self) -> dict[str, Any]:
-        if self._estimate:
-            return {"kind": "model", **fit_state(self._estimate)}
-        return {"kind": "model", "method": self._method, "data": data_state(self._design.data)}
+        state = {"kind": "model", "family": self._family, "data": data_state(self._design.data)}
+        return state | {"fit": fit_state(self._estimate)} if self._estimate else state
 
 
 def _read_only(array: Array) -> Array:

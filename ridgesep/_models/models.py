@@ -1,38 +1,32 @@
-"""The two models, and how each is fitted."""
+"""The two models, from arrays or from a formula, and how each is fitted."""
 
-import copy
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
-from typing import Any, Literal, Unpack
+from collections.abc import Hashable, Iterable, Mapping
+from typing import Literal, Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
-from .._design.newdata import read_validation
-from .._inference.clustered import require_independent
-from .._inference.estimate import (
-    Estimate,
-    Likelihood,
-    firth_estimate,
-    ridge_estimate,
-    ridge_likelihood,
-)
-from .._messages import counted, suggest
-from .._report.progress import watching
-from .._tuning import choose_rule
+from .._inference.estimate import OwnScale
+from .._inference.fitting import apply
+from .._inference.method import Method
+from .._messages import suggest
 from .base import Model
-from .options import (
+from .keywords import (
     SEED,
+    Column,
     Focus,
     Frame,
     Interval,
+    Missing,
+    NoOthers,
     Rng,
     SolverOptions,
     Standardize,
+    Subset,
     fit_options,
+    keywords,
 )
-from .results import LogitResults
-
-_FIXED_BEFOREHAND = ("lam", "prior_or", "log_f")
+from .results.single import LogitResults
 
 
 class FirthLogit(Model):
@@ -49,7 +43,7 @@ class FirthLogit(Model):
         As for ``ridge_logit``.
     """
 
-    _method = "firth"
+    _family = "firth"
 
     def fit(
         self,
@@ -69,16 +63,15 @@ class FirthLogit(Model):
         start_params, disp, maxiter, full_output, method : optional
             Accepted as statsmodels' ``Logit`` accepts them. The result depends on none.
         """
-        for option in fit_options(others, self._design.data.survey is None):
+        for option in fit_options(others, self._design.data.study):
             hint = suggest(option, ["correction", "progress"])
             if option in ("log_f", "prior_or", "prior_family", "lam", "tuning"):
                 hint = f"Firth's penalty is a prior itself. Use ridge_logit(...).fit({option}=...)."
             raise TypeError(f"A Firth model's fit() has no option {option!r}. {hint}")
-        with watching(progress):
-            return self._warned(firth_estimate(self._design, correction), progress)
+        return self._fit(Method.of({"correction": correction}), progress)
 
-    def _unfitted_likelihood(self) -> Likelihood:
-        return firth_estimate(self._design, None).likelihood
+    def _unfitted_likelihood(self) -> OwnScale:
+        return apply(Method.of({"correction": None}), self._design).likelihood
 
 
 class RidgeLogit(Model):
@@ -87,7 +80,7 @@ class RidgeLogit(Model):
     The parameters are those of ``FirthLogit``.
     """
 
-    _method = "ridge"
+    _family = "ridge"
 
     def fit(
         self,
@@ -163,44 +156,74 @@ class RidgeLogit(Model):
         progress, start_params, disp, maxiter, full_output, method
             As for ``FirthLogit.fit``.
         """
-        named = {k: v for k, v in locals().items() if k not in ("self", "progress", "others")}
-        options = {k: v for k, v in named.items() if v is not SEED}
-        options |= fit_options(others, self._design.data.survey is None)
-        with watching(progress):
-            return self._warned(self._tune(**options), progress)
-
-    def _tune(
-        self,
-        tuning: str | None = None,
-        standardize: str | None = None,
-        unpenalized: Any = None,
-        **options: Any,
-    ) -> Estimate:
-        design = self._design
-        rule, options = choose_rule(tuning, options)
-        if rule.keyword not in _FIXED_BEFOREHAND:
-            require_independent(design, rule.call)
-        given = {
-            "tuning": tuning,
-            "standardize": standardize,
-            "unpenalized": unpenalized,
-            **options,
+        options = {
+            k: v for k, v in keywords(locals(), "progress", "others").items() if v is not SEED
         }
-        given = {option: copy.copy(value) for option, value in given.items() if value is not None}
-        standardize = rule.standardize if standardize is None else standardize
-        penalty = design.penalty(standardize, unpenalized)
-        incomplete = 0
-        if "validation" in options:
-            rows, events, trials = read_validation(design.data, options["validation"])
-            options["validation"] = design.sample(rows.exog, events, trials, rows.offset)
-            incomplete = int((~rows.complete).sum())
-        record = rule.tune(penalty, **options)
-        if incomplete:
-            note = f"Validation data dropped for missing values: {counted(incomplete, 'row')}."
-            record = replace(record, notes=(*record.notes, note))
-        if "seed" in record.details:
-            given["rng"] = record.details["seed"]
-        return replace(ridge_estimate(design, rule.name, standardize, record), options=given)
+        if "correction" in others:
+            raise TypeError("fit() has no option 'correction'. It belongs to firth_logit.")
+        return self._fit(
+            Method.of(options | fit_options(others, self._design.data.study)), progress
+        )
 
-    def _unfitted_likelihood(self) -> Likelihood:
-        return ridge_likelihood(self._design, self._design.penalty("none", None).objective(0.0))
+    def _unfitted_likelihood(self) -> OwnScale:
+        objective = self._design.penalty("none").objective(0.0)
+        return OwnScale(self._design, objective, np.eye(len(objective.shape)))
+
+
+def ridge_logit(
+    formula: str,
+    data: Frame,
+    subset: Subset = None,
+    *,
+    freq_weights: Column = None,
+    sample_weights: Column = None,
+    groups: Column = None,
+    offset: Column = None,
+    event: Hashable = None,
+    missing: Missing = "drop",
+    **unknown: Unpack[NoOthers],
+) -> RidgeLogit:
+    """A ridge logistic model from a formula. Call ``fit`` on it.
+
+    Parameters
+    ----------
+    formula : str
+        Such as ``"y ~ x + C(g)"``, or ``"events + nonevents ~ x"`` for grouped counts. A formula
+        is code that runs, so it must come from someone you trust.
+    data : DataFrame
+        From pandas or polars, or a dict of columns.
+    subset : mask or list of index labels, optional
+        The rows to use.
+    freq_weights : str or array_like, optional
+        How many subjects each row stands for.
+    sample_weights : str or array_like, optional
+        Inverse-probability or survey weights, in any unit. They are taken as known.
+    groups : str or array_like, optional
+        Each row's cluster. With this or ``sample_weights`` the intervals and tests allow for the
+        design, and the fit must be Firth's or have a fixed penalty or prior.
+    offset : str or array_like, optional
+        A part of the linear predictor whose coefficient is 1.
+    event : optional
+        The level of the outcome that is modelled. Not needed for 0/1, true/false, yes/no or
+        case/control.
+    missing : {"drop", "raise"}
+        Rows with missing values are dropped, and counted in the summary, by default.
+    """
+    return RidgeLogit.from_formula(**keywords(locals()))
+
+
+def firth_logit(
+    formula: str,
+    data: Frame,
+    subset: Subset = None,
+    *,
+    freq_weights: Column = None,
+    sample_weights: Column = None,
+    groups: Column = None,
+    offset: Column = None,
+    event: Hashable = None,
+    missing: Missing = "drop",
+    **unknown: Unpack[NoOthers],
+) -> FirthLogit:
+    """A logistic model with Firth's correction, from a formula; see ``ridge_logit``."""
+    return FirthLogit.from_formula(**keywords(locals()))

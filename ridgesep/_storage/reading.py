@@ -1,4 +1,4 @@
-"""Reading what ``writing`` wrote, in this release or an earlier one."""
+"""Reading what ``writing`` wrote."""
 
 import json
 from dataclasses import replace
@@ -8,23 +8,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._design.data import Data
-from .._design.formula import Formula
-from .._design.matrix import Coder
-from .._design.outcome import Outcome
-from .._design.rows import Dropped
-from .._design.scaling import Design
-from .._design.survey import Survey
-from .._inference.estimate import Estimate, firth_estimate, ridge_estimate
+from .._design.formulas.coder import Coder
+from .._design.formulas.parsing import Formula
+from .._design.frames.outcome import Outcome
+from .._design.frames.selection import Dropped
+from .._design.frames.study import Study
+from .._design.inputs.data import Data
+from .._design.problems.design import Design
+from .._inference.estimate import Estimate
+from .._inference.fitting import apply, ridge_estimate
 from .._inference.memory import warn_of_change
-from .._numerics import mixture
+from .._inference.method import FIRTH, Method
 from .._numerics.arrays import Array
-from .._tuning import Tuning, rules
+from .._numerics.solver import fits
+from .._tuning import Tuning
 from .codec import decode
+from .migration import upgrade
 from .writing import FORMAT
-
-# What format 1 lacks.
-_AS_FORMAT_2 = {"params": None, "firth": None, "options": None, "centre": None, "family": "normal"}
 
 START = b'{"ridgesep_format"'
 
@@ -36,17 +36,18 @@ def loads(content: bytes) -> dict[str, Any]:
             f"This was saved in format {stored['ridgesep_format']}, and this release reads "
             f"formats up to {FORMAT}. Upgrade ridgesep."
         )
-    return dict(decode(stored["content"]))
+    state = dict(decode(stored["content"]))
+    return state if stored["ridgesep_format"] == FORMAT else upgrade(state)
 
 
-def read_estimate(design: Design, state: dict[str, Any]) -> Estimate:
+def read_estimate(design: Design, fit: dict[str, Any]) -> Estimate:
     """Fit again, and warn if the estimates are not the saved ones."""
-    fit = _AS_FORMAT_2 | state["fit"]
-    if state["method"] == "firth":
+    method = Method(**fit["method"])
+    if method.name == FIRTH:
         _resume_firth(design, fit["firth"])
-        estimate = firth_estimate(design, fit["correction"])
+        estimate = apply(method, design)
     else:
-        estimate = _ridge(design, fit)
+        estimate = _ridge(design, method, fit)
     if fit["params"] is not None:
         problem, saved = design.problem, np.array(fit["params"])
         # Where there is no estimate, the solver stopped at a point that means nothing.
@@ -67,7 +68,7 @@ def _resume_firth(design: Design, params: list[float] | None) -> None:
         return
     start = (problem.triangle @ problem.to_working(np.array(params)))[None]
     if not problem.firth.maximum.value[0] > problem.firth_objective.at(start).value[0] - 1e-6:
-        vars(problem)["firth"] = mixture.fit(problem.firth_objective, start, exact=True)
+        vars(problem)["firth"] = fits.fit(problem.firth_objective, start, exact=True)
 
 
 def read_data(state: dict[str, Any]) -> Data:
@@ -87,25 +88,27 @@ def read_data(state: dict[str, Any]) -> Data:
             index,
             tuple(absent),
             state["exog"],
-            stored.get("witnessed", {}),
+            stored["witnessed"],
         )
     outcome, dropped = Outcome(**state["outcome"]), Dropped(**state["dropped"])
-    survey = Survey(**state["survey"]) if state.get("survey") else None
-    return Data(
-        **{**state, "outcome": outcome, "dropped": dropped, "coder": coder, "survey": survey}
-    )
+    parts = {
+        "outcome": outcome,
+        "dropped": dropped,
+        "coder": coder,
+        "study": Study(**state["study"]),
+    }
+    return Data(**{**state, **parts})
 
 
-def _ridge(design: Design, fit: dict[str, Any]) -> Estimate:
+def _ridge(design: Design, method: Method, fit: dict[str, Any]) -> Estimate:
     shape = {name: fit[name] for name in ("weight", "centre", "family")}
-    penalty = replace(design.penalty(fit["standardize"], None), **shape)
+    penalty = replace(design.penalty(method.standardize), **shape)
     recipe = fit["tuning"]["recipe"]
 
     @cache
     def path() -> tuple[Array, Array]:
-        again = rules()[fit["rule"]].tune(penalty, **recipe).path if recipe else None
+        again = method.rule.tune(penalty, **recipe).path if recipe else None
         return again() if again else fit["path"]
 
     tuning = Tuning(penalty=penalty, path=path if recipe or fit["path"] else None, **fit["tuning"])
-    estimate = ridge_estimate(design, fit["rule"], fit["standardize"], tuning)
-    return replace(estimate, options=fit["options"])
+    return ridge_estimate(design, method, tuning)

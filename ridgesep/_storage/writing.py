@@ -1,20 +1,25 @@
-"""Writing format 2, which ``save`` and ``pickle`` share. ``reading`` opens it, and format 1.
+"""Writing format 3, which ``save`` and ``pickle`` share.
 
 A pickle is the single call ``ridgesep.load(text)``, where the text is strict JSON with a format
-version. It holds the rows and columns that the model used, the penalty with the outcome of any
+version. It holds the rows and columns that the model used, the method, the outcome of any
 tuning, the estimates, and the limits and p-values computed so far.
 """
 
 import json
+from collections.abc import Mapping
 from dataclasses import asdict
 from typing import Any
 
-from .._design.data import Data
-from .._design.matrix import Coder
+import numpy as np
+
+from .._design.formulas.coder import Coder
+from .._design.inputs.data import Data
 from .._inference.estimate import Estimate
+from .._inference.method import Method
+from .._messages import is_number
 from .codec import Unstorable, bare_values, encode
 
-FORMAT = 2
+FORMAT = 3
 
 
 def dumps(state: dict[str, Any]) -> bytes:
@@ -31,7 +36,7 @@ def data_state(data: Data) -> dict[str, Any]:
         **{name: getattr(data, name) for name in plain},
         "labelled": data.labelled,
         "references": data.references,
-        "survey": data.survey and asdict(data.survey),
+        "study": {name: getattr(data.study, name) for name in ("groups", "weights", "sets")},
         "outcome": asdict(data.outcome),
         "dropped": asdict(data.dropped),
         "coder": data.coder and _coder_state(data.coder),
@@ -59,32 +64,39 @@ def _coder_state(coder: Coder) -> dict[str, Any]:
 
 
 def fit_state(estimate: Estimate) -> dict[str, Any]:
-    data, tuning = data_state(estimate.design.data), estimate.tuning
-    if tuning is None:
+    fit = {"method": _method_state(estimate.method), "params": estimate.params.tolist()}
+    if (tuning := estimate.tuning) is None:
         problem = estimate.design.problem
         plain_firth = problem.basis @ problem.whitening @ problem.firth.maximum.beta[0]
-        fit = {"correction": estimate.correction, "firth": plain_firth.tolist()}
-        return {"method": "firth", "data": data, "fit": fit | {"params": estimate.params.tolist()}}
+        return fit | {"firth": plain_firth.tolist()}
     plain = ("lam", "title", "facts", "notes", "draws", "boundary", "criterion", "recipe")
-    fit = {
-        "rule": estimate.rule,
-        "standardize": estimate.standardize,
-        "params": estimate.params.tolist(),
-        "options": _options(estimate.options),
-        "weight": tuning.penalty.weight,
-        "centre": tuning.penalty.centre,
-        "family": tuning.penalty.family,
+    return fit | {
+        **{name: getattr(tuning.penalty, name) for name in ("weight", "centre", "family")},
         "path": tuning.path() if tuning.path and not tuning.recipe else None,
         "tuning": {n: getattr(tuning, n) for n in (*plain, "details", "naive", "edf", "estimate")},
     }
-    return {"method": "ridge", "data": data, "fit": fit}
 
 
-def _options(options: dict[str, Any] | None) -> dict[str, Any] | None:
-    """The options of ``fit``, unless they hold validation data or have no stored form."""
-    try:
-        return (
-            None if options is None or "validation" in options or not encode(options) else options
-        )
-    except Unstorable:
-        return None
+def _method_state(method: Method) -> dict[str, Any]:
+    """Without validation data, which are other patients', and options that have no stored form."""
+    options, lost = {}, method.lost
+    for name, value in method.options.items():
+        try:
+            if name == "validation":
+                lost = "validation data"
+            else:
+                options[name] = _plain(value)
+                encode(options[name])
+        except Unstorable:
+            del options[name]
+            lost = f"option {name}="
+    return vars(method) | {"options": options, "lost": lost}
+
+
+def _plain(value: Any) -> Any:
+    """Numbers and containers of any type as Python's own."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return list(map(_plain, value))
+    return float(value) if is_number(value) and not isinstance(value, int | np.integer) else value

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._design.penalty import Penalty
+from .._design.problems.shrinkage import Penalty
 from .._messages import check_choice
 from .._numerics import progress
 from .._numerics.arrays import blocks

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 
-from .._design.penalty import Penalty
+from .._design.problems.shrinkage import Penalty
 from .._messages import check_choice, check_integer, counted
-from .._numerics import cost, progress
+from .._numerics import progress
 from .._numerics.arrays import Array, blocks
-from .._numerics.firth import Firth
-from .._numerics.likelihood import Objective, loglikelihood
-from .._numerics.lost import find_lost
-from .._numerics.newton import maximize
-from .._numerics.restarts import tamed
-from .._numerics.sample import Counts
+from .._numerics.objectives.kinds import firth_of, likelihood_of, loglikelihood
+from .._numerics.profile import cost
+from .._numerics.rows.lost import find_lost
+from .._numerics.rows.sample import Counts
+from .._numerics.solver.newton import maximize
+from .._numerics.solver.restarts import tamed
 from .._warnings import TuningWarning
 from .mse import Target, bound_reached, make_target
 from .options import HIGHEST, LOWEST, announce, make_grid, make_seed, require_subjects
@@ -52,14 +52,14 @@ def tune(
         size = run.stop - run.start
         counts = problem.sample.recount(generator.multinomial(subjects, cells / subjects, size))
         draws[run], lost[run] = resample_penalties(target, counts)
-        events[run] = counts.events.sum(axis=1)
+        events[run] = counts.events.sum(axis=1) / counts.trials.sum(axis=1)
         progress.advance(size)
 
     details = {
         "n_boot": n_boot,
         "seed": seed,
         "n_lost_column": int(lost.sum()),
-        "n_one_outcome": int(((events == 0) | (events == subjects)).sum()),
+        "n_one_outcome": int(((events == 0) | (events == 1)).sum()),
         "n_at_bound": int(np.isin(draws, (LOWEST, HIGHEST)).sum()),
     }
     note = (
@@ -97,7 +97,7 @@ def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
     k, p = len(counts.trials), len(problem.names)
 
     missing = find_lost(white, counts.trials)
-    objective = Firth(white, counts, missing.padding if missing else None)
+    objective = firth_of(white, counts, missing.padding if missing else None)
     found = maximize(objective, full.beta.repeat(k, axis=0), tol=1e-8, exact=full.exact)
     # An outlier makes two maxima, one that fits it and one that ignores it; either may be higher.
     null_model = problem.start @ problem.triangle.T
@@ -116,7 +116,7 @@ def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
         beta[rows], lost[rows] = _drop(beta[rows], problem.whitening @ null, order)
     failed = np.isnan(found.value)
     beta[failed] = 0.0
-    information = Objective(problem.sample, counts).at(beta).curvature
+    information = likelihood_of(problem.sample, counts).at(beta).curvature
     lam = target.criterion(information, beta, lost).minimize()
     return np.where(failed, np.nan, lam), np.asarray(lost.any(axis=1))
 

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.optimize import brentq
 
-from .._design.penalty import Penalty
+from .._design.problems.shrinkage import Penalty
 from .._messages import is_number
 from .options import require_penalized
 from .record import Rule, Tuning

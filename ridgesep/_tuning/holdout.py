@@ -10,12 +10,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._design.penalty import Penalty
+from .._design.problems.shrinkage import Penalty
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks, dot, interpolation, invert
-from .._numerics.likelihood import Objective, moments
-from .._numerics.newton import maximize
-from .._numerics.sample import Counts, Sample
+from .._numerics.objectives.binomial import moments
+from .._numerics.objectives.objective import Objective
+from .._numerics.rows.sample import Counts, Sample
+from .._numerics.solver.newton import maximize
 
 # The widest gap in log λ between exact points, and the margin on the interpolation's error.
 _SPACING = 1.0

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._design.penalty import Penalty
-from .._design.problem import NamedProblem
+from .._design.problems.named import NamedProblem
+from .._design.problems.shrinkage import Penalty
 from .._messages import check_integer, counted, listing
 from .._numerics.arrays import Array
 from .._warnings import RidgesepWarning, warn

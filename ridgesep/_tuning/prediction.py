@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from .._design.penalty import Penalty
+from .._design.problems.shrinkage import Penalty
 from .._messages import check_choice, check_integer
-from .._numerics import cost, progress
+from .._numerics import progress
 from .._numerics.arrays import Array, blocks
-from .._numerics.sample import Sample
+from .._numerics.profile import cost
+from .._numerics.rows.sample import Sample
 from .._warnings import TuningWarning
 from . import holdout
 from .options import (

@@ -1,4 +1,4 @@
-"""Penalties that are priors: from 95% intervals for the odds ratios, or log-F(m, m) for all."""
+"""Penalties fixed beforehand: a λ, 95% intervals for the odds ratios, or log-F(m, m) for all."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,16 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .._design.penalty import Penalty
+from .._design.problems.shrinkage import Penalty
 from .._messages import check_choice, is_number
-from .._numerics.priors import log_f_degrees, log_f_reach
+from .._numerics.objectives.penalties import log_f_degrees, log_f_reach
 from .options import require_penalized
 from .record import Rule, Tuning
 
-OFF_CENTRE = (
-    "A p-value still tests an odds ratio of 1. Under a prior centred elsewhere it holds that "
-    "prior's evidence as well as the data's."
-)
 # A lower limit this close to 1/upper, as a share of log(upper), is that value rounded: (0.06, 16).
 _ROUNDING = 0.03
 
@@ -92,13 +88,12 @@ def _by_term(penalty: Penalty, intervals: Mapping[Any, Any]) -> Tuning:
 
 def _record(lam: float, penalty: Penalty, intervals: str) -> Tuning:
     normal = penalty.family == "normal"
-    notes = [
+    note = (
         f"{'Normal' if normal else 'log-F(m, m)'} prior on the log odds ratio per unit, with 95% "
         f"of odds ratios from {intervals}."
-    ]
-    notes += [OFF_CENTRE] * (penalty.centre is not None)
+    )
     title = "prior on odds ratios" if normal else "log-F prior on odds ratios"
-    return Tuning(lam, penalty, title, notes=tuple(notes))
+    return Tuning(lam, penalty, title, notes=(note,))
 
 
 def _read(interval: Any, option: str) -> _Interval:
@@ -119,8 +114,17 @@ def _read(interval: Any, option: str) -> _Interval:
     return _Interval((low + high) / 2, (high - low) / 2, f"{pair[0]:.6g} to {pair[1]:.6g}")
 
 
+def from_number(penalty: Penalty, *, lam: float) -> Tuning:
+    if not is_number(lam) or lam < 0:
+        raise ValueError(
+            f"lam={lam!r} is not allowed. Give one finite number, 0 or more. To search several "
+            'values use tuning="D" with grid=, and for a penalty by term use prior_or=.'
+        )
+    return Tuning(float(lam), penalty, "fixed lambda" if lam else "none (maximum likelihood)")
+
+
 RULES = (
-    Rule("prior", from_intervals, "none", keyword="prior_or"),
-    Rule("log-F", from_degrees, "gelman", keyword="log_f"),
+    Rule("fixed", from_number, keyword="lam", needs=()),
+    Rule("prior", from_intervals, "none", keyword="prior_or", needs=()),
+    Rule("log-F", from_degrees, "gelman", keyword="log_f", needs=()),
 )
-NAMES = tuple(rule.name for rule in RULES)

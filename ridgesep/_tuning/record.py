@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._design.penalty import Penalty
+from .._design.frames.study import Need
+from .._design.problems.shrinkage import Penalty
 from .._numerics.arrays import Array
 
 
@@ -38,13 +39,15 @@ class Tuning:
 class Rule:
     """``tune`` takes a ``Penalty`` and the rule's options.
 
-    A rule with a ``keyword`` is chosen by giving that option, any other by ``tuning=name``.
+    A rule with a ``keyword`` is chosen by giving that option, any other by ``tuning=name``. It
+    ``needs`` nothing of the study if, and only if, its penalty is fixed before the data are seen.
     """
 
     name: str
     tune: Callable[..., Tuning]
     standardize: str = "unit"
     keyword: str | None = None
+    needs: tuple[Need, ...] = ("independence",)
 
     @property
     def call(self) -> str:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._design.penalty import Penalty
-from .._design.problem import NamedProblem
+from .._design.problems.named import NamedProblem
+from .._design.problems.shrinkage import Penalty
 from .._messages import listing
 from .._numerics.arrays import Array
-from .._numerics.likelihood import loglikelihood
+from .._numerics.objectives.kinds import loglikelihood
 from .mse import bound_reached, make_target
 from .options import make_grid
 from .record import Rule, Tuning

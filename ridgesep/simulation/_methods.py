@@ -11,22 +11,13 @@ import pandas as pd
 
 from ridgesep import FirthLogit, RidgeLogit
 
+from .._labels import LABELS
+
 Method = str | Callable[[str, pd.DataFrame], Any]
 
 ALPHA = 0.05
 _N_BOOT = 100
-# These are the labels of `ridgesep.compare`, with the same meanings.
-_FIRTH: dict[str, Any] = {"FC": None, "FLIC": "flic", "FLAC": "flac"}
-_RIDGE: dict[str, dict[str, Any]] = {
-    **{rule: {"tuning": rule} for rule in "BTDAEC"},
-    "ML": {"lam": 0},
-    "prior16": {"lam": 0.5, "standardize": "gelman"},
-    "prior50": {"lam": 0.25, "standardize": "gelman"},
-    "logF1": {"log_f": 1},
-    "logF2": {"log_f": 2},
-}
-_POSTERIOR = {"logF2-mean": ("logF2", "mean"), "logF2-median": ("logF2", "median")}
-BUILT_IN = (*_FIRTH, *_RIDGE, *_POSTERIOR)
+BUILT_IN = tuple(LABELS)
 
 
 def label_methods(methods: Method | Iterable[Method] | Mapping[str, Method]) -> dict[str, Method]:
@@ -116,13 +107,13 @@ class Sample:
     def fit(self, method: Method, formula: str, true_params: pd.Series) -> Any:
         if not isinstance(method, str):
             return method(formula, self._data.copy())
-        if method in _FIRTH:
-            return FirthLogit(self._data["y"], self._exog).fit(_FIRTH[method], progress=False)
-        if method in _POSTERIOR:
-            prior, point = _POSTERIOR[method]
+        options = dict(LABELS[method])
+        if "correction" in options:
+            return FirthLogit(self._data["y"], self._exog).fit(progress=False, **options)
+        if "posterior" in options:
+            prior, point = method.split("-")
             frames = self._posteriors.setdefault(prior, {})
             return _Posterior(self.fit(prior, formula, true_params), point, frames)
-        options = dict(_RIDGE[method])
         if method == "B":
             options.update(n_boot=_N_BOOT, rng=self._seed)
         elif method == "T":

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
+from .._report.tables.records import TableFrame
 from ._covariates import Array
 from ._store import FilePath, load
 from ._table import COLUMNS, typed
@@ -30,7 +31,7 @@ def summarize(replicates: Source | Iterable[Source]) -> pd.DataFrame:
     Returns
     -------
     DataFrame
-        One row for each scenario, method and term, with these columns:
+        It also has ``to_docx``. One row for each scenario, method and term, with these columns:
 
         ``scenario, K, N, beta1, noise, method, term, true``
             What the row is about.
@@ -66,7 +67,7 @@ def summarize(replicates: Source | Iterable[Source]) -> pd.DataFrame:
         for (method, term), fits in scenario.groupby(["method", "term"], sort=False):
             with np.errstate(invalid="ignore", over="ignore"):  # estimates and limits may be inf
                 rows.append({**about, "method": method, "term": term, **_measures(fits)})
-    return pd.DataFrame(rows).astype({"noise": "boolean"})
+    return TableFrame(rows).astype({"noise": "boolean"})
 
 
 def _combine(replicates: Source | Iterable[Source]) -> pd.DataFrame:

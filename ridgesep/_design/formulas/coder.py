@@ -1,0 +1,148 @@
+"""The design matrix of a formula, built by patsy."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+
+from ..._caller import user_names
+from ..._messages import listing
+from ..._numerics.arrays import Array
+from ..frames import columns as checks
+from ..frames.headers import spelled
+from ..frames.typos import check_factor
+from .bridge import Factor, unbox
+from .parsing import Formula, bare_name, bounded_splines, column_in, environment, names_in
+
+MOST_COLUMNS = 2000
+MOST_ENTRIES = 250_000_000
+_KEEP_ALL = patsy.NAAction(NA_types=[])
+
+Columns = Mapping[str, pd.Series]
+
+
+def check_size(rows: int, columns: int, widest: str = "") -> None:
+    if columns > MOST_COLUMNS:
+        raise ValueError(
+            f"The model would have at least {columns:,} columns{widest}, and the limit is "
+            f"{MOST_COLUMNS:,}. Use fewer terms, or merge rare levels."
+        )
+    if rows * columns > MOST_ENTRIES:
+        raise ValueError(
+            f"The model would have {rows:,} rows of {columns:,} columns{widest}, and the limit is "
+            f"{MOST_ENTRIES:,} entries. Use fewer terms, or group equal rows with freq_weights=."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Coder:
+    """A formula with the plain columns that it was fitted on, and the other values it names.
+
+    After loading, ``absent`` lists the values that could not be stored, and ``fitted`` is the
+    stored matrix, which the formula must reproduce before it may code new rows. Before saving,
+    ``witnessed`` serves that end: it has the fitted values of what calls on the user's objects.
+    """
+
+    formula: Formula
+    columns: Columns
+    values: Mapping[str, Any]
+    index: pd.Index
+    absent: tuple[str, ...] = ()
+    fitted: Array | None = None
+    witnessed: dict[str, Array] = field(default_factory=dict)
+
+    @cached_property
+    def scope(self) -> patsy.EvalEnvironment:
+        caller = user_names() if self.absent else {}
+        if lacking := [name for name in self.absent if name not in caller]:
+            raise ValueError(
+                f"The formula uses {listing(lacking)}, which could not be saved with the result. "
+                "Define it again, under the same name, before using new data."
+            )
+        return environment({**self.values, **{name: caller[name] for name in self.absent}})
+
+    @cached_property
+    def info(self) -> patsy.DesignInfo:
+        terms = [patsy.Term(map(Factor, codes)) for codes in self.formula.terms]
+        data, scope = dict(self.columns), self.scope
+        with self.explained(self.formula.text, self.formula.factors, data):
+            return patsy.design_matrix_builders([terms], lambda: iter([data]), scope, _KEEP_ALL)[0]
+
+    def evaluate(self, code: str, columns: Columns, index: pd.Index) -> tuple[Any, bool]:
+        """The value of one expression, and whether it was wrapped in ``C()``."""
+        if name := bare_name(code):
+            return columns[name], False
+        scope = self.scope
+        with self.explained(code, [code], columns):
+            value, boxed = unbox(scope.eval(code, inner_namespace=dict(columns)))
+        if np.ndim(value) == 0 or len(value) != len(index):
+            raise ValueError(f"{code!r} in the formula does not give one value per row.")
+        if np.ndim(value) == 1:
+            value = checks.as_series(value).set_axis(index)
+        return value, boxed
+
+    def matrix(self, columns: Columns, index: pd.Index) -> Array:
+        if not self.formula.factors:
+            return np.ones((len(index), 1))
+        info = self.info
+        with self.explained(self.formula.text, self.formula.factors, columns):
+            built = patsy.build_design_matrices([info], dict(columns), NA_action=_KEEP_ALL)
+        matrix = np.asarray(built[0])
+        if not np.isfinite(matrix).all():
+            for values, name in zip(matrix.T, self.info.column_names, strict=True):
+                checks.check_finite(values, index, f"The term {name!r}")
+        return matrix
+
+    @staticmethod
+    def levels(code: str, value: pd.Series) -> list[Any]:
+        if (absent := value.isna().to_numpy()).any():
+            raise ValueError(
+                f"{code!r} gives no level for the rows with index {listing(value.index[absent])}. "
+                "Extend its levels, or remove those rows."
+            )
+        return list(value.unique())
+
+    @contextmanager
+    def explained(self, what: str, codes: list[str], columns: Columns) -> Iterator[None]:
+        """Report a failure in the user's own expressions as bad input, with its likely cause."""
+        try:
+            with np.errstate(all="ignore"):
+                yield
+        except MemoryError:
+            raise
+        except Exception as error:
+            if isinstance(error.__cause__ or error, NotImplementedError):
+                self._require_spline_range(codes, columns)
+            for name in (n for code in codes if not bare_name(code) for n in names_in(code)[0]):
+                if name in columns and len(codes) == 1:
+                    check_factor(columns[name], name, spelled(name))
+            reason = error.message if isinstance(error, patsy.PatsyError) else str(error)
+            for code in codes if "specified level" in reason else ():
+                if "Treatment" in code and (own := column_in(code)) and own in columns:
+                    levels = pd.Categorical(columns[own]).categories
+                    reason += f". {own!r} has the levels {listing(levels)}"
+            raise ValueError(f"{what!r} cannot be evaluated: {reason}") from error
+
+    def _require_spline_range(self, codes: list[str], columns: Columns) -> None:
+        """Name the values at which a ``bs()`` is not defined."""
+
+        def value(code: str, rows: Columns) -> Array:
+            return np.asarray(self.scope.eval(code, inner_namespace=dict(rows)), dtype=float)
+
+        for code in codes:
+            for x, lower, upper in bounded_splines(code):
+                fitted, now = value(x, self.columns), value(x, columns)
+                low = float(value(lower, self.columns) if lower else fitted.min())
+                high = float(value(upper, self.columns) if upper else fitted.max())
+                if len(beyond := np.unique(now[(now < low) | (now > high)])):
+                    raise ValueError(
+                        f"{bare_name(x) or x!r} is {listing(beyond, 5)}, but {code!r} is defined "
+                        f"only from {low:.12g} to {high:.12g}. Keep to that range, widen it with "
+                        "lower_bound= and upper_bound= in bs(), or use ns(), which goes on as a "
+                        "straight line."
+                    ) from None

@@ -1,0 +1,293 @@
+"""Reading a formula: R's habits, the names that it uses, and where each comes from.
+
+patsy evaluates a formula among the caller's variables each time it is used. Here every name is
+resolved once, to a column or to a value that is kept, so that nothing the caller does later can
+change a result, and so that a mistyped name is reported before any work is done.
+"""
+
+import ast
+import builtins
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import patsy
+import patsy.builtins
+
+from ..._messages import listing
+from ..._warnings import DataWarning, warn
+from ..frames.headers import matches, missing_column_hint, spelled
+from .splines import ns
+
+_DEFAULTS = {
+    **{name: getattr(patsy.builtins, name) for name in patsy.builtins.__all__},
+    **{name: getattr(np, name) for name in ("log", "log2", "log10", "log1p", "exp", "sqrt")},
+    "np": np,
+    "ns": ns,
+}
+_FROM_R = {
+    "poly": "Write x + I(x**2).",
+    "rcs": "Write ns(x, 3) for a natural spline; knots= and boundary_knots= place its knots.",
+    "relevel": "Write C(x, Treatment('level')).",
+    "ifelse": "Write np.where(condition, a, b).",
+    "cut": "Write pd.cut(x, [...]), with pandas imported as pd.",
+    "c": "Write a list: [1, 2].",
+    "offset": "Add it as a term of its own: y ~ x + offset(z).",
+    "cbind": "Write 'events + nonevents ~ ...'.",
+    "strata": "Conditional logistic regression is not offered. C(s) gives each stratum its own "
+    "intercept, which suits a few large strata but is biased in matched sets.",
+    "cluster": "Pass groups='column' for clustered rows.",
+    "s": "Write ns(x, 3) for a spline with fixed degrees of freedom.",
+    "TRUE": "Write True.",
+    "FALSE": "Write False.",
+}
+_MASK = "_ridgesep_name_"
+_BOUNDS = ("lower_bound", "upper_bound")
+_QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)""")
+_NAME = re.compile(r"(?<![\w.])(?:\w|[^\0-\x7f\s])+")
+_DOT = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A formula in patsy's spelling. The code of each part is a Python expression."""
+
+    text: str
+    outcome: tuple[str, ...]
+    terms: tuple[tuple[str, ...], ...]
+    offsets: tuple[str, ...]
+
+    @property
+    def factors(self) -> list[str]:
+        return list(dict.fromkeys(code for term in self.terms for code in term))
+
+    @property
+    def names(self) -> list[str]:
+        """Every name that it uses as a value."""
+        codes = (*self.outcome, *self.factors, *self.offsets)
+        return list(dict.fromkeys(name for code in codes for name in names_in(code)[0]))
+
+
+def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula:
+    """``reserved`` columns serve as weights or offsets, so ``.`` leaves them out."""
+    columns = pd.Index(list(columns), dtype=object, tupleize_cols=False)
+    parts = _QUOTED.split(text)
+    parts[::2] = [_translate(part, columns) for part in parts[::2]]
+    parts[1::2] = [spelled(part[1:-1]) if part[0] == "`" else part for part in parts[1::2]]
+    parts = _QUOTED.split(" ".join("".join(parts).splitlines()))
+    bare = " ".join(parts[::2])
+    if "^" in bare:
+        raise ValueError(
+            f"The formula {text!r} uses ^, which is no power in Python. Write I(x**2) for a "
+            "square, and (a + b)**2 for interactions."
+        )
+    if re.search(r"-\s*offset\(", bare):
+        raise ValueError(f"The formula {text!r} subtracts an offset. Write + offset(-z) instead.")
+    if re.search(r"\(\s*1\s*\|", bare):
+        raise ValueError(
+            f"The formula {text!r} has a random effect, and none is offered. Give groups='g' for "
+            "intervals that allow for the clusters, or write C(g) for a fixed effect of each."
+        )
+    masked = "".join("_" * len(part) if k % 2 else part for k, part in enumerate(parts))
+    whole, at = "".join(parts), masked.find("~")
+    left, tilde, right = whole[:at], at >= 0, whole[at + 1 :]
+    if not (left.strip() and tilde and right.strip()):
+        raise ValueError(f"The formula {text!r} must have the form 'outcome ~ x + z'.")
+    try:
+        outcome = _outcome_codes(left.strip())
+        pieces = _QUOTED.split(right)
+        if any(_DOT.search(piece) for piece in pieces[::2]):
+            rest = _other_columns(pieces, columns, outcome, reserved)
+            right = _replace_dot(pieces, f"({' + '.join(rest) or 1})")
+        return Formula(text, outcome, *_parse_terms(right))
+    except (SyntaxError, patsy.PatsyError) as error:
+        reason = error.msg if isinstance(error, SyntaxError) else error.message
+        hint = _quoting_hint(bare, columns) or "See patsy's formula language."
+        raise ValueError(f"The formula {text!r} cannot be read ({reason}). {hint}") from None
+
+
+def _translate(code: str, columns: pd.Index) -> str:
+    """Unquoted text with R's spellings replaced, and names quoted that Python would misread."""
+
+    def quote(found: re.Match[str]) -> str:
+        name = found[0]
+        special = not name.isascii() and name.isidentifier()
+        return spelled(name) if special and matches(name, columns) else name
+
+    code = re.sub(r"(?<![\w.])(as\.)?factor\(", "C(", code)
+    code = re.sub(r"\bBoundary\.knots(?=\s*=)", "boundary_knots", code)
+    code = re.sub(r"(?<![\w.])Q\(\s*([\d.]+)\s*\)", r'Q("\1")', code)
+    return _NAME.sub(quote, code)
+
+
+def _other_columns(
+    pieces: list[str], columns: pd.Index, outcome: tuple[str, ...], reserved: Iterable[str]
+) -> list[str]:
+    """What ``.`` stands for, spelled as elsewhere in the formula, or ``- x`` would not match."""
+    terms, offsets = _parse_terms(_replace_dot(pieces, "1"))
+    taken = {*reserved, *(name for code in (*outcome, *offsets) for name in names_in(code)[0])}
+    used = {label for name in taken for label in matches(name, columns)}
+    codes = {label: spelled(label) for label in columns if label not in used}
+    if len(set(codes.values())) < len(codes):
+        twins = [label for label in codes if [*codes.values()].count(codes[label]) > 1]
+        raise ValueError(f"The data have several columns named {listing(twins)}. Rename them.")
+    added = [piece if k % 2 else piece.replace("-", "+") for k, piece in enumerate(pieces)]
+    for code in dict.fromkeys(c for t in _parse_terms(_replace_dot(added, "1"))[0] for c in t):
+        if name := bare_name(code):
+            labels = matches(name, columns)
+            if len(labels) == 1 and labels[0] in codes:
+                codes[labels[0]] = code
+            elif len(labels) != 1 and not any(code in term for term in terms):
+                warn(
+                    f"The formula removes {name!r}, which is not a column of the data, so nothing "
+                    f"is removed. {missing_column_hint(name, columns)}",
+                    DataWarning,
+                )
+    return list(codes.values())
+
+
+def _replace_dot(pieces: list[str], by: str) -> str:
+    return "".join(p if k % 2 else _DOT.sub(lambda _: by, p) for k, p in enumerate(pieces))
+
+
+def _outcome_codes(code: str) -> tuple[str, ...]:
+    tree = ast.parse(code, mode="eval").body
+    if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.Add):
+        parts = [tree.left, tree.right]
+    else:
+        parts = _arguments(tree, "cbind") or [tree]
+    several = isinstance(parts[0], ast.BinOp) and isinstance(parts[0].op, ast.Add)
+    if len(parts) > 2 or (several and isinstance(tree, ast.BinOp)):
+        raise ValueError(
+            f"The left side {code!r} has too many parts. Give one outcome, or "
+            "'events + nonevents' for grouped counts."
+        )
+    return tuple(ast.unparse(part) for part in parts)
+
+
+def _arguments(tree: ast.expr, function: str) -> list[ast.expr]:
+    if isinstance(tree, ast.Call) and isinstance(tree.func, ast.Name) and tree.func.id == function:
+        return tree.args
+    return []
+
+
+def _parse_terms(right: str) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ...]]:
+    """The terms, each as its factors' code, and the code of any ``offset(...)``."""
+    terms, offsets = [], []
+    # patsy takes whatever float() reads for a number, and so also a column named inf.
+    masked = re.sub(r"(?i)\b(?=(inf|infinity|nan)\b)", _MASK, right)
+    for term in patsy.ModelDesc.from_formula(masked).rhs_termlist:
+        codes = tuple(factor.code.replace(_MASK, "") for factor in term.factors)
+        trees = [ast.parse(code, mode="eval").body for code in codes]
+        if len(codes) == 1 and len(inside := _arguments(trees[0], "offset")) == 1:
+            offsets.append(ast.unparse(inside[0]))
+        else:
+            terms.append(codes)
+    return tuple(terms), tuple(offsets)
+
+
+def bare_name(code: str) -> str | None:
+    """The column that the code consists of, if it is nothing more."""
+    if code.isidentifier():
+        return code
+    inside = _arguments(ast.parse(code, mode="eval").body, "Q")
+    return str(inside[0].value) if inside and isinstance(inside[0], ast.Constant) else None
+
+
+def column_in(code: str) -> str | None:
+    """The column that the code consists of, but for a ``C()`` around it."""
+    inside = _arguments(ast.parse(code, mode="eval").body, "C")
+    return bare_name(ast.unparse(inside[0]) if inside else code)
+
+
+def sums_in(code: str) -> list[str]:
+    """The code of every addition within the code."""
+    nodes = ast.walk(ast.parse(code, mode="eval")) if "+" in code else ()
+    return [ast.unparse(n) for n in nodes if isinstance(n, ast.BinOp) and isinstance(n.op, ast.Add)]
+
+
+def bounded_splines(code: str) -> list[tuple[str, str | None, str | None]]:
+    """For each ``bs()`` in the code: the code of its variable, and of any bounds it was given."""
+    found = []
+    for node in ast.walk(ast.parse(code, mode="eval")):
+        if isinstance(node, ast.Call) and ast.unparse(node.func).rpartition(".")[2] == "bs":
+            order = ("x", "df", "knots", "degree", "include_intercept", *_BOUNDS)
+            given = dict(zip(order, map(ast.unparse, node.args), strict=False))
+            given |= {str(word.arg): ast.unparse(word.value) for word in node.keywords}
+            if "x" in given:
+                found.append((given["x"], given.get(_BOUNDS[0]), given.get(_BOUNDS[1])))
+    return found
+
+
+def names_in(code: str) -> tuple[list[str], list[str]]:
+    """The names that the code uses as values, and those that it calls."""
+    if code.isidentifier():
+        return [code], []
+    nodes = list(ast.walk(ast.parse(code, mode="eval")))
+    functions = [node.func for node in nodes if isinstance(node, ast.Call)]
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    bound = {node.id for node in names if isinstance(node.ctx, ast.Store)}
+    bound |= {node.arg for node in nodes if isinstance(node, ast.arg)}
+    quoted = [a for node in nodes if isinstance(node, ast.Call) for a in _arguments(node, "Q")]
+    values = [node.id for node in names if node not in functions and node.id not in bound]
+    values += [str(node.value) for node in quoted if isinstance(node, ast.Constant)]
+    return values, [node.id for node in names if node in functions and node.id not in bound]
+
+
+def resolve(
+    formula: Formula, frame: pd.DataFrame, caller: Mapping[str, Any]
+) -> tuple[list[str], dict[str, Any]]:
+    """The frame's columns that the formula uses, and the other values that it needs."""
+    columns, values = [name for name in formula.names if matches(name, frame.columns)], {}
+    present = set(columns)
+    if {(), ("Intercept",)} <= set(formula.terms):
+        raise ValueError(
+            "The column 'Intercept' has the name of the formula's own intercept. Leave it out, "
+            "or rename it."
+        )
+    for code in (*formula.outcome, *formula.factors, *formula.offsets):
+        used, called = names_in(code)
+        if hidden := present.intersection(called):
+            raise ValueError(
+                f"The formula calls {listing(hidden)} in {code!r}, but also uses a column of that "
+                "name, which hides the function. Rename the column."
+            )
+        for name in called + [name for name in used if name not in present]:
+            if name in caller and (name not in called or callable(caller[name])):
+                values[name] = caller[name]
+                if hasattr(values[name], "columns"):
+                    raise ValueError(
+                        f"The formula uses the frame {name!r}. Pass it as data, and write its "
+                        "columns by their names alone."
+                    )
+            elif name not in _DEFAULTS and not hasattr(builtins, name):
+                raise ValueError(_unknown_name(name, formula, frame.columns, name in called))
+        alone = bare_name(code)
+        if alone and alone not in present and np.ndim(values.get(alone, 0)) == 0:
+            raise ValueError(_unknown_name(alone, formula, frame.columns, False))
+    return columns, values
+
+
+def environment(values: Mapping[str, Any]) -> patsy.EvalEnvironment:
+    return patsy.EvalEnvironment([dict(values), _DEFAULTS])
+
+
+def _unknown_name(name: str, formula: Formula, columns: pd.Index, called: bool) -> str:
+    if name in _FROM_R and (called or name.isupper()):
+        return f"The formula uses R's {name!r}, which is not available here. {_FROM_R[name]}"
+    if called:
+        return f"The formula calls {name!r}, which is not defined. Import or define it first."
+    bare = " ".join(_QUOTED.split(formula.text)[::2])
+    hint = _quoting_hint(bare, columns) or missing_column_hint(name, columns)
+    return f"The formula names {name!r}, which is not a column of the data. {hint}"
+
+
+def _quoting_hint(bare: str, columns: Iterable[Any]) -> str:
+    for name in map(str, columns):
+        awkward = spelled(name) != name and name == name.strip() and not name.isdigit()
+        if awkward and name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", bare):
+            return f"Write the column {name!r} as {spelled(name)}."
+    return ""

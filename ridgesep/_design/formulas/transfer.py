@@ -1,0 +1,115 @@
+"""Makes sure that a formula means for new rows what it meant for the fitted ones."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pandas as pd
+
+from ..._messages import listing
+from ..._numerics.arrays import Array
+from ..frames import columns as checks
+from .bridge import Factor, unbox
+from .coder import Coder, Columns
+from .parsing import bare_name, names_in
+
+
+def conform(
+    coder: Coder, new: Columns, index: pd.Index, changed: Collection[str] | None = None
+) -> dict[str, pd.Series]:
+    """New rows' columns with the fitted types; a level that was not fitted is an error.
+
+    If only some have ``changed``, the others are known to conform.
+    """
+    _verify(coder)
+    columns, unknown = dict(new), set(new if changed is None else changed)
+    for name, column in new.items():
+        if name not in unknown:
+            continue
+        old = coder.columns.get(name, column)
+        if checks.is_numeric(old) and (
+            not checks.is_numeric(column) or (column.dtype == bool) != (old.dtype == bool)
+        ):
+            numbers = checks.to_numbers(column, f"Column {name!r}")
+            binary = old.dtype == bool and np.isin(numbers, (0, 1)).all()
+            columns[name] = pd.Series(numbers, index, dtype=bool if binary else float)
+        elif isinstance(old.dtype, pd.CategoricalDtype):
+            loose = column.astype(object)
+            known = loose.isin(list(old.cat.categories)).all()
+            columns[name] = loose.astype(old.dtype) if known else loose
+    for factor, info in coder.info.factor_infos.items():
+        if info.type == "categorical" and (
+            changed is None or unknown & {*names_in(factor.code)[0]}
+        ):
+            levels = coder.levels(factor.code, coder.evaluate(factor.code, columns, index)[0])
+            if unseen := [level for level in levels if level not in info.categories]:
+                raise ValueError(
+                    f"{factor.code!r} has the level {listing(unseen)} in the new data, which "
+                    f"the model has not seen. Its levels are {listing(info.categories)}; "
+                    "recode or remove those rows."
+                )
+    return columns
+
+
+def require_rowwise(coder: Coder, new: Columns, index: pd.Index) -> None:
+    """Refuse a term such as ``x - x.mean()``, which new rows would give another meaning.
+
+    Such a term shows itself by changing when the fitted and the new rows are put together.
+    """
+    for code in (*coder.formula.factors, *coder.formula.offsets):
+        used = [name for name in names_in(code)[0] if name in coder.columns]
+        old = {name: coder.columns[name] for name in used}
+        if bare_name(code) or all(np.array_equal(old[name], new[name]) for name in used):
+            continue
+        both = {name: pd.concat([old[name], new[name]], ignore_index=True) for name in used}
+        *apart, together = (_as_patsy_has_it(coder, code, part) for part in (old, new, both))
+        if not _same(np.concatenate(apart), together, 2e-12):
+            raise ValueError(
+                f"{code!r} depends on the other rows, so it would mean something else in new "
+                "data. Use center() or standardize(), which remember the fitted rows, write "
+                "the cut-off as a number, or compute the column beforehand."
+            )
+
+
+def witness(coder: Coder) -> None:
+    """Record, as the model is built, each part that the user's later changes could reach."""
+    for code in (*coder.formula.factors, *coder.formula.offsets):
+        names = [name for some in names_in(code) for name in some if name in coder.values]
+        if not all(np.isscalar(coder.values[name]) for name in names):
+            coder.witnessed[code] = _as_patsy_has_it(coder, code, coder.columns).copy()
+
+
+def _verify(coder: Coder) -> None:
+    """Make sure that no function in the formula has changed since the fit."""
+    now = {code: _as_patsy_has_it(coder, code, coder.columns) for code in coder.witnessed}
+    changed = [code for code, then in coder.witnessed.items() if not _same(then, now[code], 1e-9)]
+    if coder.fitted is not None and not _same(
+        coder.fitted, coder.matrix(coder.columns, coder.index), 1e-9
+    ):
+        changed.append(coder.formula.text)
+    if changed:
+        if coder.absent:  # They are looked up again, once the user has restored them.
+            del vars(coder)["scope"], vars(coder)["info"]
+        raise ValueError(
+            f"{changed[0]!r} no longer gives the fitted values, so a function that it uses has "
+            "changed, or a variable which that function reads. Restore it, or fit again."
+        )
+
+
+def _same(first: Array, second: Array, tolerance: float) -> bool:
+    if first.shape != second.shape or first.dtype.kind != "f" or second.dtype.kind != "f":
+        return np.array_equal(first, second)
+    size = np.abs(np.nan_to_num(first, posinf=0, neginf=0)).max(axis=0)
+    with np.errstate(invalid="ignore"):
+        near = np.abs(first - second) <= tolerance * size
+    return bool((near | (first == second) | (np.isnan(first) & np.isnan(second))).all())
+
+
+def _as_patsy_has_it(coder: Coder, code: str, columns: Columns) -> Array:
+    """A factor's values, with whatever ``center`` and its like have remembered."""
+    info = coder.info.factor_infos.get(Factor(code))
+    with coder.explained(code, [code], columns):
+        if info is None:
+            value = coder.scope.eval(code, inner_namespace=dict(columns))
+        else:
+            value = info.factor.eval(info.state, dict(columns))
+    return np.asarray(unbox(value)[0])

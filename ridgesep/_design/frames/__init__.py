@@ -1,0 +1,1 @@
+"""A user's frame to clean columns, an outcome and a ``Study``."""

@@ -1,0 +1,130 @@
+"""How the rows were sampled, and what that permits. Each refusal is stated here, and only here."""
+
+import difflib
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._messages import listing
+from ..._numerics.arrays import Array
+
+GROUPS, SAMPLING = "groups=", "sample_weights="
+
+CHOICE = (
+    "Use freq_weights= if a row stands for that many identical subjects; sample_weights= for "
+    "inverse-probability or survey weights; and groups= for clusters, such as twins, eyes or "
+    "clinics. The last two give intervals that allow for the design, so no cov_type= is needed. "
+    "All three go to the model, not to fit()."
+)
+
+_HABITS = {"weights", "weight", "sample_weight", "var_weights", "cluster", "clusters", "group"}
+
+_HABITS |= {"cov_type", "cov_kwds", "use_t", "robust", "vcov"}
+
+
+def refuse_habit(option: str) -> None:
+    """Other software has one keyword for what are different analyses here."""
+    if option in _HABITS or difflib.get_close_matches(option, ["weights"], cutoff=0.8):
+        raise TypeError(f"There is no option {option!r}. {CHOICE}")
+
+
+# What a feature may need of a study. For each kind of study that lacks it: why, and what to do.
+Need = Literal["independence", "posterior", "risks", "pseudo-observations"]
+_LACKS: dict[str, dict[Need, str]] = {
+    "independent": {},
+    "survey": {
+        "independence": "assumes independent subjects of equal weight, so it cannot serve a model "
+        "with groups= or sample_weights=. Use firth_logit(...).fit(), or a penalty that is fixed "
+        "beforehand: fit(log_f=1), prior_or= or lam=.",
+        "posterior": "needs a likelihood of independent subjects, which a fit with groups= or "
+        "sample_weights= does not have. Use conf_int() or contrast(), which allow for them.",
+        "pseudo-observations": "Pseudo-observations belong to no cluster and were not sampled. Use "
+        "ridge_logit.",
+    },
+}
+_KIND_OF_OPTION = {"groups": "survey", "sample_weights": "survey"}
+
+
+def why_not(option: str, need: Need) -> str:
+    """Why a function that has this need lacks a model's option; empty if that is no reason."""
+    return _LACKS[_KIND_OF_OPTION.get(option, "independent")].get(need, "")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Each row's cluster or matched set, as a number, and its sampling weight in the user's unit.
+
+    ``labels`` are the user's names for those numbers. They may identify people, and are not saved.
+    """
+
+    groups: Array | None = None
+    weights: Array | None = None
+    sets: Array | None = None
+    labels: pd.Index | None = None
+
+    @property
+    def kind(self) -> str:
+        return "independent" if self.groups is None and self.weights is None else "survey"
+
+    @property
+    def noun(self) -> str:
+        """What a row counts."""
+        return "subject" if self.groups is None else "observation"
+
+    def permits(self, need: Need) -> bool:
+        return need not in _LACKS[self.kind]
+
+    def require(self, what: str, *needs: Need) -> None:
+        for need in needs:
+            if not self.permits(need):
+                raise ValueError(f"{what} {_LACKS[self.kind][need]}")
+
+    def take(self, rows: Array) -> "Study":
+        parts = (None if p is None else p[rows] for p in (self.groups, self.weights, self.sets))
+        return Study(*parts, labels=self.labels)  # type: ignore[misc]
+
+    def survives(self, keep: Array) -> bool:
+        """Whether some of the rows, as they are, make a study of the same kind."""
+        return self.groups is None or np.ptp(self.groups[keep]) > 0
+
+    def sampling(self, subjects: Array) -> Array:
+        """Each row's sampling weight, scaled to a mean of 1 over the rows' ``subjects``."""
+        if self.weights is None:
+            return np.ones(len(subjects))
+        relative = self.weights / self.weights.max()
+        return relative * subjects.sum() / (subjects @ relative)
+
+    def facts(self, subjects: Array, sources: Mapping[str, str | None]) -> list[tuple[str, str]]:
+        """For the head of a summary."""
+        if self.kind == "independent":
+            return []
+        named = {
+            key: f" ({sources[key]})" if sources.get(key) else "" for key in (GROUPS, SAMPLING)
+        }
+        groups, weights = self.groups, self.weights
+        count = "each subject" if groups is None else f"{len(np.unique(groups)):,}{named[GROUPS]}"
+        facts = [("Clusters", count)]
+        if weights is not None:
+            span = f"{weights.min():.4g} to {weights.max():.4g}{named[SAMPLING]}"
+            effective = subjects.sum() ** 2 / (subjects @ self.sampling(subjects) ** 2)
+            facts += [("Sample weights", span), ("Effective size", f"{effective:,.1f} (Kish)")]
+        return facts
+
+
+def read_study(
+    groups: pd.Series | None, weights: Array | None, sources: Mapping[str, str | None]
+) -> Study:
+    """From the complete column of cluster labels, and checked weights."""
+    if groups is None:
+        return Study(weights=weights)
+    codes, labels = pd.factorize(groups)
+    if len(labels) == 1:
+        what = f"The column {sources[GROUPS]!r} in groups=" if sources.get(GROUPS) else GROUPS
+        raise ValueError(
+            f"{what} has a single cluster, {listing(labels)}, in the rows used, which says nothing "
+            "of how clusters vary. Leave groups= out, or name the column that tells them apart."
+        )
+    return Study(codes.astype(np.int64), weights, labels=pd.Index(labels))

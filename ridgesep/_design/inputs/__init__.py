@@ -1,0 +1,1 @@
+"""The checked rows of a model, and new rows for it."""

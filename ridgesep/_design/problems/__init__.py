@@ -1,0 +1,1 @@
+"""Checked rows to numerical problems and penalties."""

@@ -1,0 +1,56 @@
+"""The data of a crude model: one variable and an intercept, on a fuller model's rows."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..formulas import factor_checks, transfer
+from ..formulas.coder import Coder
+from ..frames.headers import spelled
+from ..inputs.data import Data
+from ..variables.description import Variable, inputs_of, term_codes
+from .design import Design
+
+
+def alone(design: Design, variable: Variable) -> Data:
+    """The variable keeps its coding, so a spline stays a spline. Weights and offsets stay too."""
+    data, coder = design.data, design.data.coder
+    if coder is None:
+        return _from_columns(design, variable)
+    transfer.conform(coder, coder.columns, coder.index)
+    terms = _own_terms(data, coder, variable)
+    text = f"{' + '.join(coder.formula.outcome)} ~ {' + '.join(map(':'.join, terms))}"
+    formula = replace(coder.formula, text=text, terms=((), *terms))
+    kept = {*formula.factors, *formula.offsets}
+    witnessed = {code: values for code, values in coder.witnessed.items() if code in kept}
+    coder = replace(coder, formula=formula, witnessed=witnessed)
+    exog = coder.matrix(coder.columns, coder.index)
+    coder, info = replace(coder, fitted=None if coder.fitted is None else exog), coder.info
+    return replace(
+        data,
+        exog=exog,
+        names=tuple(info.column_names),
+        terms={name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()},
+        coder=coder,
+        references=factor_checks.references(coder),
+    )
+
+
+def _own_terms(data: Data, coder: Coder, variable: Variable) -> list[tuple[str, ...]]:
+    """Its main effects; for want of any, its share of the interactions, or the bare column."""
+    own = {code for code in variable.codes if set(inputs_of(coder, code)) <= set(variable.inputs)}
+    terms = term_codes(data).values()
+    main = [codes for codes in terms if own.issuperset(codes)]
+    shares = dict.fromkeys(tuple(code for code in codes if code in own) for codes in terms)
+    return main or [codes for codes in shares if codes] or [(spelled(variable.name),)]
+
+
+def _from_columns(design: Design, variable: Variable) -> Data:
+    data, intercept = design.data, design.problem.intercept
+    if intercept is None:
+        constant, name = np.ones(len(data.index)), "const" + "_" * (variable.name == "const")
+    else:
+        constant, name = data.exog[:, intercept], data.names[intercept]
+    exog = np.column_stack([constant, data.exog[:, variable.columns[0]]])
+    terms = {name: [0], variable.name: [1]}
+    return replace(data, exog=exog, names=tuple(terms), terms=terms)

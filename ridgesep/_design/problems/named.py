@@ -1,0 +1,49 @@
+"""A numerical problem together with the names that messages about it need."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from ..._messages import listing
+from ..._numerics.arrays import Array
+from ..._numerics.solver.problem import Problem
+from ..variables.catalog import Variables
+
+
+@dataclass(frozen=True, eq=False)
+class NamedProblem(Problem):
+    variables: Variables
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.variables.names
+
+    def columns(self, terms: Iterable[object], option: str) -> list[int]:
+        return self.variables.columns(terms, option)
+
+    def dependent(self, columns: Array | None = None) -> list[str]:
+        """The names of those among ``columns`` that take part in a linear dependence."""
+        return [self.names[j] for j in self.redundant(columns)]
+
+    def require_full_rank(self, method: str, columns: Array | None = None) -> None:
+        if dependent := self.dependent(columns):
+            m, p = self.sample.x.shape
+            cause = "is constant" if len(dependent) == 1 else "are constant or collinear"
+            few = f" There are {p} columns for {m} different rows." if m < p else ""
+            cells = self.variables.empty_cells()
+            empty = f" No row has {listing(cells)}." if cells else ""
+            raise ValueError(
+                f"{method} needs linearly independent columns, but {listing(dependent, 12)} "
+                f"{cause}.{few}{empty} Remove the redundant terms, or penalize them with "
+                'lam=, prior_or= or tuning="D".'
+            )
+
+    @property
+    def outlying(self) -> list[str]:
+        """The names of the columns that have influential outlying values."""
+        return [self.names[j] for j in self.outliers if not self.variables.is_basis(j)]
+
+    def advice(self) -> str:
+        """What to try when a search has failed."""
+        if self.outlying:
+            return f"Check the outlying values of {listing(self.outlying)}, or take logarithms."
+        return "Remove columns that nearly repeat others, or use a stronger penalty."

@@ -1,0 +1,78 @@
+"""Which coefficients a penalty shrinks, and on what scale."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._numerics.arrays import Array, diagonal, solve
+from ..._numerics.objectives.kinds import likelihood_of, loglikelihood
+from ..._numerics.objectives.penalties import (
+    LogF,
+    Prior,
+    Ridge,
+    add_precision,
+    prior_reach,
+)
+from ..._numerics.rows.sample import Counts
+from ..._numerics.solver.fits import Fits, fit
+from .named import NamedProblem
+
+
+@dataclass(frozen=True, eq=False)
+class Penalty:
+    """Which coefficients a penalty shrinks, toward what, and on what scale.
+
+    ``scale`` maps working coefficients to the standardized ones, and ``weight`` multiplies λ.
+    ``centre`` is on the standardized scale; ``None`` is 0 throughout. ``family`` is "normal", for
+    which λ·weight is the precision, or "log-F", for which it is the m of log-F(m, m).
+    """
+
+    problem: NamedProblem
+    scale: Array
+    weight: Array
+    centre: Array | None = None
+    family: str = "normal"
+
+    @property
+    def penalized(self) -> Array:
+        return self.weight > 0
+
+    @cached_property
+    def shape(self) -> Array:
+        """The diagonal penalty on working coefficients at λ = 1."""
+        return self.weight * diagonal(self.scale) ** 2
+
+    def reach(self, lam: float) -> Array:
+        """The half-width of each column's 95% prior interval, standardized; NaN if it has none."""
+        return prior_reach(self.family, np.where(self.penalized, lam * self.weight, np.nan))
+
+    def objective(self, lam: Array | float, counts: Counts | None = None) -> Ridge:
+        ridge = likelihood_of(self.problem.sample, counts), np.atleast_1d(lam), self.shape
+        if self.family == "normal" and self.centre is None:
+            return Ridge(*ridge)
+        stretch = diagonal(self.scale)
+        centre = np.zeros(len(stretch)) if self.centre is None else self.centre / stretch
+        return Prior(*ridge, centre) if self.family == "normal" else LogF(*ridge, centre, stretch)
+
+    def fits(self, lam: Array | float, start: Array | None = None) -> Fits:
+        objective = self.objective(lam)
+        start = self.problem.start if start is None else start
+        return fit(objective, np.repeat(start, len(objective.lam), axis=0))
+
+    def precision(self, fits: Fits) -> Array:
+        """The diagonal of λP, the penalty's curvature, at each fit. Only log-F's varies with β."""
+        objective, beta = fits.objective, fits.maximum.beta
+        assert isinstance(objective, Ridge)
+        if isinstance(objective, LogF):
+            return objective.log_prior(beta, np.arange(len(beta)))[2]
+        return objective.lam[:, None] * self.shape
+
+    def degrees(self, fits: Fits, edf: str) -> tuple[Array, Array]:
+        """Each fit's unpenalized log-likelihood, and tr(S) or tr(S²) for S = H(H + λP)⁻¹."""
+        value, _, curvature = loglikelihood(self.problem.sample, fits.maximum.beta)
+        precision = self.precision(fits)
+        add_precision(curvature, precision)
+        identity = np.eye(len(self.shape))
+        smoother = identity - solve(curvature, precision[:, :, None] * identity)
+        return value, diagonal(smoother if edf == "trace" else smoother @ smoother).sum(axis=1)

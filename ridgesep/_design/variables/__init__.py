@@ -1,0 +1,1 @@
+"""The model's variables: their names, levels and labels, and subjects at chosen values."""

@@ -1,0 +1,46 @@
+"""Facts about a fit that its readers should know. The report has the words for them."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from .._design.formulas.parsing import bare_name
+from .._design.inputs.data import Data
+from .._design.problems.design import Design
+from .._numerics.arrays import Array
+
+
+class Note:
+    """A kind of fact, the coefficients that it concerns, and the values that its wording needs."""
+
+    def __init__(self, kind: str, columns: Iterable[Any] = (), **values: Any) -> None:
+        self.kind, self.columns, self.values = kind, [int(j) for j in columns], values
+
+
+def design_notes(design: Design) -> Iterator[Note]:
+    """What holds of the data and the model, whatever the method."""
+    data, problem = design.data, design.problem
+    if (data.weights % 1).any():
+        yield Note("fractions")
+    if len(dependent := problem.redundant()):
+        yield Note("collinear", dependent)
+    if outlying := problem.outlying:
+        yield Note("outlying", map(data.names.index, outlying))
+    if coded := _codes_as_numbers(data):
+        yield Note("codes", names=", ".join(coded), first=coded[0])
+    if splines := design.variables.splines():
+        yield Note("basis", splines=splines)
+    if problem.intercept is None:
+        yield Note("no intercept")
+    else:
+        yield Note("baseline", name=data.names[problem.intercept])
+
+
+def _codes_as_numbers(data: Data) -> list[str]:
+    def looks_coded(column: Array) -> bool:
+        return not (column % 1).any() and np.ptp(column) < 10 and 2 < len(np.unique(column)) <= 5
+
+    bare = [code for code in (data.coder.formula.factors if data.coder else ()) if bare_name(code)]
+    columns = {code: data.exog[:, data.names.index(code)] for code in bare if code in data.names}
+    return [code for code, x in columns.items() if np.ptp(x[:50]) < 10 and looks_coded(x)]

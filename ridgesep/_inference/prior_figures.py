@@ -1,0 +1,96 @@
+"""How much of a result is its priors' doing."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import betainc, expit, ndtr
+
+from .._numerics.arrays import Array, diagonal
+from .estimate import Estimate
+from .notes import Note
+
+# A prior all but decides an estimate when it supplies this share of the information,
+_DOMINANT = 0.8
+# and a test when it leaves no more than this probability on one side of an odds ratio of 1.
+_ONE_SIDED = 0.05
+
+
+class PriorFigures(NamedTuple):
+    """One coefficient's prior, on the data's own scale.
+
+    ``strength`` is λ or m, ``reach`` the half-width of the 95% interval, and ``doubt`` the
+    probability on the side of 0 that the centre is not on. ``share`` is the prior's curvature at
+    the estimate, as a share of the estimate's precision.
+    """
+
+    strength: float
+    centre: float
+    reach: float
+    doubt: float
+    share: float
+    estimate: float
+
+
+def prior_figures(estimates: Sequence[Estimate]) -> dict[int, PriorFigures]:
+    """By column, as means over the imputed data sets; none for a fit that was given no prior."""
+    tuning = estimates[0].tuning
+    if tuning is None or not estimates[0].method.is_prior:
+        return {}
+    columns = np.flatnonzero(tuning.penalty.penalized)
+    figures = np.mean([_figures(estimate, columns) for estimate in estimates], axis=0).tolist()
+    return {j: PriorFigures(*row) for j, row in zip(columns.tolist(), figures, strict=True)}
+
+
+def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
+    if not (priors := prior_figures(estimates).items()):
+        return []
+    problems = [estimate.design.problem for estimate in estimates]
+    separated = np.any([problem.cone.open(problem.basis) for problem in problems], axis=0)
+    notes = [
+        Note(
+            "prior decides test",
+            (j for j, p in priors if p.doubt <= _ONE_SIDED),
+            share=1 - _ONE_SIDED,
+        ),
+        Note(
+            "prior decides estimate",
+            (j for j, p in priors if p.share >= _DOMINANT),
+            share=_DOMINANT,
+        ),
+        Note("prior decides limit", (j for j, p in priors if separated[j] and p.share < _DOMINANT)),
+        Note("prior in conflict", (j for j, p in priors if abs(p.estimate - p.centre) > p.reach)),
+    ]
+    offered = all(e.cone is None and e.design.data.study.permits("posterior") for e in estimates)
+    return [note for note in notes if note.columns] + [Note("mode")] * offered
+
+
+def _figures(estimate: Estimate, columns: Array) -> Array:
+    """The fields of ``PriorFigures``, with a row for each of ``columns``."""
+    assert estimate.tuning is not None
+    penalty, lam = estimate.tuning.penalty, estimate.tuning.lam
+    strength, reach = lam * penalty.weight[columns], penalty.reach(lam)[columns]
+    centre = np.zeros(len(columns)) if penalty.centre is None else penalty.centre[columns]
+    if penalty.family == "normal":
+        doubt = ndtr(-np.abs(centre) * np.sqrt(strength))
+    else:
+        doubt = betainc(strength / 2, strength / 2, expit(-np.abs(centre)))
+    central = estimate.mixture.central
+    share = (penalty.precision(central)[0] * diagonal(central.covariance[0]))[columns]
+    unit = (diagonal(penalty.problem.basis) / diagonal(penalty.scale))[columns]
+    return np.column_stack(
+        [strength, centre * unit, reach * np.abs(unit), doubt, share, estimate.params[columns]]
+    )
+
+
+def describe_priors(estimate: Estimate) -> list[str]:
+    """Each prior in full, so that two fits have the same priors if and only if these are equal."""
+    if estimate.tuning is None or not estimate.method.is_prior:
+        return []
+    penalty, lam = estimate.tuning.penalty, estimate.tuning.lam
+    symbol = "lambda" if penalty.family == "normal" else "m"
+    return [
+        f"{penalty.problem.names[j]}: {penalty.family}, {symbol} {lam * penalty.weight[j]:.8g}"
+        + ("" if penalty.centre is None else f", median OR {np.exp(penalty.centre[j]):.8g}")
+        for j in np.flatnonzero(penalty.penalized)
+    ]

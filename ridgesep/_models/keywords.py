@@ -1,0 +1,85 @@
+"""The types of the public calls' keywords, for editors and type checkers."""
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from .._design.frames.study import CHOICE, Study, refuse_habit
+
+# A pandas or polars frame, an Arrow table or a dict of columns: they have no type in common.
+Frame: TypeAlias = object
+# The name of a column, or one value for each row.
+Column: TypeAlias = str | ArrayLike | Sequence[Hashable] | None
+Subset: TypeAlias = ArrayLike | Sequence[Hashable] | None
+Labels: TypeAlias = Mapping[Any, object] | None
+Missing: TypeAlias = Literal["drop", "raise", "none"]
+Which: TypeAlias = Literal["mean", "linear"]
+Standardize: TypeAlias = Literal["unit", "gelman", "none"]
+Interval: TypeAlias = Sequence[float]
+Rng: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
+Focus: TypeAlias = str | Sequence[str] | Mapping[str, float] | ArrayLike | pd.DataFrame | None
+_Combination: TypeAlias = str | Mapping[str, float] | ArrayLike
+Combinations: TypeAlias = _Combination | Sequence[_Combination] | pd.DataFrame
+
+
+class RowOptions(TypedDict, total=False):
+    freq_weights: Column
+    sample_weights: Column
+    groups: Column
+    offset: Column
+    event: Hashable
+    missing: Missing
+
+
+class ModelOptions(RowOptions, total=False):
+    """The keywords of ``ridge_logit``."""
+
+    subset: Subset
+
+
+class NoOthers(TypedDict):
+    """Lets a call explain a wrong keyword in its own words, while type checkers still refuse it."""
+
+
+class SolverOptions(TypedDict, total=False):
+    """What users of statsmodels give to ``fit``. No result depends on these."""
+
+    start_params: ArrayLike | None
+    disp: int
+    maxiter: int
+    full_output: int
+    method: Literal["newton", "bfgs", "lbfgs", "nm", "cg", "ncg", "powell"]
+    cov_type: Literal["nonrobust"]
+
+
+class _Default(int):
+    """A seed of 0 that the user did not give."""
+
+
+SEED: int = _Default(0)
+
+_OPTIMIZERS = ("newton", "bfgs", "lbfgs", "nm", "cg", "ncg", "powell")
+
+
+def fit_options(others: Mapping[str, Any], study: Study) -> dict[str, Any]:
+    """The further keywords of a call to ``fit``, less the ``SolverOptions``."""
+    left = {}
+    for option, value in others.items():
+        idle = option in ("start_params", "disp", "maxiter", "full_output")
+        idle |= option == "method" and isinstance(value, str) and value in _OPTIMIZERS
+        idle |= option == "cov_type" and value == "nonrobust" and study.permits("independence")
+        if not idle:
+            refuse_habit(option)
+            if option in ("groups", "sample_weights", "freq_weights"):
+                raise TypeError(f"fit() has no option {option!r}. {CHOICE}")
+            left[option] = value
+    return left
+
+
+def keywords(arguments: Mapping[str, Any], *but: str) -> dict[str, Any]:
+    """A call's ``locals()`` to pass on. Its signature spells them out for ``help`` and editors."""
+    passed = {k: v for k, v in arguments.items() if k not in ("self", "unknown", *but)}
+    return passed | arguments.get("unknown", {})

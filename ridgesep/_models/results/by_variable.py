@@ -1,0 +1,170 @@
+"""Risks and effects by variable, for single and for pooled results."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from ..._design.inputs.data import OFFSET
+from ..._design.variables.subjects import Subjects
+from ..._inference import effects
+from ..._inference.profiler import Profiler
+from ..._inference.settings import By, Populations
+from ..._messages import check_choice
+from ..._report.plots import effect_plots
+from ..._report.tables.records import noted
+from ..._report.words import wording
+from ..._report.words.naming import Names
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Measure = Literal["or", "rr", "rd"]
+
+_CURVE_POINTS = 41
+
+
+class Effects:
+    _profiler: Profiler
+
+    def risks(
+        self,
+        variable: str,
+        *,
+        at: object = None,
+        by: By = None,
+        data: object = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The mean predicted probability when a variable is set to each value for everyone.
+
+        Parameters
+        ----------
+        variable : str
+            A column of the data that the model uses, through whichever terms.
+        at : value or list of values, optional
+            By default a factor's levels, the values of a two-valued column, or the quartiles.
+        by : str, dict or a list of these, optional
+            ``"site"`` reports within each subgroup. ``{"age": [50, 70]}`` sets age for everyone.
+            The odds ratio differs between subgroups only if the model has the interaction.
+        data : DataFrame, optional
+            The population to average over; by default the fitted subjects. The model's columns of
+            weights or counts are used if it has them.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A column for each ``by`` variable, then ``level, estimate, lower, upper``, with profile
+            or CLIP limits. ``estimate`` is NaN where the fit has none.
+        """
+        frame = effects.risks(self._profiler, variable, at, by, data, alpha)
+        return self._noted(frame, variable, "risk", data, alpha)
+
+    def effects(
+        self,
+        variable: str,
+        *,
+        measure: Measure = "or",
+        at: object = None,
+        ref: object = None,
+        per: float | None = None,
+        by: By = None,
+        data: object = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """A variable's odds ratios, risk ratios or risk differences against a reference.
+
+        Parameters
+        ----------
+        variable, by, data, alpha
+            As for ``risks``.
+        measure : {"or", "rr", "rd"}
+            The odds ratio is conditional, and must be the same for all subjects of a subgroup. The
+            other two compare the standardized risks of ``risks``.
+        at : value or list of values, optional
+            By default a factor's levels, or the values of a two-valued column.
+        ref : value, optional
+            By default the model's reference level, the lower of two values, or the median.
+        per : float, optional
+            For a number without ``at`` or ``ref``: every subject is moved up by this, 1 by default.
+
+        Returns
+        -------
+        DataFrame
+            A column for each ``by`` variable, then ``level, reference, estimate, lower, upper,
+            pvalue``. Ratios are not logarithms. The reference has 1 (0 for "rd") and no limits.
+        """
+        frame = effects.effects(self._profiler, variable, measure, at, ref, per, by, data, alpha)
+        return self._noted(frame, variable, measure, data, alpha)
+
+    def plot_effects(
+        self,
+        variable: str,
+        *,
+        measure: Literal["or", "rr", "rd", "risk"] = "or",
+        at: object = None,
+        ref: object = None,
+        per: float | None = None,
+        by: By = None,
+        data: object = None,
+        alpha: float = 0.05,
+        labels: Mapping[Any, object] | None = None,
+        ax: "Axes | None" = None,
+    ) -> "Figure":
+        """Plot ``effects``, or with ``measure="risk"`` ``risks``. Returns the figure.
+
+        A number gives a curve with its band, by default over its whole range and against its
+        median. A factor gives points. ``labels`` is as for ``table``.
+        """
+        check_choice("measure", measure, [*effects.MEASURES, "risk"])
+        designs = [estimate.design for estimate in self._profiler.estimates]
+        own = designs[0].variables.require(variable, "variable=")
+        curve = own.kind == "number" and per is None
+        if curve and at is None:
+            # Imputed data sets differ in their ranges, and a spline is defined only within each.
+            ends = [
+                Populations([d], variable, None, None).quantiles(np.arange(2.0)) for d in designs
+            ]
+            at = np.linspace(max(e[0] for e in ends), min(e[-1] for e in ends), _CURVE_POINTS)
+            if measure != "risk":
+                population = Populations(designs, variable, None, data)
+                ref = population.quantiles(np.array([0.5]))[0] if ref is None else ref
+                at = np.union1d(at, [own.checked(ref, "ref=")])
+        if measure != "risk":
+            frame = self.effects(
+                variable, measure=measure, at=at, ref=ref, per=per, by=by, data=data, alpha=alpha
+            )
+        elif ref is not None or per is not None:
+            raise ValueError('Risks have no reference. Remove ref= and per=, or use measure="rd".')
+        else:
+            frame = self.risks(variable, at=at, by=by, data=data, alpha=alpha)
+        notes = [] if measure == "or" else wording.risk_notes(self._profiler.estimates[0])
+        notes = self._if_additive(frame, variable) + notes
+        names = Names(designs[:1], labels, {})
+        observed = Subjects.fitted(designs[0].data).values(own).to_numpy(float) if curve else None
+        figure: Any = effect_plots.draw(
+            frame, own.name, names, measure, observed, alpha, " ".join(notes), ax
+        )
+        return figure
+
+    def _if_additive(self, frame: pd.DataFrame, variable: str) -> list[str]:
+        own = self._profiler.estimates[0].design.variables.require(variable, "variable=")
+        return wording.additive_notes(own, effects.subgroup_names(frame))
+
+    def _noted(
+        self, frame: pd.DataFrame, variable: str, measure: str, data: object, alpha: float
+    ) -> pd.DataFrame:
+        estimates, absent = self._profiler.estimates, bool(frame["estimate"].isna().any())
+        more, sources = self._if_additive(frame, variable), estimates[0].design.data.sources
+        if OFFSET in sources and not sources[OFFSET]:
+            more.append(
+                "The offset was given as values, and is held fixed. To move it with a variable, "
+                "write offset(...) in the formula."
+            )
+        return noted(
+            frame, wording.effect_note(estimates, measure, data is None, alpha, absent, more)
+        )

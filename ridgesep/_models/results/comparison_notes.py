@@ -1,0 +1,88 @@
+"""The notes beneath a comparison: each is said once, with the models or methods it concerns."""
+
+import copy
+import re
+from collections.abc import Sequence
+
+from ..._inference.estimate import Estimate
+from ..._report.words import wording
+from ..._report.words.naming import labels_for
+from ..._report.words.note_texts import general_notes
+from ..keywords import Labels
+from .single import LogitResults
+
+# By model and then by method, the results or the reason why there are none.
+Outcomes = dict[str, dict[str, LogitResults | str]]
+
+_EDGES = {
+    "lower": "* The lower edge of lambda's range. If the penalty has vanished there, a separated "
+    "term has no estimate (none).",
+    "upper": "** The upper edge of lambda's range: the edge, not the data, sets the shrinkage.",
+}
+
+
+def _method_name(estimate: Estimate) -> str:
+    if estimate.tuning is None:
+        correction = (
+            f" with {estimate.method.correction.upper()}" if estimate.method.correction else ""
+        )
+        return f"Firth's correction{correction}"
+    return re.sub(r"^\w+ \((.*)\)$", r"\1", estimate.tuning.title)
+
+
+def model_notes(outcomes: Outcomes, headings: Sequence[str], labels: Labels) -> list[str]:
+    notes, failures, described = [], [], []
+    for model, methods in zip(headings, outcomes.values(), strict=True):
+        for label, fit in methods.items():
+            if isinstance(fit, str):
+                failures.append(f"{label} failed for {model}: {fit}")
+            elif not fit.converged:
+                failures.append(
+                    f"{label} did not converge everywhere for {model}; see the NaN values."
+                )
+        for fit in [fit for fit in methods.values() if not isinstance(fit, str)][:1]:
+            facts = dict(wording.data_facts(fit._estimate.design.data))
+            name = model if model == facts["Model"] else f"{model} ({facts['Model']})"
+            rows = f"outcome {facts['Outcome']} in {facts['Events']}; rows dropped: "
+            separation, names = copy.copy(fit.separation), labels_for(fit._variables, labels)
+            separation.directions = {names[t]: way for t, way in separation.directions.items()}
+            described.append((name, f"{rows}{facts['Rows dropped']}.", separation._sentence()))
+    if alike := len(described) > 2 and len({rows for _, rows, _ in described}) == 1:
+        notes.append(f"Every model: {described[0][1]}")
+    notes += [f"{name}: {f'{rows} ' * (not alike)}{said}" for name, rows, said in described]
+    return notes + failures
+
+
+def method_notes(outcomes: Outcomes) -> list[str]:
+    """One line for each thing that must be said, with the methods to which it applies."""
+    said: dict[str, dict[str, None]] = {}
+    edges, methods_used = set(), {}
+    for model, methods in outcomes.items():
+        for label, fit in methods.items():
+            if isinstance(fit, str):
+                continue
+            tuning = fit._estimate.tuning
+            methods_used[label] = _method_name(fit._estimate)
+            lines = [wording.interval_note([fit._estimate], "Intervals")]
+            if (point := fit._estimate.method.point) != "mode":
+                lines = [f"Posterior {point}s with equal-tailed credible intervals."]
+            lines += [n.replace(" and p-values", "") for n in general_notes(fit._estimate)]
+            if tuning is not None:
+                lines += ["Lambda is the prior's m."] * (tuning.penalty.family == "log-F")
+                edges |= {tuning.boundary} if tuning.boundary else set()
+                lines += [f'Lambda is on the "{fit._estimate.method.standardize}" scale.'] * bool(
+                    tuning.lam
+                )
+                if tuning.draws is not None:
+                    lines.append(f"{len(tuning.draws):,} resamples, seed {tuning.details['seed']}.")
+                elif "ties" in tuning.details or fit._estimate.method.is_prior:
+                    where = f"For {model}, " if len(outcomes) > 1 and tuning.naive else ""
+                    lines += [where + note for note in tuning.notes]
+            for line in lines:
+                said.setdefault(line, {})[label] = None
+    merged: dict[str, list[str]] = {}
+    for line, labels in said.items():
+        merged.setdefault(", ".join(labels), []).append(line)
+    notes = [f"{labels}: {' '.join(lines)}" for labels, lines in merged.items()]
+    key = "; ".join(f"{label}: {name}" for label, name in methods_used.items() if name != label)
+    return [f"{key}."] * bool(key) + [_EDGES[edge] for edge in sorted(edges)] + notes

@@ -1,0 +1,66 @@
+"""Predicted probabilities, with intervals made on the logit scale."""
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ..._design.inputs.newdata import NewRows
+from ..._messages import check_alpha, check_choice
+from ..._numerics.arrays import Array
+from ..._report.tables.records import noted
+from .profiled import Inference
+
+
+class Prediction:
+    """Predictions for some rows. A row with a missing value gives NaN.
+
+    Attributes
+    ----------
+    predicted : Series
+    method : str
+        How the intervals are made, in words.
+    """
+
+    def __init__(self, results: Inference, rows: NewRows, which: str, method: str) -> None:
+        check_choice("which", which, ["mean", "linear"])
+        check_choice("method", method, ["profile", "wald"])
+        self._results, self._rows, self._which, self._wald = results, rows, which, method == "wald"
+        profiler = results._profiler
+        self._offset = np.zeros(len(rows.exog)) if rows.offset is None else rows.offset
+        self._logit = profiler.fitted(rows.exog)
+        self.predicted = pd.Series(self._present(self._logit[:, None])[:, 0], rows.index)
+        estimate = profiler.estimates[0]
+        kind = "profile-likelihood" if estimate.mixture.draws is None else "CLIP"
+        if estimate.method.correction == "flic":
+            kind = "Firth's, moved by FLIC's correction (not profile)"
+        kind = "Wald (not profile)" if self._wald else kind
+        kind += ", rescaled by the design effect" * (not estimate.mixture.effects.plain)
+        self.method = f"{'Probabilities' if which == 'mean' else 'Logits'}. Intervals: {kind}."
+
+    def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
+        """Lower limits in column 0 and upper limits in column 1."""
+        check_alpha(alpha)
+        rows, profiler = self._rows, self._results._profiler
+        estimate = profiler.estimates[0]
+        if self._wald:
+            half = estimate.mixture.effects.wald.isf(alpha / 2) * np.sqrt(
+                estimate.variance(rows.exog)
+            )
+            half[estimate.open(rows.exog)] = np.nan
+            limits = self._logit[:, None] + half[:, None] * [-1, 1]
+        else:
+            labels = [f"row {label}" for label in rows.index[rows.complete]]
+            limits = profiler.limits(rows.exog, labels, alpha)[0]
+        return pd.DataFrame(self._present(limits), rows.index)
+
+    def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
+        """A frame with the columns ``predicted``, ``ci_lower`` and ``ci_upper``."""
+        table = np.column_stack([self.predicted, self.conf_int(alpha)])
+        frame = pd.DataFrame(table, self._rows.index, ["predicted", "ci_lower", "ci_upper"])
+        return noted(frame, self.method)
+
+    def _present(self, logits: Array) -> Array:
+        """Add the offset, change to the scale asked for, and put the incomplete rows back."""
+        values = np.full((len(self._rows.index), logits.shape[1]), np.nan)
+        values[self._rows.complete] = logits + self._offset[:, None]
+        return expit(values) if self._which == "mean" else values

@@ -1,0 +1,183 @@
+"""The manuscript table: each result's findings, laid out and annotated."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+
+from ..._design.variables.description import Variable
+from ..._inference import crude as repeating
+from ..._inference.effects import MEASURES
+from ..._inference.profiler import Profiler
+from ..._inference.tabulation import Effect, Findings, Request, Row, find_counts, find_effects
+from ..._messages import check_alpha, check_choice, check_integer
+from ..._report.formats.characters import printable
+from ..._report.formats.sheet import Sheet
+from ..._report.tables import footnotes
+from ..._report.tables.manuscript import ManuscriptTable
+from ..._report.tables.outline import Layout, Model
+from ..._report.words.naming import Names
+from ..keywords import Labels, keywords
+from .by_variable import Measure
+from .lr_tests import Hypotheses
+
+Per = Mapping[str, float | tuple[float, str]] | None
+At = Mapping[str, Iterable[object] | object] | None
+
+
+class Tables(Hypotheses):
+    def table(
+        self,
+        *,
+        crude: bool = False,
+        measure: Measure = "or",
+        variables: str | Sequence[str] | None = None,
+        labels: Labels = None,
+        per: Per = None,
+        at: At = None,
+        ref: Mapping[str, object] | None = None,
+        digits: int = 2,
+        alpha: float = 0.05,
+    ) -> ManuscriptTable:
+        """The table for a manuscript: counts, effects and one p-value for each variable.
+
+        Parameters
+        ----------
+        crude : bool
+            Add each variable's effect when it is fitted alone, by the same method and on the same
+            subjects. A tuned λ is tuned again.
+        measure : {"or", "rr", "rd"}
+            As in ``effects``.
+        variables : str or list of str, optional
+            Those to show, in this order. By default all.
+        labels : dict, optional
+            Your own names for the variables and the outcome. A key such as ``("sex", 1)`` names a
+            level, and so does ``{"sex": {1: "male"}}``.
+        per : dict, optional
+            The unit of a number's effect: ``{"age": 10}``, or ``{"age": (10, "years")}``.
+        at : dict, optional
+            The values or levels at which to show a variable, with the reference first:
+            ``{"age": [50, 30, 70]}``. By default a curve is shown at round values near its 10th,
+            25th, 75th and 90th percentiles, against its median.
+        ref : dict, optional
+            The level or value with which to compare: ``{"race": "white"}``. A penalty stays on the
+            model's own reference level, so with ridge or a prior set that in the formula.
+        digits : int
+            Decimals. More are printed where these would mislead, and fewer for ratios above 10.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        ManuscriptTable
+            It prints, and has ``frame``, ``tests``, ``as_text``, ``as_html``, ``as_latex``,
+            ``as_csv``, ``to_docx``, ``to_excel`` and ``plot``.
+        """
+        return tabulate({"": self}, **keywords(locals()))
+
+
+def tabulate(
+    results: Mapping[str, Tables],
+    crude: bool,
+    measure: str,
+    variables: object,
+    labels: Labels,
+    per: Per,
+    at: At,
+    ref: object,
+    digits: int,
+    alpha: float,
+) -> ManuscriptTable:
+    check_choice("measure", measure, MEASURES)
+    check_alpha(alpha)
+    digits = check_integer("digits", digits, 0, 10)
+    if crude not in (True, False):
+        raise ValueError(f"crude={crude!r} is not allowed. Give True or False.")
+    fits = [result._profiler.estimates for result in results.values()]
+    designs = [[fit.design for fit in own] for own in fits]
+    request = Request(designs, measure, variables, per, at, ref)
+    names = Names([own[0] for own in designs], labels, request.units)
+    for own in fits if crude else ():
+        repeating.require_repeatable(own[0].method)
+
+    models = []
+    for name, result in results.items():
+        with result._profiler.watch():
+            adjusted = _adjusted(result, name or "Adjusted", request, alpha)
+            title = f"{name}, crude" if name else "Crude"
+            models.append(
+                Model(name, adjusted, _crude(result, title, request, alpha) if crude else None)
+            )
+    alerts = footnotes.alerts(models)
+    if crude and not alerts and len(models) > 1:
+        models = _sharing_crude(models)
+    laid = Layout(models, request.names, names, measure)
+    sheet = Sheet(
+        *laid.draw(digits, alpha, not alerts),
+        alerts=tuple(map(printable, alerts)),
+        notes=tuple(map(printable, footnotes.notes(models, names, measure))),
+        stub="Variable",
+        outline=True,
+    )
+    return ManuscriptTable(sheet, measure, laid.frame(), laid.tests())
+
+
+def _shown(result: Tables, request: Request) -> list[Variable]:
+    own = {variable.name: variable for variable in result._variables}
+    return [own[name] for name in request.names if name in own]
+
+
+def _adjusted(result: Tables, title: str, request: Request, alpha: float) -> Findings:
+    profiler = result._profiler
+    found = Findings(title, list(profiler.estimates))
+    for variable in _shown(result, request):
+        found.effects |= find_effects(profiler, request, variable, request.view(variable), alpha)
+        tests = result._variable_tests(variable.name)
+        found.tests |= {(variable.name, part): test for part, test in tests.items()}
+    found.counts = find_counts([fit.design for fit in found.fits], found.effects)
+    return found
+
+
+def _crude(result: Tables, title: str, request: Request, alpha: float) -> Findings:
+    found = Findings(title)
+    for variable in _shown(result, request):
+        try:
+            fits = [repeating.refit(fit, variable.name) for fit in result._profiler.estimates]
+        except ValueError as error:
+            raise ValueError(f"The crude model of {variable.name!r} failed: {error}") from None
+        found.fits += fits
+        view = request.view(variable)
+        if len(fits) > 1 and any(fit.cone is not None for fit in fits):
+            # As in pool(), data sets without an estimate have no pooled one.
+            for level in view.levels:
+                same = level == view.reference
+                estimate = float(request.measure != "rd") if same else math.nan
+                found.effects[Row(variable.name, (), level)] = Effect(
+                    estimate, math.nan, math.nan, math.nan, same
+                )
+            continue
+        own = fits[0].design.variables.require(variable.name, "variables=")
+        found.effects |= find_effects(Profiler(fits), request, own, view, alpha)
+    found.counts = find_counts([fit.design for fit in result._profiler.estimates], found.effects)
+    return found
+
+
+def _sharing_crude(models: list[Model]) -> list[Model]:
+    """One crude column serves models of one method, if their crude numbers agree."""
+    shared, methods = Findings("Crude"), set()
+    for model in models:
+        assert model.crude is not None
+        first = model.adjusted.fits[0]
+        methods.add((*first.method.traits, first.design.data.outcome))
+        for row, effect in model.crude.effects.items():
+            if not _agree(shared.effects.setdefault(row, effect), effect):
+                return models
+        shared.counts |= model.crude.counts
+        shared.fits += model.crude.fits
+    return [replace(model, crude=shared) for model in models] if len(methods) == 1 else models
+
+
+def _agree(one: Effect, other: Effect) -> bool:
+    return all(
+        math.isclose(a, b, rel_tol=1e-7) or (math.isnan(a) and math.isnan(b))
+        for a, b in zip(one, other, strict=True)
+    )

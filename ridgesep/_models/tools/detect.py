@@ -1,0 +1,28 @@
+"""The diagnosis of separation, without a fit."""
+
+from typing import Unpack
+
+from ..._caller import user_names
+from ..._design.inputs.data import from_formula
+from ..._design.problems.design import make_design
+from ..._inference.diagnosis import Separation
+from ..keywords import Frame, ModelOptions
+
+
+def detect_separation(
+    formula: str, data: Frame, **model_options: Unpack[ModelOptions]
+) -> Separation:
+    """Find the largest set of rows whose outcomes the model can predict perfectly.
+
+    Parameters
+    ----------
+    formula, data, **model_options
+        As for ``ridge_logit``.
+
+    Returns
+    -------
+    Separation
+        With ``kind``, ``terms``, ``directions``, ``rows`` and ``empty_cells``. Printing it gives
+        the diagnosis in words.
+    """
+    return Separation(make_design(from_formula(formula, data, user_names(), **model_options)))

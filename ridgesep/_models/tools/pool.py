@@ -1,0 +1,82 @@
+"""CLIP across multiply imputed data sets."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from ..._design.frames.study import GROUPS, SAMPLING
+from ..._inference.prior_figures import describe_priors
+from ..._messages import listing
+from ..._warnings import DataWarning, RidgesepWarning, warn
+from ..results.pooled import COPIES, PooledResults, are_copies
+from ..results.single import LogitResults
+
+
+def pool(results: Iterable[LogitResults]) -> PooledResults:
+    """Combine fits to multiply imputed data sets by CLIP.
+
+    Rubin's rules assume normal estimates, which sparse data do not give. CLIP averages each data
+    set's profile distribution instead. The point estimate is the mean of the estimates.
+
+    Parameters
+    ----------
+    results : iterable of results
+        One fit per imputed data set, all with the same terms, outcome and method.
+
+    Returns
+    -------
+    PooledResults
+        With ``params``, ``conf_int``, ``pvalues``, ``summary``, ``summary_frame``, ``contrast``,
+        ``risks``, ``effects``, ``table``, ``lr_test``, ``anova``, ``posterior``, the plots and
+        ``save``.
+    """
+    fits = tuple(results) if isinstance(results, Iterable) else ()
+    if not fits or not all(isinstance(fit, LogitResults) for fit in fits):
+        raise ValueError(
+            "pool needs a list of fitted results, one for each imputed data set, such as "
+            "[firth_logit(formula, frame).fit() for frame in frames]."
+        )
+    first = _traits(fits[0])
+    for number, fit in enumerate(fits, 1):
+        for trait, value in _traits(fit).items():
+            if value != first[trait]:
+                message = (
+                    f"Result {number} has the {trait} {listing(value, 20)}, but result 1 has "
+                    f"{listing(first[trait], 20)}. Fit one model in one way to every data set."
+                )
+                # Plain ridge fits may differ in λ, however it was given.
+                if trait != "priors" or not all(map(_is_plain_ridge, fits)):
+                    raise ValueError(message)
+                warn(message, RidgesepWarning)
+        if (absent := fit._profiler.absent(fit._identity)).any():
+            raise ValueError(
+                f"Result {number} has no estimate for {listing(np.array(fit._names)[absent])}, so "
+                'it cannot be pooled. Use tuning="B" with every term penalized, or firth_logit.'
+            )
+    if are_copies(fits):
+        warn(COPIES, DataWarning)
+    return PooledResults(fits)
+
+
+def _is_plain_ridge(fit: LogitResults) -> bool:
+    tuning = fit._estimate.tuning
+    return (
+        tuning is not None and tuning.penalty.family == "normal" and tuning.penalty.centre is None
+    )
+
+
+def _traits(fit: LogitResults) -> dict[str, list[Any]]:
+    estimate, outcome = fit._estimate, fit._estimate.design.data.outcome
+    tuning = estimate.tuning
+    return {
+        "terms": list(fit._names),
+        "reference levels": list(map(" = ".join, estimate.design.data.references.items())),
+        "outcome and event": [outcome.name, outcome.event],
+        "design options": [
+            key for key in (GROUPS, SAMPLING) if key in estimate.design.data.sources
+        ],
+        "method": estimate.method.traits,
+        "penalized terms": list(np.array(fit._names)[tuning.penalty.penalized]) if tuning else [],
+        "priors": describe_priors(estimate),
+    }

@@ -1,0 +1,1 @@
+"""What is maximized: likelihoods, and the penalties that go on any of them."""

@@ -1,0 +1,109 @@
+"""What the solver maximizes, for many problems at once: a likelihood, perhaps with a penalty."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from .. import progress
+from ..arrays import Array, blocks
+from ..rows.arrow import Arrow, Levels
+from ..rows.sample import Counts, Sample
+
+# Numbers per intermediate array: small enough to stay in the processor's cache.
+_BLOCK = 2**16
+
+
+class Evaluation(NamedTuple):
+    """An objective's values, gradients and negative Hessians."""
+
+    value: Array
+    gradient: Array
+    curvature: Array
+
+
+class LevelEvaluation(NamedTuple):
+    """The same with the curvature, which may be rough, as an arrow."""
+
+    value: Array
+    gradient: Array
+    curvature: Arrow
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Until it has freed one large array, glibc returns a block's arrays to the system each time.
+
+    Fetching them again can take as long as the arithmetic. This array is never touched.
+    """
+    np.empty(2**21)
+
+
+class Objective:
+    """All that the solver and the profile search know of a model.
+
+    ``counts`` and a subclass's own fields may differ by problem; ``which`` then says which problem
+    each row of ``beta`` belongs to.
+    """
+
+    sample: Sample
+    counts: Counts
+
+    concave: ClassVar[bool] = True
+
+    @property
+    def levels(self) -> Levels | None:
+        """The sample's, if the curvature is an arrow in them, so that ``by_level`` may be used."""
+        return self.sample.levels
+
+    def runs(self, count: int, full: bool = True) -> Iterator[slice]:
+        """Blocks of problems to evaluate together, with ``full`` matrices or with arrows."""
+        _keep_freed_memory()
+        m, p = self.sample.x.shape
+        rows = m if self.sample.levels else self.sample.chunks[0].xt.shape[1]
+        # Long data are read once per block of problems, so their blocks are larger.
+        small = rows == m and (m * p * p < 2**19 or not full)
+        budget = _BLOCK if small else 2 * _BLOCK
+        for run in blocks(count, max(rows, p * p // 2) if full else rows, budget):
+            yield run
+            progress.advance()
+
+    def evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
+        """Evaluate each row of ``beta``. Where ``exact`` is false the curvature may be rough."""
+        parts = [self._evaluate(beta[run], which[run], exact[run]) for run in self.runs(len(beta))]
+        if len(parts) == 1:
+            return parts[0]
+        return Evaluation(*(np.concatenate(field) for field in zip(*parts, strict=True)))
+
+    def at(self, beta: Array) -> Evaluation:
+        """Evaluate problem k exactly at row k of ``beta``."""
+        with np.errstate(all="ignore"):
+            return self.evaluate(beta, np.arange(len(beta)), np.ones(len(beta), dtype=bool))
+
+    def by_level(self, levels: Levels, beta: Array, which: Array) -> LevelEvaluation:
+        """Evaluate one block of problems, where there are ``levels``."""
+        raise NotImplementedError
+
+    def _evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
+        """Evaluate one block of problems."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True, eq=False)
+class Likelihood(Objective):
+    """The value, the score and the information of a sample, under other counts if need be."""
+
+    sample: Sample
+    counts: Counts
+
+
+@dataclass(frozen=True, eq=False)
+class Penalized(Objective):
+    """Each penalty is a subclass."""
+
+    likelihood: Likelihood
+
+    def __post_init__(self) -> None:
+        vars(self).update(sample=self.likelihood.sample, counts=self.likelihood.counts)

@@ -1,0 +1,1 @@
+"""The one search for limits and p-values, along the signed root."""

@@ -1,0 +1,107 @@
+"""Firth's fits of many models that differ in one column, which is 0 in most rows.
+
+They are problems of one sample. It has the shared rows with that column at 0, and then a copy of
+each model's few other rows; a model's counts are 0 in the copies that are not its own. So the one
+solver and the one search serve them all at once. No other starts are tried here: a model that would
+need them is marked, to be fitted by itself.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, times
+from ..objectives.doubt import in_doubt
+from ..objectives.firth import Firth
+from ..objectives.kinds import firth_of
+from ..rows.lost import find_lost
+from ..rows.sample import Counts
+from ..solver.fits import Fits
+from ..solver.newton import Maximum, maximize
+from ..solver.problem import Problem
+from ..solver.steps import Constraints
+from .track import Track
+
+
+class Column(NamedTuple):
+    """A model's ``counts`` in the shared rows, and the ``rows`` that it has ``own`` counts in."""
+
+    counts: Counts
+    rows: Array
+    values: Array
+    own: Counts
+
+
+@dataclass(frozen=True, eq=False)
+class Bundle(Fits):
+    """Fits that are not averaged. ``doubtful`` is set wherever a maximum needs a second look.
+
+    The last coefficient of model k is ``unit[k]`` times that of its column.
+    """
+
+    unit: Array = field(kw_only=True)
+    doubtful: Array = field(kw_only=True)
+
+    def contrasts(self, rows: Array, sign: float = 1.0) -> Array:
+        """For the profile search: pairs of a model and the multiplier of its last coefficient."""
+        return np.column_stack([rows, sign / self.unit[rows]])
+
+
+def fit_bundle(shared: Problem, columns: Sequence[Column]) -> Bundle:
+    """``shared`` is the model without any of the columns, and must have full rank."""
+    m, k = len(shared.sample.x), len(columns)
+    ends = m + np.cumsum([len(column.rows) for column in columns])
+    events, trials = np.zeros((2, k, ends[-1]))
+    for j, (counts, rows, _, own) in enumerate(columns):
+        events[j, :m], trials[j, :m] = counts.events, counts.trials
+        copies = slice(ends[j] - len(rows), ends[j])
+        events[j, copies], trials[j, copies] = own.events, own.trials
+    # Each column is then near unit size, as the others are.
+    unit = np.array([np.abs(c.values).max() for c in columns]) * np.sqrt((ends[-1] - m) / k / m)
+    sample = shared.white.extended(
+        np.concatenate([np.arange(m), *(column.rows for column in columns)]),
+        np.concatenate([np.zeros(m), *(c.values / u for c, u in zip(columns, unit, strict=True))]),
+        Counts(events.sum(axis=0), trials.sum(axis=0)),
+    )
+    lost = find_lost(sample, trials)
+    objective = firth_of(sample, Counts(events, trials), lost.padding if lost else None)
+    found = maximize(objective, np.tile(np.append(shared.firth.maximum.beta, 0.0), (k, 1)))
+    doubtful = np.isnan(found.value)
+    doubtful[lost.rows if lost else []] = True
+    rows = np.flatnonzero(~doubtful)
+    with np.errstate(all="ignore"):
+        doubtful[rows] = in_doubt(objective, found.beta[rows], None, rows)
+    return Bundle(objective, found, np.ones(1), unit=unit, doubtful=doubtful)
+
+
+class BundleTrack(Track):
+    """Each contrast belongs to one fit of a bundle; see ``Bundle.contrasts``."""
+
+    fits: Bundle
+
+    def __init__(self, fits: Bundle, pairs: Array) -> None:
+        self._owner = pairs[:, 0].astype(np.intp)
+        super().__init__(fits, pairs[:, 1:] * np.eye(fits.maximum.beta.shape[1])[-1])
+
+    def contested(self, rows: Array) -> Array:
+        self._mark(rows, self._beta[rows, 0])
+        return np.zeros(len(rows), dtype=bool)
+
+    def _problems(self, rows: Array) -> Array:
+        return self._owner[rows]
+
+    def _values(self, beta: Array) -> tuple[Array, Array]:
+        return self.contrasts[:, -1:] * beta[self._owner, -1:], self.contrasts[:, None, :]
+
+    def _across(self) -> Array:
+        return times(self.fits.covariance[self._owner], self.contrasts)[:, None, :]
+
+    def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
+        self._mark(rows, found.beta)
+
+    def _mark(self, rows: Array, beta: Array) -> None:
+        objective, which = self.fits.objective, self._owner[rows]
+        assert isinstance(objective, Firth)
+        self.fits.doubtful[which[in_doubt(objective, beta, self._normals(rows), which)]] = True

@@ -1,0 +1,116 @@
+"""The constrained fits of a curved quantity, such as a risk difference.
+
+Even a concave likelihood can have several maxima on a curved surface, and following a lower one
+makes an interval too short. Where the data leave room for that, each limit is challenged from other
+starts.
+"""
+
+from functools import cached_property, partial
+from itertools import combinations
+
+import numpy as np
+
+from ..arrays import Array, diagonal, dot, times
+from ..solver.fits import Fits
+from ..solver.newton import Maximum, maximize
+from ..solver.steps import Constraints
+from ..solver.surfaces import Surfaces
+from .track import Track
+
+# Where some subject's logit has a larger variance than this, a curved quantity may reach a level in
+# several ways: a risk difference shrinks both as a curve flattens and as it steepens.
+_WIDE_VARIANCE = 1.0
+_STRETCHES = (0.0, 2.5)
+# A fit with such a variance has run off along a separating direction, and also starts half way.
+_SATURATED_VARIANCE, _HALF_WAY = 1e3, 0.5
+# Scouts go so many standard errors out, and count if the objective drops by less than this.
+_SCOUTED_AXES, _REACHES, _PLAUSIBLE_DROP = 4, (1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.0), 2.5
+_LONGEST_PREDICTION = 6.0
+
+
+class CurvedTrack(Track):
+    """The same for ``LogRatio`` functions, which take the place of the contrasts' rows."""
+
+    @property
+    def concave(self) -> bool:
+        return super().concave and not self._wide.any()
+
+    @cached_property
+    def _wide(self) -> Array:
+        """Which quantities may be far from linear within the interval."""
+        widest = max(self.fits.covariance, key=np.trace)
+        return ~(np.array([dot(f.x @ widest, f.x).max() for f in self.contrasts]) < _WIDE_VARIANCE)
+
+    @cached_property
+    def _farthest(self) -> Array:
+        """For each quantity, the point with its highest value among some in the widest region."""
+        k = int(np.argmax(diagonal(self.fits.covariance).sum(axis=1)))
+        points = _scouts(self.fits, k)
+        return points[np.nan_to_num(self._values(points)[0], nan=-np.inf).argmax(axis=1)]
+
+    def contested(self, rows: Array) -> Array:
+        return self._wide[rows] | super().contested(rows)
+
+    def _normals(self, rows: Array) -> Array:
+        return Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).normals(self._beta[rows, 0])
+
+    def _values(self, beta: Array) -> tuple[Array, Array]:
+        k, (count, p) = len(self.contrasts), beta.shape
+        surfaces = Surfaces.of(list(self.contrasts), np.zeros(k), count)
+        value, gradient, _ = surfaces.at(np.tile(beta, (k, 1)))
+        return value.reshape(k, count), gradient.reshape(k, count, p)
+
+    def _across(self) -> Array:
+        return times(self.fits.covariance, self.gradient)
+
+    def _aim(self, rows: Array, level: Array) -> tuple[Array, Constraints, Array]:
+        count, p = self._beta.shape[1:]
+        surfaces = Surfaces.of(list(self.contrasts[rows]), level, count)
+        start = self._beta[rows].reshape(-1, p)
+        gap = surfaces.level - surfaces.at(start)[0]
+        step = np.nan_to_num(self._tangent[rows].reshape(-1, p) * gap[:, None])
+        step *= np.minimum(1.0, _LONGEST_PREDICTION / np.sqrt(dot(step, step)))[:, None]
+        return start + step, surfaces, np.ones((len(rows), 1))
+
+    def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
+        """Start also from a flatter and a steeper fit, the estimate's far side, and a scout."""
+        assert held is not None
+        count = self._beta.shape[1]
+        own = np.flatnonzero(self._wide[rows].repeat(count))
+        top = self.fits.maximum.beta[own % count]
+        starts = [
+            *(stretch * top for stretch in _STRETCHES),
+            np.nan_to_num(2 * top - found.beta[own]),
+        ]
+        if not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE:
+            starts.append(_HALF_WAY * top)
+        starts.append(self._farthest[rows[own // count]])
+        solve = partial(maximize, self.fits.objective, exact=True)
+        every = np.tile(own, len(starts))
+        rough = solve(np.vstack(starts), which=every % count, normals=held[every], tol=1e-4)
+        values = np.nan_to_num(rough.value, nan=-np.inf).reshape(len(starts), -1)
+        higher = np.flatnonzero(
+            values.max(axis=0) > np.nan_to_num(found.value[own], nan=-np.inf) + 1e-4
+        )
+        best, own = rough.beta[values.argmax(axis=0)[higher] * len(own) + higher], own[higher]
+        better = solve(best, which=own % count, normals=held[own])
+        real = np.isfinite(better.value) & ~(better.value < found.value[own])
+        found.put(own[real], better, real)
+        super()._challenge(found, rows, held)
+
+
+def _scouts(fits: Fits, k: int) -> Array:
+    """Plausible points on rays from fit k, in the planes of its least certain axes."""
+    top, (values, vectors) = fits.maximum.beta[k], np.linalg.eigh(np.nan_to_num(fits.covariance[k]))
+    axes = (vectors * np.sqrt(np.clip(values, 0, _LONGEST_PREDICTION**2))).T[-_SCOUTED_AXES:]
+    mixed = [(a + sign * b) / np.sqrt(2) for a, b in combinations(axes, 2) for sign in (1, -1)]
+    rays, found = np.vstack([axes, *mixed]), [top[None]]
+    rays = np.vstack([rays, -rays, top / 2])
+    for reach in _REACHES:
+        points, which = top + reach * rays, np.full(len(rays), k)
+        value = fits.objective.evaluate(points, which, np.zeros(len(rays), dtype=bool)).value
+        plausible = value > fits.maximum.value[k] - _PLAUSIBLE_DROP
+        found.append(points[plausible])
+        if not len(rays := rays[plausible]):
+            break
+    return np.vstack(found)

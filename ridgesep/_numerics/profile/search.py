@@ -1,0 +1,323 @@
+"""The one profile search: limits and p-values from an average of profile distributions (CLIP).
+
+For a contrast θ, each fit has a signed root r(z) of its likelihood-ratio statistic for θ = z, and
+F(z) is the average of Φ(r(z)). A single fit gives the ordinary profile likelihood. The slope of a
+profile comes free with the constrained fit, so limits are found by Newton's method on Φ⁻¹(F),
+which is nearly linear, inside a bracket. All contrasts are searched together.
+
+``contrasts`` are rows of multipliers, or for curved quantities ``LogRatio`` objects. Their second
+axis may run over the mixtures. Every function returns NaN where a search failed. A ``spread`` is
+the standard deviation that one draw of λ contributes, and divided by the root of their number gives
+the Monte Carlo error.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from .. import progress
+from ..arrays import Array, blocks
+from ..solver.newton import TIGHT
+from .bundle import Bundle, BundleTrack
+from .curved_track import CurvedTrack
+from .mixture import Mixture
+from .track import TAIL, Track, deviances
+
+MAX_STEPS = 120
+# A profile whose tangent would climb this far between the estimate and here is a cliff.
+_CLIFF = 100.0
+_FAR_OUTSIDE = 0.1
+# Two successive Gauss rules must agree this well; the larger, which is used, is far better.
+_AGREEMENT = 1e-6
+# Newton's last step squares this gap in Φ⁻¹(F), which leaves about 1e-8 of a standard error.
+_LAST_GAP = 2e-4
+# The decrements at which a constrained fit stops: far from the limit, and at it.
+_ROUGH, _ACCURATE = 0.05, 1e-7
+# After this many steps every third one bisects.
+_PATIENCE = 12
+# In distances from the estimate: the longest step, and the width at which a bracket has closed.
+_FARTHEST, _CLOSED = 4.0, 1e-7
+# From so many contrasts on, at most one in so many leads those that have this correlation with it.
+_CROWD, _FOLLOWERS, _SIMILAR = 48, 4, 0.9
+
+
+class Average:
+    """The profiles of some contrasts under every component of some mixtures."""
+
+    def __init__(self, mixtures: Sequence[Mixture], contrasts: Array, size: int) -> None:
+        self.tracks = [_track(m, k, contrasts, size) for k, m in enumerate(mixtures)]
+        self.weight = np.concatenate([t.fits.weight for t in self.tracks]) / len(mixtures)
+        self.estimate = np.hstack([t.estimate for t in self.tracks])
+        # Where the likelihood is flat its curvature says nothing, so first steps stay modest.
+        self.scale = np.hstack([np.minimum(np.sqrt(t.variance), 3 * t.norm) for t in self.tracks])
+        self._designs = [m.effects for m in mixtures]
+        self._effects = [
+            np.broadcast_to(design.effect(t.gradient), t.estimate.shape)
+            for design, t in zip(self._designs, self.tracks, strict=True)
+        ]
+        self.scale *= np.sqrt(np.hstack(self._effects))
+        self.curved = contrasts.dtype == object
+        self.concave = all(t.concave for t in self.tracks)
+
+    def move(
+        self, rows: Array, level: Array, tol: Array | float = TIGHT, search: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """``Track.move`` for all components."""
+        tol = np.zeros(len(rows)) + tol
+        points = []
+        for track, design, effect in zip(self.tracks, self._designs, self._effects, strict=True):
+            root, derivative, decrement = track.move(rows, level, tol, search)
+            points.append((*design.rescale(root, derivative, effect[rows]), decrement))
+        if len(points) == 1:
+            return points[0]
+        roots, derivatives, decrements = zip(*points, strict=True)
+        return np.hstack(roots), np.hstack(derivatives), np.max(decrements, axis=0)
+
+    @contextmanager
+    def tentatively(self) -> Iterator[list[Array]]:
+        """Curved quantities whose positions are put in the list go back to where they stood.
+
+        Far outside its interval a quantity may end on another branch, and would stay on that.
+        """
+        places = [place for track in self.tracks for place in track.places()] if self.curved else []
+        before, lost = [place.copy() for place in places], list[Array]()
+        yield lost
+        for place, old in zip(places, before, strict=True):
+            for rows in lost:
+                place[rows] = old[rows]
+
+    def contested(self, rows: Array) -> Array:
+        """For which contrasts a higher maximum than the last one found is worth a search."""
+        return np.any([track.contested(rows) for track in self.tracks], axis=0)
+
+    def spread(self, values: Array) -> Array:
+        return np.sqrt((values - (values @ self.weight)[:, None]) ** 2 @ self.weight)
+
+
+def _track(mixture: Mixture, position: int, contrasts: Array, size: int) -> Track:
+    fits = mixture.components(size)
+    if isinstance(fits, Bundle):
+        return BundleTrack(fits, contrasts)
+    if contrasts.dtype == object:
+        return CurvedTrack(fits, contrasts[:, position])
+    return Track(
+        fits, (contrasts[:, position] if contrasts.ndim == 3 else contrasts) @ mixture.basis
+    )
+
+
+def rule_sizes(mixtures: Sequence[Mixture]) -> Iterator[int]:
+    """Growing Gauss rules, the last of which is the plain average."""
+    # On little data a further round costs more than further nodes.
+    size = 9 if mixtures[0].central.objective.sample.x.size < 1000 else 6
+    most = max(m.distinct for m in mixtures)
+    while size < most:
+        yield size
+        size += size // 2
+    yield most
+
+
+def refine(
+    mixtures: Sequence[Mixture],
+    contrasts: Array,
+    label: str,
+    compute: Callable[[Average, Array, Array | None], tuple[Array, Array, Array]],
+) -> tuple[Array, Array]:
+    """Run ``compute`` under larger and larger rules, until each contrast's answer stands still.
+
+    ``compute`` gets the average, the contrasts' positions and their previous answers. It returns
+    the answers, their spreads and the size against which a change is judged.
+    """
+    answer, spread = np.full((2, len(contrasts)), np.nan)
+    progress.begin(label, len(contrasts))
+    objective = mixtures[0].central.objective
+    rows, columns = objective.sample.x.shape
+    width = min(rows, 2**14) + (columns if objective.levels else columns**2)
+    with np.errstate(all="ignore"):
+        for run in blocks(len(contrasts), width, 2**19):
+            todo = np.arange(len(contrasts))[run]
+            coarse, kept = None, todo
+            for size in rule_sizes(mixtures):
+                average = Average(mixtures, contrasts[todo], size)
+                before = answer[todo]
+                if coarse is not None:
+                    for track, old in zip(average.tracks, coarse.tracks, strict=True):
+                        track.start_from(old, kept)
+                answer[todo], spread[todo], unit = compute(
+                    average, todo, None if coarse is None else before
+                )
+                kept = np.flatnonzero(~(np.abs(answer[todo] - before) <= _AGREEMENT * unit))
+                kept = kept[np.isfinite(answer[todo[kept]])]
+                todo, coarse = todo[kept], average
+                if not len(todo):
+                    break
+            progress.advance(run.stop - run.start)
+    return answer, spread
+
+
+def limits(mixtures: Sequence[Mixture], contrasts: Array, alpha: float) -> tuple[Array, Array]:
+    """Each contrast's upper limit, where F = 1 − α/2, and its spread.
+
+    A lower limit is the negated upper limit of the negated contrast.
+    """
+    quantile = -float(ndtri(alpha / 2))
+
+    def compute(average: Average, _: Array, start: Array | None) -> tuple[Array, Array, Array]:
+        if start is None:
+            limit, spread = _first_search(average, quantile)
+        else:
+            limit, spread = _search(average, quantile, np.arange(len(start)), start, _ACCURATE)
+        # With several maxima the confidence set can have gaps. The interval spans all of it.
+        for level in np.sort(np.hstack([track.elsewhere() for track in average.tracks])).T:
+            if len(rows := np.flatnonzero(level > limit)):
+                root = average.move(rows, level[rows], TAIL, search=True)[0]
+                rows = rows[ndtr(-root) @ average.weight > alpha / 2]
+                limit[rows], spread[rows] = _search(average, quantile, rows, level[rows], TAIL)
+        return limit, spread, average.scale @ average.weight
+
+    return refine(mixtures, contrasts, "Confidence limits", compute)
+
+
+def tails(mixtures: Sequence[Mixture], contrasts: Array, level: Array) -> tuple[Array, Array]:
+    """The smaller tail at each contrast's ``level``, and its spread.
+
+    That is F where F ≤ ½, and F − 1, a negative number, elsewhere.
+    """
+
+    def compute(average: Average, rows: Array, _: Array | None) -> tuple[Array, Array, Array]:
+        root, _, _ = average.move(np.arange(len(rows)), level[rows], TAIL, search=True)
+        sign = np.where(ndtr(root) @ average.weight > 0.5, -1.0, 1.0)
+        each = ndtr(sign[:, None] * root)
+        tail = each @ average.weight
+        return sign * tail, average.spread(each), 10 * tail
+
+    return refine(mixtures, contrasts, "Profiles", compute)
+
+
+def joint_test(mixture: Mixture, contrasts: Array) -> tuple[float, float]:
+    """The likelihood-ratio statistic and p-value for all contrasts being zero, each averaged."""
+    statistic = pvalue = np.nan
+    for size in rule_sizes([mixture]):
+        fits, before = mixture.components(size), pvalue
+        with np.errstate(all="ignore"):
+            each = deviances(fits, contrasts @ mixture.basis)
+        statistic = float(each @ fits.weight)
+        pvalue = float(mixture.effects.pvalue(each, contrasts @ mixture.basis) @ fits.weight)
+        if abs(pvalue - before) <= 10 * _AGREEMENT * pvalue:
+            break
+    return statistic, pvalue
+
+
+def density(root: Array) -> Array:
+    return np.exp(-(root**2) / 2) / np.sqrt(2 * np.pi)
+
+
+def _first_search(average: Average, quantile: float) -> tuple[Array, Array]:
+    """Search from Wald's limits. Of many similar contrasts a few lead, and the others follow."""
+    start = (average.estimate + quantile * average.scale) @ average.weight
+    rows, track = np.arange(len(start)), average.tracks[0]
+    if len(rows) < _CROWD or track.fits.contested or isinstance(track, BundleTrack):
+        return _search(average, quantile, rows, start, _ROUGH)
+    leader = track.leaders(_SIMILAR, len(rows) // _FOLLOWERS)
+    follows = leader != rows
+    limit, spread = np.full((2, len(rows)), np.nan)
+    limit[~follows], spread[~follows] = _search(
+        average, quantile, rows[~follows], start[~follows], _ROUGH
+    )
+    led = np.flatnonzero(follows & np.isfinite(limit[leader]))
+    scale, leader = average.scale @ average.weight, leader[led]
+    start[led] += (limit - start)[leader] * scale[led] / scale[leader]
+    for each in average.tracks:
+        each.follow(led, leader, start[led], limit[leader])
+    limit[follows], spread[follows] = _search(
+        average, quantile, rows[follows], start[follows], _ROUGH
+    )
+    return limit, spread
+
+
+class _Bracket:
+    """What is known of some limits: each lies above ``low`` and below ``high``.
+
+    The range of a ``bounded`` quantity may end inside the interval, or too near its limit to tell
+    the two apart. Its bracket stays shut once it has closed for the second time.
+    """
+
+    def __init__(self, origin: Array, bounded: bool) -> None:
+        self._bounded, self._closings = bounded, np.zeros(len(origin), dtype=int)
+        self.origin, self.low, self.high = origin, origin.copy(), np.full(len(origin), np.inf)
+
+    def narrow(self, rows: Array, here: Array, gap: Array, sure: Array, reopen: bool) -> Array:
+        """Take in the gaps found ``here``, and say which brackets stay shut.
+
+        A failed fit counts as outside, to back away from it.
+        """
+        low = np.where(sure & (gap < 0), here, self.low[rows])
+        high = np.where(sure & ~(gap < 0), here, self.high[rows])
+        # Only a jump between two local maxima closes a bracket without a root in it.
+        closed = high - low < _CLOSED * (here - self.origin[rows])
+        self._closings[rows] += closed
+        shut = closed & (self._closings[rows] > 1) & self._bounded & ~(reopen & (gap < 0))
+        self.low[rows] = np.where(closed & ~shut & (gap > 0), self.origin[rows], low)
+        self.high[rows] = np.where(~shut & (reopen | (closed & (gap < 0))), np.inf, high)
+        return shut
+
+    def safeguard(self, rows: Array, here: Array, gap: Array, newton: Array) -> Array:
+        """Newton's point if it is inside; else the middle, or with no upper end a point farther."""
+        origin, low, high = self.origin[rows], self.low[rows], self.high[rows]
+        far = origin + _FARTHEST * (here - origin)
+        inside = (newton > low) & (newton < np.minimum(high, far))
+        unbounded = np.where(gap < 0, far, (low + here) / 2)
+        return np.where(inside, newton, np.where(np.isinf(high), unbounded, (low + high) / 2))
+
+
+def _search(
+    average: Average, quantile: float, contrasts: Array, start: Array, accuracy: float
+) -> tuple[Array, Array]:
+    """Solve Φ⁻¹(F(z)) = ``quantile`` for some of the contrasts."""
+    weight, count = average.weight, len(contrasts)
+    bracket = _Bracket(average.estimate[contrasts].min(axis=1), average.curved)
+    z, tol, steep = start.copy(), np.full(count, accuracy), np.zeros(count, dtype=bool)
+    limit, spread = np.full((2, count), np.nan)
+    checked, steps = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
+    rows, challenge = np.arange(count), False
+    while len(rows):
+        here = z[rows]
+        steps[rows] += 1
+        # A curved quantity that makes no headway may be on the wrong branch.
+        stalled = average.curved and steps[rows].max() > _PATIENCE // 2
+        with average.tentatively() as lost:
+            root, derivative, decrement = average.move(
+                contrasts[rows], here, tol[rows], challenge or stalled
+            )
+            each = ndtr(-root)
+            probit = -ndtri(each @ weight)
+            gap = probit - quantile
+            lost.append(contrasts[rows[~(gap < _FAR_OUTSIDE)]])
+        slope = (density(root) * derivative) @ weight
+        newton = here - gap * density(probit) / slope
+
+        done = (np.abs(gap) < _LAST_GAP) & (decrement < _ACCURATE) & (slope > 0)
+        z[rows] = newton
+        if not done.all():
+            shut = bracket.narrow(rows, here, gap, ~(np.abs(gap) < 10 * decrement), challenge)
+            wary = (steps[rows] > _PATIENCE) & (steps[rows] % 3 == 0)
+            safe = bracket.safeguard(rows, here, gap, np.where(wary, np.nan, newton))
+            # The profile falls off a cliff at the end of a range, and not where a fit merely fails.
+            rise = slope / density(probit) * (here - bracket.origin[rows])
+            steep[rows] = np.where(gap < 0, rise > _CLIFF, steep[rows])
+            edge = shut & steep[rows] & ~(gap < 0) & ~done
+            z[rows] = np.where(done, newton, np.where(edge, here, safe))
+            slope[edge], each[edge], done = np.inf, 0.0, done | edge
+        limit[rows] = np.where(done, np.where(slope < np.inf, newton, bracket.low[rows]), np.nan)
+        spread[rows] = average.spread(each) / slope
+        checked[rows] = done & (challenge or average.concave)
+        # The next gap will be near the square of this one, and the fits need only keep up.
+        tol[rows] = np.fmin(np.maximum(0.01 * gap**2, _ACCURATE), _ROUGH)
+        rows, challenge = rows[~done & (steps[rows] < MAX_STEPS)], False
+        if not len(rows):
+            # Following one maximum can miss a higher one, and the interval would be too short.
+            rows, challenge = np.flatnonzero(~checked & (steps < MAX_STEPS)), True
+            checked[rows] = ~average.contested(contrasts[rows])
+            rows = rows[~checked[rows]]
+    return np.where(checked, limit, np.nan), spread

@@ -1,0 +1,182 @@
+"""Constrained fits: the points of which profiles and likelihood-ratio tests are made."""
+
+import numpy as np
+
+from ..arrays import Array, dot, solve, times
+from ..objectives.firth import Firth
+from ..solver.fits import Fits
+from ..solver.newton import Maximum, maximize
+from ..solver.restarts import contested, improve
+from ..solver.steps import Constraints
+from ..solver.surfaces import Surfaces
+from .mixture import carry_over
+
+# Below this signed root the profile's slope is too small to divide by, and its curvature serves.
+_AT_THE_TOP = 1e-4
+_CLEAR_RISE = 1e-4
+# The decrement at which a fit for a p-value stops. Its last step leaves far less than this.
+TAIL = 1e-8
+
+
+class Track:
+    """The constrained maxima of some fits, followed as the level of each contrast moves.
+
+    Arrays have one row per contrast and one column per fit. Each solution starts from the
+    tangent at the last one, so a small move usually costs a single evaluation.
+    """
+
+    def __init__(self, fits: Fits, contrasts: Array) -> None:
+        self.fits = fits
+        self.contrasts = contrasts
+        self.estimate, self.gradient = self._values(fits.maximum.beta)
+        self.norm = np.sqrt(dot(self.gradient, self.gradient))
+        across = self._across()
+        self.variance = np.abs(dot(across, self.gradient))
+        self._first_tangent = across / self.variance[..., None]
+        which = self._problems(np.arange(len(contrasts))).reshape(self.estimate.shape)
+        self._beta, self._exact = fits.maximum.beta[which], fits.maximum.exact[which]
+        self._tangent = self._first_tangent.copy()
+
+    @property
+    def concave(self) -> bool:
+        """Whether following one maximum is sure to find the highest."""
+        return self.fits.objective.concave
+
+    def elsewhere(self) -> Array:
+        """Levels, one column each, at which the profile may rise again after it has fallen.
+
+        They are those of Firth's other maxima, and 0, so that intervals agree with p-values.
+        """
+        objective, beta = self.fits.objective, self.fits.maximum.beta
+        if not isinstance(objective, Firth) or not self.fits.contested:
+            return self.estimate[:, :0]
+        levels = self._values(np.vstack([beta, *objective.rivals]))[0]
+        levels[:, 0] = 0.0
+        return levels
+
+    def contested(self, rows: Array) -> Array:
+        """For which contrasts ``move`` would try other starts, where they now stand."""
+        if not len(rows) or not isinstance(objective := self.fits.objective, Firth):
+            return np.zeros(len(rows), dtype=bool)
+        return contested(objective, self._beta[rows, 0], self._normals(rows))
+
+    def start_from(self, coarse: "Track", rows: Array) -> None:
+        """Begin where the same contrasts ended under a smaller Gauss rule."""
+        matrix = carry_over(coarse.fits.objective, self.fits.objective)
+        self._beta = matrix @ coarse._beta[rows]
+        self._tangent = matrix @ coarse._tangent[rows]
+
+    def leaders(self, least: float, most: int) -> Array:
+        """For each contrast one of a few that has this correlation with it, or else itself."""
+        rows = np.arange(len(self.estimate))
+        leader, best, sd = rows.copy(), np.full(len(rows), least), np.sqrt(self.variance[:, 0])
+        waiting = np.ones(len(rows), dtype=bool)
+        while waiting.any() and (most := most - 1) >= 0:
+            first = waiting.argmax()
+            correlation = self.gradient[:, 0] @ self._first_tangent[first, 0] * sd[first] / sd
+            closer = (correlation > best) & (waiting | (leader != rows))
+            leader[closer], best[closer] = first, correlation[closer]
+            waiting[closer] = waiting[first] = False
+        return leader
+
+    def follow(self, rows: Array, leaders: Array, level: Array, reached: Array) -> None:
+        """Put contrasts as far off their straight paths as similar ones are at their limits."""
+        for each, z, sign in ((rows, level, 1), (leaders, reached, -1)):
+            distance = z[:, None] - self.estimate[each]
+            self._beta[rows] += sign * self._first_tangent[each] * distance[..., None]
+        self._beta[rows] += self._beta[leaders] - self.fits.maximum.beta
+
+    def places(self) -> tuple[Array, Array]:
+        """Where the contrasts stand, and their tangents. Writing to these moves them."""
+        return self._beta, self._tangent
+
+    def move(
+        self, rows: Array, level: Array, tol: Array, search: bool = False
+    ) -> tuple[Array, Array, Array]:
+        """Solve contrasts ``rows`` at ``level``, from several starts if ``search`` is set.
+
+        Returns the signed roots, their derivatives and each contrast's largest Newton decrement.
+        """
+        count, p = self._beta.shape[1:]
+        start, held, unit = self._aim(rows, level)
+        which = self._problems(rows)
+        exact = self._exact[rows].ravel()
+        found = _solve(self.fits, start.reshape(-1, p), which, held, tol.repeat(count), exact)
+        if search:
+            self._challenge(found, rows, held)
+
+        shape = (len(rows), count)
+        solved = np.isfinite(found.value).reshape(shape).all(axis=1)
+        self._beta[rows[solved]] = found.beta.reshape(*shape, p)[solved]
+        self._tangent[rows[solved]] = (found.tangent.reshape(*shape, p) / unit[..., None])[solved]
+        self._exact[rows] = found.exact.reshape(shape)
+        root = np.sqrt(_deviance(self.fits.maximum.value[which], found)).reshape(shape)
+        root = np.copysign(root, level[:, None] - self.estimate[rows])
+        derivative = np.where(
+            np.abs(root) > _AT_THE_TOP,
+            -found.slope.reshape(shape) / root,
+            np.sqrt(np.abs(found.bend.reshape(shape))),
+        )
+        return root, derivative / unit, found.decrement.reshape(shape).max(axis=1)
+
+    def _problems(self, rows: Array) -> Array:
+        """The fits of each of these contrasts in turn."""
+        return np.tile(np.arange(self.estimate.shape[1]), len(rows))
+
+    def _values(self, beta: Array) -> tuple[Array, Array]:
+        """Each contrast at each row of ``beta``, and its gradients."""
+        return self.contrasts @ beta.T, self.contrasts[:, None, :]
+
+    def _across(self) -> Array:
+        """Each fit's covariance times each gradient."""
+        return (self.fits.covariance @ self.contrasts.T).transpose(2, 0, 1)
+
+    def _normals(self, rows: Array) -> Array:
+        """Those of the constraints on the first fit."""
+        return (self.contrasts[rows] / self.norm[rows])[:, None, :]
+
+    def _aim(self, rows: Array, level: Array) -> tuple[Array, Constraints, Array]:
+        """The starts, the constraints, and the contrast's units in one of the solver's levels."""
+        contrasts, norm, start = self.contrasts[rows], self.norm[rows], self._beta[rows]
+        for direction in (self._tangent[rows], (contrasts / norm**2)[:, None, :]):
+            start += direction * (level[:, None] - times(start, contrasts))[..., None]
+        return start, self._normals(rows).repeat(start.shape[1], axis=0), norm
+
+    def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
+        improve(self.fits.objective, found, held)
+
+
+def deviances(fits: Fits, contrasts: Array) -> Array:
+    """Each fit's likelihood-ratio statistic for the hypothesis that all contrasts are zero."""
+    beta = fits.maximum.beta
+    normals = np.repeat(np.linalg.qr(contrasts.T)[0].T[None], len(beta), axis=0)
+    across = normals @ fits.covariance
+    excess = solve(across @ normals.swapaxes(1, 2), normals @ beta[..., None])
+    start = beta - (across * excess).sum(axis=1)
+    start = np.nan_to_num(start - ((normals @ start[..., None]) * normals).sum(axis=1))
+    which = np.arange(len(beta))
+    found = _solve(fits, start, which, normals, np.full(len(beta), TAIL), fits.maximum.exact)
+    improve(fits.objective, found, normals)
+    return _deviance(fits.maximum.value, found)
+
+
+def _solve(
+    fits: Fits, start: Array, which: Array, normals: Constraints, tol: Array, exact: Array
+) -> Maximum:
+    """Maximize; a start too far out is replaced by the allowed point nearest to zero."""
+    found = maximize(fits.objective, start, which=which, normals=normals, tol=tol, exact=exact)
+    lost = np.flatnonzero(np.isnan(found.value))
+    if len(lost) and normals is not None:
+        held, nearest = normals[lost], np.zeros_like(start[lost])
+        if not isinstance(held, Surfaces):
+            nearest = ((held @ start[lost, :, None]) * held).sum(axis=1)
+        again = maximize(fits.objective, nearest, which=which[lost], normals=held, exact=True)
+        found.put(lost, again, slice(None))
+    return found
+
+
+def _deviance(top: Array, found: Maximum) -> Array:
+    """Twice the drop from the maximum. Rounding error is no drop, and a clear rise a failure."""
+    drop, rounding = top - found.value, 1e-14 * (1 + np.abs(top))
+    risen = drop < -_CLEAR_RISE - rounding - found.decrement
+    return np.where(risen, np.nan, 2 * drop * (drop > rounding))

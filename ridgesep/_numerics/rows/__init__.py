@@ -1,0 +1,1 @@
+"""Merged rows with their counts, and fast sums over them."""

@@ -1,0 +1,257 @@
+"""Designs with a factor of many levels, such as the sites of a trial.
+
+No row is in two levels, so in the basis of the plain indicators and the q other columns, X'WX is an
+arrow: a diagonal block with a border. It is formed, factored and solved in time linear in the rows
+and the levels, where a full matrix costs their product and the cube of the levels.
+
+Centring and whitening hide that basis, and everything else works in theirs. So ``Levels`` keeps the
+map between the two, and every vector that comes in or goes out is in the sample's own columns.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.sparse import csc_array
+
+from ..arrays import Array, diagonal, invert, pivots, triangle
+from .chunks import Columns
+
+# With fewer levels than this, or than half the other columns, full matrices are as fast.
+_FEWEST = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The design is [indicators, z] @ ``into``. A row in no level has the ``level`` ``count``."""
+
+    level: Array
+    count: int
+    others: Columns
+    into: Array
+
+    @property
+    def z(self) -> Array:
+        return self.others.x
+
+    @cached_property
+    def log_determinant(self) -> float:
+        return float(np.linalg.slogdet(self.into)[1])
+
+    @cached_property
+    def back(self) -> Array:
+        return np.linalg.inv(self.into)
+
+    @cached_property
+    def mixed(self) -> Array:
+        """The coefficients that are no multiple of a single one here, such as an intercept."""
+        return (self.into[np.count_nonzero(self.into, axis=1) == 1] == 0).all(axis=0)
+
+    @cached_property
+    def _pairs(self) -> csc_array:
+        """Each indicator times 1, and then times each column of z, with one column per row."""
+        z, inside = self.z, self.level < self.count
+        width = z.shape[1] + 1
+        values = np.column_stack([np.ones(len(z)), z])[inside]
+        where = self.level[inside, None] + self.count * np.arange(width)
+        ends = np.append(0, np.cumsum(inside) * width)
+        return csc_array((values.ravel(), where.ravel(), ends), (self.count * width, len(z)))
+
+    @cached_property
+    def _pairs_by_row(self) -> csc_array:
+        return self._pairs.T
+
+    @cached_property
+    def _indicators(self) -> csc_array:
+        return self._pairs[: self.count]
+
+    def by_row(self, values: Array) -> Array:
+        """Each row's value, from one per level and problem; 0 for rows in no level."""
+        padded = np.zeros((len(values), self.count + 1))
+        padded[:, :-1] = values
+        return padded.take(self.level, axis=1)
+
+    def sums(self, weights: Array) -> tuple[Array, Array]:
+        """Σ w and Σ w z within each level, for each row w of ``weights``. Levels are last."""
+        both = np.ascontiguousarray((self._pairs @ weights.T).T)
+        both = both.reshape(len(weights), -1, self.count)
+        return both[:, 0], both[:, 1:]
+
+    def predictor(self, beta: Array) -> Array:
+        own = beta @ self.into.T
+        eta = self.by_row(own[:, : self.count])
+        eta += own[:, self.count :] @ self.z.T
+        return eta
+
+    def project(self, weights: Array) -> Array:
+        """X'w for each row w of ``weights``."""
+        return np.hstack([(self._indicators @ weights.T).T, weights @ self.z]) @ self.into
+
+    def gram(self, weights: Array) -> "Arrow":
+        """X' diag(w) X for each row w of ``weights``."""
+        return Arrow(self, *self.sums(weights), self.others.gram(weights))
+
+    def quadratic(self, matrices: Array) -> Array:
+        """x' A x for each symmetric matrix A and each row x."""
+        own, n = self.into @ matrices @ self.into.T, self.count
+        return Arrow(self, diagonal(own)[:, :n], own[:, n:, :n], own[:, n:, n:]).quadratic()
+
+    def extended(self, rows: Array, column: Array) -> "Levels":
+        """The same for these rows, with one more column at the end."""
+        into = np.eye(len(self.into) + 1)
+        into[:-1, :-1] = self.into
+        z = np.column_stack([self.z[rows], column])
+        return Levels(self.level[rows], self.count, Columns(z), into)
+
+    def whitened(self, whitening: Array) -> "Levels":
+        """The same for the columns X @ ``whitening``, in the basis that loses the fewest digits.
+
+        There the reference level takes the place of the intercept, and z is orthonormal and
+        centred within the levels. X must have full rank.
+        """
+        level, n, z, into = self.level, self.count, self.z, self.into @ whitening
+        if len(constant := np.flatnonzero(np.ptp(z, axis=0) == 0)):
+            j = int(constant[0])
+            reference = z[0, j] * into[n + j]
+            into = np.vstack([into[:n] + reference, reference, np.delete(into[n:], j, axis=0)])
+            z, n = np.delete(z, j, axis=1), n + 1
+        size = np.bincount(level, minlength=n)[:n]
+        means = np.zeros((n + 1, z.shape[1]))
+        for j, column in enumerate(z.T):
+            means[:n, j] = np.bincount(level, column, minlength=n)[:n] / size
+        z = z - means[level]
+        into[:n] += means[:n] @ into[n:]
+        if z.size:
+            root = triangle(z) / np.sqrt(len(z))
+            z, into[n:] = z @ np.linalg.inv(root), root @ into[n:]
+        return Levels(level, n, Columns(z), into)
+
+
+@dataclass(frozen=True, eq=False)
+class Arrow:
+    """Symmetric matrices [[diag(shaft), border'], [border, corner]] in the basis of ``levels``."""
+
+    levels: Levels
+    shaft: Array
+    border: Array
+    corner: Array
+
+    def __add__(self, other: "Arrow") -> "Arrow":
+        parts = self.shaft + other.shaft, self.border + other.border, self.corner + other.corner
+        return Arrow(self.levels, *parts)
+
+    def __getitem__(self, rows: Array) -> "Arrow":
+        return Arrow(self.levels, self.shaft[rows], self.border[rows], self.corner[rows])
+
+    @classmethod
+    def outer(cls, levels: Levels, first: Array, rest: Array, weight: Array) -> "Arrow":
+        """Σ weight·vv' over one vector v per level: ``first`` for that level, ``rest`` for z."""
+        scaled = rest * weight[:, None]
+        return cls(levels, weight * first**2, scaled * first[:, None], scaled @ rest.swapaxes(1, 2))
+
+    @cached_property
+    def means(self) -> Array:
+        """For an information matrix, the weighted means of z in each level."""
+        return self.border / self.shaft[:, None]
+
+    @cached_property
+    def complement(self) -> Array:
+        """Schur's: what is left of the corner when the levels are eliminated."""
+        return self.corner - self.means @ self.border.swapaxes(1, 2)
+
+    @cached_property
+    def complement_inverse(self) -> Array:
+        return invert(self.complement)
+
+    @cached_property
+    def pivots(self) -> Array:
+        """The Cholesky diagonal, with NaN where a matrix is not positive definite."""
+        return np.hstack([np.sqrt(self.shaft), pivots(self.complement)])
+
+    @property
+    def balance(self) -> Array:
+        """Near 0 where the complement is mostly rounding error; NaN if not positive definite."""
+        n = self.levels.count
+        kept = self.pivots[:, n:].min(axis=1, initial=1e300)
+        size = np.sqrt(diagonal(self.corner).max(axis=1, initial=1.0e-16))
+        return np.where(self.pivots.min(axis=1) > 0, kept / size, np.nan)
+
+    def add_precision(self, precision: Array) -> None:
+        """Add a matrix that is diagonal in the sample's columns, and 0 in the ``mixed`` ones."""
+        own, n = precision @ self.levels.back**2, self.levels.count
+        corner = diagonal(self.corner)
+        floor = 1e-15 * np.maximum(self.shaft.max(axis=1), corner.max(axis=1, initial=0)) + 1e-30
+        own = np.where(own > 0, own, floor[:, None])
+        self.shaft[...] += own[:, :n]
+        corner += own[:, n:]
+
+    def solve(self, rows: Array) -> Array:
+        """Each matrix's inverse times each of its ``rows``, all in the sample's columns."""
+        back, n = self.levels.back, self.levels.count
+        own = (rows.reshape(-1, len(back)) @ back).reshape(rows.shape)
+        first, rest = own[..., :n], own[..., n:]
+        rest[...] = (rest - first @ self.means.swapaxes(1, 2)) @ self.complement_inverse
+        first[...] = first / self.shaft[:, None] - rest @ self.means
+        return (own.reshape(-1, len(back)) @ back.T).reshape(rows.shape)
+
+    def quadratic(self) -> Array:
+        """x' A x for each matrix A and each row x."""
+        levels = self.levels
+        packed = np.concatenate([self.shaft[:, None], 2 * self.border], axis=1)
+        result = levels.others.quadratic(self.corner)
+        result += (levels._pairs_by_row @ packed.reshape(len(packed), -1).T).T
+        return result
+
+    def spread(self) -> Array:
+        """x' A⁻¹ x for each matrix A and each row x."""
+        pulled = self.complement_inverse @ self.means
+        shaft = 1 / self.shaft + (pulled * self.means).sum(axis=1)
+        return Arrow(self.levels, shaft, -pulled, self.complement_inverse).quadratic()
+
+    def dense(self) -> Array:
+        """The full matrices, in the sample's columns."""
+        into, n = self.levels.into, self.levels.count
+        first = self.shaft[:, :, None] * into[:n] + self.border.swapaxes(1, 2) @ into[n:]
+        rest = self.border @ into[:n] + self.corner @ into[n:]
+        return into.T @ np.concatenate([first, rest], axis=1)
+
+
+def find_levels(x: Array) -> Levels | None:
+    """The largest set of two-valued columns whose rarer values never meet, if it is worth using."""
+    m, p = x.shape
+    if p < _FEWEST:
+        return None
+    low, high = x.min(axis=0), x.max(axis=0)
+    constant = np.flatnonzero((low == high) & (low != 0))
+    members, common = {}, low.copy()
+    for j in np.flatnonzero(low < high).tolist():
+        top = x[:, j] == high[j]
+        if (count := np.count_nonzero(top)) + np.count_nonzero(x[:, j] == low[j]) == m:
+            common[j] = high[j] if 2 * count > m else low[j]
+            # A column's common value can be taken out only if an intercept can take it up.
+            if len(constant) or abs(common[j]) < 1e-14 * (high[j] - low[j]):
+                members[j] = np.flatnonzero(top != (2 * count > m))
+    # Another rare column blocks the levels that it meets, so three orders are tried.
+    orders = sorted(members, key=lambda j: len(members[j])), list(members), list(members)[::-1]
+    chosen = max((_disjoint(members, order, m) for order in orders), key=len)
+    if (n := len(chosen)) < max(_FEWEST, (p - n) / 2):
+        return None
+    level, rest = np.full(m, n), np.setdiff1d(np.arange(p), chosen)
+    into = np.zeros((p, p))
+    into[np.arange(n, p), rest] = 1.0
+    for k, j in enumerate(chosen):
+        level[members[j]] = k
+        into[k, j] = x[members[j][0], j] - common[j]
+    if len(constant):
+        into[n + np.searchsorted(rest, constant[0]), chosen] = common[chosen] / low[constant[0]]
+    return Levels(level, n, Columns(x[:, rest]), into)
+
+
+def _disjoint(members: dict[int, Array], order: list[int], rows: int) -> list[int]:
+    """The columns, taken in this order, that share no row with one taken before."""
+    taken, chosen = np.zeros(rows, dtype=bool), []
+    for j in order:
+        if not taken[members[j]].any():
+            taken[members[j]] = True
+            chosen.append(j)
+    return sorted(chosen)

@@ -1,0 +1,1 @@
+"""Newton's method, its restarts, and the check that a maximum exists."""

@@ -1,0 +1,214 @@
+"""Which subjects a linear predictor can classify perfectly, and what that leaves unestimable.
+
+Give each group of identical subjects a signed row: x for events, −x for non-events. The directions
+d with A d ≥ 0 are those along which the likelihood never falls, and the separated rows are those
+that some such d makes positive. One linear program finds all of them at once.
+
+On long data that program would cost more than the fit, so it sees only what is left after a cheap
+proof that most rows overlap. Rows overlap when positive weights make them sum to zero, and a
+maximum-likelihood fit supplies such weights. Any d must then vanish on those rows, which leaves a
+problem in few dimensions, or none.
+
+No solver's word is taken. Each question here has a proof for either answer, weights or a direction,
+which a matrix product checks. SciPy's ``nnls`` has reported residuals of 0 that were not, so an
+answer counts only once its proof holds, and otherwise the next solver is asked.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import OptimizeResult, linprog, nnls
+from scipy.special import expit
+
+from ..arrays import Array, dot, null_space
+from ..objectives.binomial import Binomial
+from ..objectives.penalties import Ridge
+from ..rows.sample import Counts, Sample
+from .newton import maximize
+
+_ZERO = 1e-7
+_SUBSAMPLE = 2000
+_ROUNDING = 1e-13
+# Rows this close count as tied. The second serves where the first is too fine to prove anything.
+_TIES = (1e-9, 1e-7)
+_TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_SOLVERS: tuple[tuple[str, dict[str, float]], ...] = (
+    ("highs-ds", {}),
+    ("highs-ds", {**_TIGHT, "presolve": False}),
+    ("highs-ipm", {**_TIGHT, "maxiter": 1000}),
+)
+_UNDECIDED = (
+    "The check for separation found no answer that it could prove. Some rows or columns are almost "
+    "but not quite equal: round the covariates, or remove those that nearly repeat others."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Cone:
+    """The directions in which the log-likelihood never falls.
+
+    ``separated`` marks rows of the sample. The columns of ``span`` are the directions that the
+    other rows leave open, and ``edges`` holds the separated signed rows in those coordinates.
+    """
+
+    separated: Array
+    span: Array
+    edges: Array
+
+    @cached_property
+    def kind(self) -> str:
+        if not self.separated.any():
+            return "none"
+        return "complete" if self.separated.all() else "quasi-complete"
+
+    def open(self, contrasts: Array) -> Array:
+        """Which contrasts have no maximum-likelihood estimate."""
+        return np.linalg.norm(contrasts @ self.span, axis=1) > _ZERO * np.linalg.norm(
+            contrasts, axis=1
+        )
+
+    def unbounded(self, contrasts: Array) -> Array:
+        """Which contrasts can grow without limit at no cost in likelihood."""
+        result = self.open(contrasts)
+        for k in np.flatnonzero(result) if len(self.edges) else ():
+            contrast = contrasts[k] @ self.span
+            result[k] = _can_grow(self.edges, contrast / np.linalg.norm(contrast))
+        return result
+
+
+def find_cone(sample: Sample, columns: Array | None = None) -> Cone:
+    """Diagnose the sample, or the model that has only the ``columns`` marked."""
+    row, outcome, _ = sample.cells
+    m, p = sample.x.shape
+    span = np.eye(p) if columns is None else np.eye(p)[:, columns]
+    sign = 2.0 * outcome - 1
+    # From here on ``rest`` are the cells that may be separated, and ``signed`` their rows in span.
+    rest, signed = np.arange(len(row)), None
+    stride = len(rest) // max(_SUBSAMPLE, 20 * p)
+    if stride > 1 and span.size:
+        # Each outcome is thinned on its own, so that a rare one is kept whole.
+        groups = [np.flatnonzero(outcome == level) for level in (0, 1)]
+        some = np.concatenate([g[:: 1 + 2 * stride * len(g) // len(rest)] for g in groups])
+        trial = sign[some, None] * (sample.x[row[some]] @ span)
+        span = span @ null_space(trial[_overlapping(trial)[0]])
+    if span.size:
+        rest, signed = _moving(rest, sign[:, None] * (sample.x @ span)[row])
+    if signed is not None and len(rest):
+        overlap, direction = _overlapping(signed)
+        inner = null_space(signed[overlap])
+        span = span @ inner
+        rest, signed = _moving(rest, signed @ inner)
+        if len(rest) and not (signed @ (direction @ inner) > 1e-3).all():
+            apart, inner = _largest_separated_set(signed)
+            span, rest, signed = span @ inner, rest[apart], signed[apart] @ inner
+    separated = np.zeros(m, dtype=bool)
+    if signed is None or not len(rest):
+        return Cone(separated, span, np.zeros((0, span.shape[1])))
+    separated[row[rest]] = True
+    return Cone(separated, span, _directions(signed)[0])
+
+
+def _moving(cells: Array, signed: Array) -> tuple[Array, Array]:
+    moving = dot(signed, signed) > 1e-18
+    return cells[moving], signed[moving]
+
+
+def _directions(signed: Array) -> tuple[Array, Array]:
+    """The distinct unit vectors among the rows, and which of them each row has."""
+    unit = signed / np.sqrt(dot(signed, signed))[:, None]
+    _, first, inverse = np.unique(unit.round(12), axis=0, return_index=True, return_inverse=True)
+    return unit[first], inverse.ravel()
+
+
+def _overlapping(signed: Array) -> tuple[Array, Array]:
+    """Rows that provably overlap, and a direction that may well separate the others."""
+    m, p = signed.shape
+    counts = Counts(np.ones(m), np.ones(m))
+    objective = Ridge(Binomial(Sample(signed, counts, None), counts), np.array([1e-8]), np.ones(p))
+    beta = maximize(objective, np.zeros((1, p)), tol=1e-6).beta[0]
+    weight = expit(-signed @ beta)
+    overlap = weight > 1e-4
+    if not _can_balance(signed[overlap], weight[overlap]):
+        overlap[:] = False
+    return overlap, beta
+
+
+def _can_balance(rows: Array, weight: Array) -> bool:
+    """Whether the weights stay positive when corrected so that the rows sum to exactly zero."""
+    if not len(rows):
+        return True
+    root = np.sqrt(weight)
+    correction = np.linalg.lstsq(rows * root[:, None], root, rcond=1e-11)[0]
+    return bool((rows @ correction).max() <= 0.5)
+
+
+def _largest_separated_set(signed: Array) -> tuple[Array, Array]:
+    """The separated rows, and the directions that the others leave open.
+
+    The linear program is in its dual form, which has one constraint per column. It looks for
+    weights u ≥ 0 that make the rows sum to zero, with as many as possible at 1 or more. The rows
+    that can get no weight are the separated ones.
+    """
+    unit, inverse = _directions(signed)
+    m, twice = len(unit), np.vstack([unit, unit])
+    bounds = np.repeat([[0.0, 1.0], [0.0, np.inf]], m, axis=0)
+    for tie in _TIES:
+        for solution in _solutions(np.repeat([-1.0, 0.0], m), twice, 0 * unit[0], bounds):
+            weight = solution.x[:m] + solution.x[m:]
+            apart = weight < 0.5
+            rest, weight = unit[~apart], weight[~apart]
+            free = null_space(rest, tie)
+            # The multipliers are a direction that gives each separated row a margin of 1 or more.
+            margin = unit[apart] @ free @ (free.T @ -solution.eqlin.marginals)
+            balanced = np.linalg.norm(weight @ rest) <= 10 * tie or _can_balance(rest, weight)
+            if balanced and (margin > 0.5).all():
+                return apart[inverse], free
+    raise ValueError(_UNDECIDED)
+
+
+def _can_grow(edges: Array, contrast: Array) -> bool:
+    """Whether some d has edges·d ≥ 0 and contrast·d > 0. All rows are unit vectors.
+
+    By Farkas' lemma there is none exactly when −contrast is a sum of edges with weights ≥ 0.
+    """
+    for weight, direction in _farkas_proofs(edges, contrast):
+        if np.linalg.norm(np.maximum(weight, 0) @ edges + contrast) <= _ZERO:
+            return False
+        length = np.linalg.norm(direction)
+        slack = _ROUNDING * length + 1e-10 * (contrast @ direction)
+        if contrast @ direction > _ZERO / 2 * length and (edges @ direction).min() >= -slack:
+            return True
+    raise ValueError(_UNDECIDED)
+
+
+def _farkas_proofs(edges: Array, contrast: Array) -> Iterator[tuple[Array, Array]]:
+    """Weights and a direction from each solver in turn, of which one should be a proof."""
+    m, p = edges.shape
+
+    def along_face(weight: Array, direction: Array) -> tuple[Array, Array]:
+        # The direction is at right angles to the edges that have weight, but for rounding.
+        face = null_space(edges[weight > 0], _ROUNDING)
+        return weight, face @ (face.T @ direction)
+
+    with suppress(RuntimeError, ValueError):
+        weight = nnls(edges.T, -contrast, maxiter=1000 + 50 * p)[0]
+        direction = weight @ edges + contrast
+        yield weight, direction
+        yield along_face(weight, direction)
+    # The same projection in the 1-norm, as a linear program.
+    rows, cost = np.vstack([edges, np.eye(p), -np.eye(p)]), np.repeat([0.0, 1.0], [m, 2 * p])
+    for solution in _solutions(cost, rows, -contrast, np.array([0.0, np.inf])):
+        yield along_face(solution.x[:m], -solution.eqlin.marginals)
+
+
+def _solutions(cost: Array, rows: Array, total: Array, bounds: Array) -> Iterator[OptimizeResult]:
+    """From each solver that succeeds, the cheapest weights with which the rows sum to ``total``."""
+    for method, options in _SOLVERS:
+        found = linprog(
+            cost, A_eq=rows.T, b_eq=total, bounds=bounds, method=method, options=options
+        )
+        if found.success:
+            yield found

@@ -1,0 +1,150 @@
+"""Newton's step at a point, under constraints, from a full curvature or from an arrow."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, blocks, dot, invert, pivots, solve, times, within
+from ..objectives.objective import Evaluation, Objective
+from ..rows.arrow import Levels
+from .surfaces import Surfaces
+
+# Orthonormal rows for each problem, whose products with the start stay fixed, or curved surfaces.
+Constraints = Array | Surfaces | None
+
+# The full matrices of the problems in hand take at most so many numbers.
+_MOST_ENTRIES = 2**20
+# An arrow's step is the difference of two that ignore the constraints, and needs them shorter.
+_LONGEST_FREE_STEP = 1e6
+_LEAST_BALANCE = 1e-4
+_SLOPE_AND_BEND = np.array([1.0, -1.0])
+
+
+class Point(NamedTuple):
+    """Where each problem stands, and where it would go.
+
+    Under constraints ``response`` holds the tangent, the slope and the bend of ``Maximum``.
+    """
+
+    beta: Array
+    value: Array
+    step: Array
+    decrement: Array
+    response: Array
+
+    def take(self, rows: Array) -> "Point":
+        return Point(*(field[rows] for field in self))
+
+    def put(self, rows: Array, other: "Point") -> None:
+        for field, values in zip(self, other, strict=True):
+            field[rows] = values
+
+
+def visit(
+    objective: Objective, beta: Array, which: Array, exact: Array, held: Constraints
+) -> Point:
+    """Evaluate at ``beta``, or at the point near it that lies on the surface."""
+
+    def in_full(rows: Array | slice, exact: Array) -> Point:
+        if isinstance(held, Surfaces):
+            return _on_surface(objective, beta[rows], which[rows], exact[rows], held[rows])
+        at = objective.evaluate(beta[rows], which[rows], exact[rows])
+        normals = None if held is None else held[rows]
+        return _from_full(beta[rows], at, normals, None if objective.concave else exact[rows])
+
+    k, p = beta.shape
+    if (levels := objective.levels) is None or isinstance(held, Surfaces):
+        if k * p * p <= _MOST_ENTRIES:
+            return in_full(slice(None), exact)
+        return _joined(in_full(run, exact) for run in blocks(k, p * p, _MOST_ENTRIES))
+    point = _joined(
+        _from_arrow(objective, levels, beta[run], which[run], None if held is None else held[run])
+        for run in objective.runs(k, full=False)
+    )
+    again = np.flatnonzero(np.isnan(point.decrement) | (exact & (not objective.concave)))
+    for run in blocks(len(again), p * p, _MOST_ENTRIES):
+        point.put(again[run], in_full(again[run], np.ones(k, dtype=bool)))
+    return point
+
+
+def _joined(points: Iterable[Point]) -> Point:
+    first, *rest = points
+    return Point(*map(np.concatenate, zip(first, *rest, strict=True))) if rest else first
+
+
+def _unconstrained(beta: Array, value: Array, step: Array, decrement: Array) -> Point:
+    return Point(beta, value, step, decrement, np.empty((len(beta), 0)))
+
+
+def _from_full(beta: Array, at: Evaluation, normals: Array | None, suspect: Array | None) -> Point:
+    """Solve the system that is bordered by the normals. ``suspect`` ones may not be concave."""
+    value, gradient, curvature = at
+    if suspect is not None and suspect.any():
+        _make_concave(curvature, normals, np.flatnonzero(suspect & np.isfinite(value)))
+    if normals is None:
+        step = solve(curvature, gradient[..., None])[..., 0]
+        return _unconstrained(beta, value, step, np.abs(dot(gradient, step)))
+    k, r, p = normals.shape
+    system = np.zeros((k, p + r, p + r))
+    system[:, :p, :p] = curvature
+    system[:, p:, :p] = normals
+    system[:, :p, p:] = normals.swapaxes(1, 2)
+    right = np.zeros((k, p + r, 2))
+    right[:, :p, 0] = gradient
+    right[:, p, 1] = 1.0
+    found = solve(system, right)
+    step, response = found[:, :p, 0], np.empty((k, p + 2))
+    response[:, :p], response[:, p:] = found[:, :p, 1], found[:, p] * _SLOPE_AND_BEND
+    return Point(beta, value, step, np.abs(dot(times(curvature, step), step)), response)
+
+
+def _from_arrow(
+    objective: Objective, levels: Levels, beta: Array, which: Array, normals: Array | None
+) -> Point:
+    """The same by elimination. The decrement is NaN where an arrow cannot be trusted."""
+    value, gradient, curvature = objective.by_level(levels, beta, which)
+    right = gradient[:, None] if normals is None else np.hstack([gradient[:, None], normals])
+    solved = curvature.solve(right)
+    step, across = solved[:, 0], solved[:, 1:]
+    sound = (curvature.balance > _LEAST_BALANCE) & (dot(step, step) < _LONGEST_FREE_STEP**2)
+    doubt = np.where(sound, 0.0, np.nan) + 0 * value
+    if normals is None:
+        return _unconstrained(beta, value, step, np.abs(dot(gradient, step)) + doubt)
+    stiffness = invert(across @ normals.swapaxes(1, 2))
+    force = times(stiffness, times(normals, step))[:, None]
+    step = step - (force @ across)[:, 0]
+    step -= (times(normals, step)[:, None] @ normals)[:, 0]
+    decrement = np.abs(dot(gradient - (force @ normals)[:, 0], step)) + doubt
+    response = (stiffness[:, :1] @ across)[:, 0], force[:, 0, :1], stiffness[:, 0, :1]
+    return Point(beta, value, step, decrement, np.hstack(response))
+
+
+def _on_surface(
+    objective: Objective, beta: Array, which: Array, exact: Array, held: Surfaces
+) -> Point:
+    """The step in the tangent plane, with the curvature of the Lagrangian."""
+    settled = held.settle(beta)
+    lost = np.isnan(settled[:, 0])
+    settled[lost] = 0.0
+    at = objective.evaluate(settled, which, exact)
+    at.value[lost] = np.nan
+    _, across, bend = held.at(settled, curvature=True)
+    steepness = np.sqrt(dot(across, across))
+    at.curvature[...] += bend * (dot(at.gradient, across) / steepness**2)[:, None, None]
+    point = _from_full(settled, at, (across / steepness[:, None])[:, None, :], ~lost)
+    # Per unit of the level, not of the distance along the normal; the bend is a second derivative.
+    point.response[...] /= steepness[:, None]
+    point.response[:, -1] /= steepness
+    return point
+
+
+def _make_concave(curvature: Array, normals: Array | None, rows: Array) -> None:
+    """Flip in place any negative curvature along the directions in which a step may go."""
+    free = within(curvature[rows], None if normals is None else normals[rows])
+    bad = np.isnan(pivots(free)[:, -1])
+    if bad.any():
+        bad &= np.isfinite(free.sum(axis=(1, 2)))
+        values, vectors = np.linalg.eigh(free[bad])
+        lift = np.maximum(np.abs(values), 1e-9 * values[:, -1:]) - values
+        curvature[rows[bad]] += (vectors * lift[:, None, :]) @ vectors.swapaxes(1, 2)

@@ -1,0 +1,124 @@
+"""Standardized risks, their differences and their ratios, as constraints for the solver.
+
+Each is searched on a scale that has no bounds, and there all three take one form: the logarithm of
+a ratio of two weighted sums of probabilities. The logit of a risk R is log R − log(1 − R), and a
+difference d becomes log(1 + d) − log(1 − d), where 1 + d = R₁ + (1 − R₀). One minus a probability
+is the probability of the negated row, so nothing is subtracted and nothing cancels.
+
+A level set of such a function is curved. The solver steps along its tangent plane, and ``settle``
+brings each step back to the surface.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Array, blocks, dot
+
+# Newton's method squares the last step's length, so the point then lies within 1e-12.
+_LAST_STEP = 1e-6
+_FIRST_RADIUS = 2.0
+_MOST_STEPS = 80
+
+
+@dataclass(frozen=True, eq=False)
+class LogRatio:
+    """``sign`` × log(Σ w expit(x'β + offset) in the first ``split`` rows / that in the rest)."""
+
+    x: Array
+    offset: Array
+    weight: Array
+    split: int
+    sign: float = 1.0
+
+    def __neg__(self) -> "LogRatio":
+        return replace(self, sign=-self.sign)
+
+    def unsigned(self, beta: Array, curvature: bool) -> tuple[Array, Array, Array | None]:
+        """The value, the gradient and, if asked, the Hessian at each row of ``beta``."""
+        eta = beta @ self.x.T + self.offset
+        odds = np.exp(-np.abs(eta))
+        larger = 1 / (1 + odds)
+        complement = np.where(eta > 0, odds * larger, larger)
+        # Each sum is taken relative to its largest term, so that none underflows.
+        exponent, share, logs, means = np.minimum(eta, 0.0), np.empty_like(eta), [], []
+        for part in (slice(self.split), slice(self.split, None)):
+            top = exponent[:, part].max(axis=1, keepdims=True)
+            terms = np.exp(exponent[:, part] - top) * larger[:, part] * self.weight[part]
+            total = terms.sum(axis=1, keepdims=True)
+            share[:, part] = terms / total * complement[:, part]
+            logs.append((top + np.log(total))[:, 0])
+            means.append(share[:, part] @ self.x[part])
+        hessian = None
+        if curvature:
+            share *= 2 * complement - 1
+            share[:, self.split :] *= -1
+            first, second = (mean[:, :, None] * mean[:, None, :] for mean in means)
+            hessian = (self.x.T * share[:, None, :]) @ self.x - first + second
+        return logs[0] - logs[1], means[0] - means[1], hessian
+
+
+@dataclass(frozen=True, eq=False)
+class Surfaces:
+    """Problem k must keep ``sign[k]`` × ``functions[index[k]]`` at ``level[k]``."""
+
+    functions: Sequence[LogRatio]
+    index: Array
+    sign: Array
+    level: Array
+
+    @classmethod
+    def of(cls, functions: Sequence[LogRatio], level: Array, repeats: int) -> "Surfaces":
+        """Each function for ``repeats`` problems. One and its negation are evaluated together."""
+        distinct = {id(function.x): function for function in functions}
+        position = {key: k for k, key in enumerate(distinct)}
+        index = np.array([position[id(function.x)] for function in functions], dtype=np.intp)
+        sign = np.array([function.sign for function in functions])
+        return cls(list(distinct.values()), *(a.repeat(repeats) for a in (index, sign, level)))
+
+    def __getitem__(self, rows: Array | slice) -> "Surfaces":
+        return Surfaces(self.functions, self.index[rows], self.sign[rows], self.level[rows])
+
+    def at(self, beta: Array, curvature: bool = False) -> tuple[Array, Array, Array]:
+        """Each problem's value, gradient and Hessian; the last is empty unless asked for."""
+        k, p = beta.shape
+        value, gradient, hessian = np.empty(k), np.empty((k, p)), np.empty((k, p * curvature, p))
+        for number in set(self.index.tolist()):
+            function, own = self.functions[number], np.flatnonzero(self.index == number)
+            for run in blocks(len(own), function.x.size if curvature else len(function.x), 2**20):
+                rows = own[run]
+                value[rows], gradient[rows], second = function.unsigned(beta[rows], curvature)
+                if second is not None:
+                    hessian[rows] = second
+        sign = self.sign
+        return sign * value, sign[:, None] * gradient, sign[:, None, None] * hessian
+
+    def normals(self, beta: Array) -> Array:
+        """The unit normals of the tangent planes, shaped like those of linear constraints."""
+        gradient = self.at(beta)[1]
+        return (gradient / np.sqrt(dot(gradient, gradient))[:, None])[:, None, :]
+
+    def settle(self, start: Array) -> Array:
+        """Points on the surfaces near ``start``, by damped Newton steps; NaN where that fails."""
+        result, rows, beta = np.full(start.shape, np.nan), np.arange(len(start)), start
+        value, gradient, _ = self.at(beta)
+        gap, radius = self.level - value, np.full(len(rows), _FIRST_RADIUS)
+        for _ in range(_MOST_STEPS):
+            steepness = np.sqrt(dot(gradient, gradient))
+            length = np.abs(gap) / steepness
+            step = gradient * (np.copysign(np.minimum(length, radius), gap) / steepness)[:, None]
+            done = length < _LAST_STEP
+            result[rows[done]] = beta[done] + step[done]
+            going = ~done & np.isfinite(length) & (radius > _LAST_STEP)
+            if not going.any():
+                break
+            rows, beta, gap, gradient, step = (a[going] for a in (rows, beta, gap, gradient, step))
+            taken = np.minimum(length, radius)[going]
+            value, new_gradient, _ = self[rows].at(beta + step)
+            closer = np.abs(self.level[rows] - value) < np.abs(gap)
+            beta = np.where(closer[:, None], beta + step, beta)
+            gradient = np.where(closer[:, None], new_gradient, gradient)
+            gap = np.where(closer, self.level[rows] - value, gap)
+            radius = np.where(closer, np.maximum(radius[going], 2 * taken), taken / 4)
+        return result

@@ -1,0 +1,1 @@
+"""The ``Sheet``, and one writer for each format."""

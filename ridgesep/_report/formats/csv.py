@@ -1,0 +1,60 @@
+"""Sheets as CSV that a spreadsheet can open without harm."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Sequence
+
+from .characters import printable
+from .sheet import Cell, Column, Sheet
+
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*(e[-+]?\d+)?|inf)")
+_GROUPED = re.compile(r"^\d{1,3}(,\d{3})+$")
+
+
+def as_csv(sheets: Sequence[Sheet]) -> str:
+    return csv_text(row for sheet in sheets for row in _rows(sheet))
+
+
+def _rows(sheet: Sheet) -> list[Sequence[str]]:
+    """Events and n get a column each, since a spreadsheet would read 3/12 as a date."""
+
+    def headings(j: int, column: Column) -> list[str]:
+        own = ["Events", "n", *["Note"] * sheet.is_marked(j)] if column.kind == "counts" else []
+        return [f"{column.group}: " * bool(column.group) + h for h in own or [column.heading]]
+
+    def texts(j: int, cell: Cell) -> list[str]:
+        if sheet.columns[j].kind != "counts":
+            # Other software would read a thousands separator as text, or as a decimal comma.
+            return [_GROUPED.sub(lambda found: found[0].replace(",", ""), str(cell))]
+        events, _, n = cell.text.replace(",", "").partition("/")
+        return [events, n, *[cell.mark] * sheet.is_marked(j)]
+
+    head = [sheet.stub, *(h for j, column in enumerate(sheet.columns) for h in headings(j, column))]
+    body = [
+        [
+            "  " * line.depth + line.label,
+            *(t for j, c in enumerate(line.cells) for t in texts(j, c)),
+        ]
+        for line in sheet.lines
+    ]
+    alerts, notes = ([[text] for text in part] for part in (sheet.alerts, sheet.notes))
+    facts: list[Sequence[str]] = [[], *sheet.facts, []] if sheet.facts else []
+    return [*[[sheet.title]] * bool(sheet.title), *facts, *alerts, head, *body, [], *notes]
+
+
+def csv_text(rows: Iterable[Sequence[str]]) -> str:
+    """A leading apostrophe keeps a spreadsheet from running text as a formula."""
+
+    def guarded(cell: str) -> str:
+        cell = re.sub(r"[^\t\r\n]+", lambda found: printable(found[0]), cell)
+        runs = cell.lstrip(" ").startswith(tuple("=+-@\t\r\n")) and not _NUMBER.fullmatch(cell)
+        return "'" + cell if runs else cell
+
+    def line(row: Sequence[str]) -> str:
+        # The writer quotes a cell for a carriage return only if its own lines end with one.
+        out = io.StringIO()
+        csv.writer(out, lineterminator="\r\n").writerow(map(guarded, row))
+        return out.getvalue().removesuffix("\r\n") + "\n"
+
+    return "".join(map(line, rows))

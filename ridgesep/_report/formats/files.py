@@ -1,0 +1,50 @@
+"""What Word and Excel share: a library that may be missing, and a file that may be open."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+File = str | os.PathLike[str] | IO[bytes]
+
+
+@contextmanager
+def needing(package: str, what: str) -> Iterator[None]:
+    try:
+        yield
+    except ImportError as error:
+        raise ImportError(
+            f"{what} files need {package}, which the extra 'office' brings: run pip install "
+            f"'.[office]' in the ridgesep checkout, or pip install {package}."
+        ) from error
+
+
+def write_whole(target: File, content: bytes) -> None:
+    """The new file takes the place of an old one only once it is complete."""
+    if not isinstance(target, str | os.PathLike):
+        if not hasattr(target, "write"):
+            raise ValueError(f"{target!r} is no place to write. Give a path or a binary file.")
+        target.write(content)
+        return
+    path = Path(os.path.realpath(Path(target).expanduser()))
+    draft = path.with_name(f".ridgesep-{secrets.token_hex(6)}.tmp")
+    try:
+        if path.exists():
+            # Replacing would succeed even for a file that may not be changed.
+            path.open("r+b").close()
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, draft)
+        os.replace(draft, path)
+    except OSError as error:
+        hint = " (if Word or Excel has it open, close it)" * isinstance(error, PermissionError)
+        raise type(error)(error.errno, f"{error.strerror or error}{hint}", str(target)) from error
+    finally:
+        if draft.exists():
+            draft.unlink()

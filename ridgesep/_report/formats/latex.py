@@ -1,0 +1,161 @@
+"""Sheets as a LaTeX fragment that needs no package."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import accumulate, pairwise, starmap
+
+from .characters import printable, width
+from .sheet import Cell, Line, Sheet
+
+# The digits that fit on a line of LaTeX's article class, by size of type.
+_LATEX_ROOM = {"small": 74, "footnotesize": 81}
+# The lines on its page, and the digits that a label gets before the table is split.
+_LATEX_LINES, _LEAST_STUB = 40, 18
+_BOLD = r"\bfseries "
+_LATEX = {
+    **{char: "\\" + char for char in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    '"': r'\texttt{"}',
+    "≤": r"$\leq$",
+    "≥": r"$\geq$",
+    "−": "$-$",
+}
+_LATEX |= {"†": r"\dag{}", "‡": r"\ddag{}", "§": r"\S{}", "¶": r"\P{}"}
+_SYMBOLS = {"×": "times", "∞": "infty", "±": "pm", "≠": "neq", "≈": "approx", "→": "rightarrow"}
+_LATEX |= {char: f"$\\{name}$" for char, name in _SYMBOLS.items()}
+_GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma
+    tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"""
+_LETTERS = {
+    unicodedata.lookup(
+        f"GREEK {'SMALL' if name.islower() else 'CAPITAL'} LETTER {name.upper()}".replace("MB", "M")
+    ): f"$\\{name}$"
+    for name in _GREEK.split()
+}
+_GREEK_WORD = re.compile(r"[\u0370-\u03ff]+")
+_RAISED, _LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "₋₀₁₂₃₄₅₆₇₈₉"
+_ON_THE_LINE = str.maketrans(_RAISED + _LOWERED, "-0123456789" * 2)
+
+
+def escape_latex(text: str) -> str:
+    """Other scripts stay as they are, for XeLaTeX. A Greek letter on its own is a symbol."""
+    text = "".join(_LATEX.get(char, char) for char in " ".join(printable(text).split()))
+    text = _GREEK_WORD.sub(lambda found: _LETTERS.get(found[0], found[0]), text)
+    for digits, sign in ((_RAISED, "^"), (_LOWERED, "_")):
+        for run in sorted(set(re.findall(f"[{digits}]+", text)), key=len, reverse=True):
+            text = text.replace(run, f"${sign}{{{run.translate(_ON_THE_LINE)}}}$")
+    # Some pairs of signs would merge into another.
+    return re.sub(r"-(?=[-–])|–(?=-)|[!?`](?=`)|'(?=')", r"\g<0>{}", text).replace("–", "--")
+
+
+def _fragment(sheet: Sheet) -> str:
+    """A table too wide or long for a page comes in parts."""
+    sizes = [size + 2 for size in sheet.sizes(_latex_width)]
+    needed = _latex_stub(sheet) + sum(sizes)
+    font = "small" if needed <= _LATEX_ROOM["small"] else "footnotesize"
+    room = _LATEX_ROOM[font]
+    panels = sheet.panels(sizes, room - min(_latex_stub(sheet), _LEAST_STUB))
+    tables = [
+        _tabular(page, room) for panel in panels for page in _pages(panel, _spare(panel, room))
+    ]
+    parts = [
+        rf"\begin{{flushleft}}\{font}\setlength{{\tabcolsep}}{{4pt}}",
+        r"\renewcommand{\arraystretch}{1.15}",
+        *(rf"{{{_BOLD * bold}{escape_latex(text)}}}\par\nopagebreak" for text, bold in sheet.above),
+        r"\smallskip",
+        "\\par\\bigskip\n".join(tables) + r"\par\nopagebreak\smallskip\footnotesize",
+        *(escape_latex(note) + r"\par" for note in sheet.notes),
+        "\\end{flushleft}\n",
+    ]
+    return "\n".join(parts)
+
+
+def as_latex(sheets: Sequence[Sheet]) -> str:
+    text = "".join(map(_fragment, sheets))
+    if re.search(r"[^\x00-\u017f\u2010-\u2026€]", text):
+        return f"% Some labels need XeLaTeX or LuaLaTeX, and a font that has their script.\n{text}"
+    return text
+
+
+def _latex_width(text: str) -> float:
+    """In digits. Capitals are wider, and spaces and punctuation narrower."""
+    return width(text) + sum(0.45 * c.isupper() - 0.35 * (c in " .,:()ilt") for c in text)
+
+
+def _latex_stub(sheet: Sheet) -> float:
+    """Bold type is wider."""
+    return max(
+        _latex_width(s.label) * (1.15 if sheet.is_bold(s) else 1) + 2 * s.depth for s in sheet.lines
+    )
+
+
+def _spare(sheet: Sheet, room: float) -> float:
+    """What the columns leave for the labels."""
+    return max(room - sum(size + 2 for size in sheet.sizes(_latex_width)), 0.15 * room)
+
+
+def _tabular(sheet: Sheet, room: float) -> str:
+    sizes = sheet.sizes(_latex_width)
+    spare = _spare(sheet, room)
+    wrapped = _latex_stub(sheet) > spare
+    stub = rf"p{{{spare / room:.2f}\linewidth}}" if wrapped else "l"
+    kinds = "".join("l" if column.kind == "estimate" else "r" for column in sheet.columns)
+
+    def row(cells: list[str]) -> str:
+        return " & ".join(cells) + r" \\"
+
+    def label(line: Line) -> str:
+        text = escape_latex(line.label)
+        text = rf"\textbf{{{text}}}" if sheet.is_bold(line) else text
+        text = rf"\hspace*{{{line.depth}em}}" * bool(line.depth) + text
+        hanging = rf"\raggedright\hangindent={line.depth + 1}em "
+        return rf"\parbox[t]{{\hsize}}{{{hanging}{text}\strut}}" if wrapped else text
+
+    def content(j: int, cell: Cell) -> str:
+        mark = rf"\,\makebox[0.5em][l]{{{escape_latex(cell.mark)}}}"
+        hanging = sheet.columns[j].kind == "counts" and sheet.is_marked(j)
+        text = re.sub(r"(^|[ (])-(?=\d|inf)", r"\1$-$", escape_latex(cell.text))
+        return text + (mark if cell.mark else r"\hspace{0.67em}" * hanging)
+
+    head = []
+    if sheet.spans:
+        cells, done = [""], 0
+        for group, first, count in sheet.spans:
+            own, name = sum(sizes[first : first + count]), escape_latex(group)
+            if _latex_width(group) > own:
+                name = rf"\parbox[b]{{{own / room:.2f}\linewidth}}{{\centering {name}}}"
+            cells += [""] * (first - done) + [rf"\multicolumn{{{count}}}{{c}}{{{name}}}"]
+            done = first + count
+        rules = "".join(rf"\cline{{{j + 2}-{j + 1 + count}}}" for _, j, count in sheet.spans)
+        head.append(row(cells) + rules)
+    titles = [(escape_latex(c.title), escape_latex(c.detail)) for c in sheet.columns]
+    one_line = sum(sheet.sizes(_latex_width, True)) + 2 * len(sizes) + _latex_stub(sheet)
+    if one_line <= room:
+        head.append(row([escape_latex(sheet.stub), *(" ".join(title).strip() for title in titles)]))
+    else:
+        head.append(row(["", *(title if detail else "" for title, detail in titles)]))
+        head.append(row([escape_latex(sheet.stub), *(detail or title for title, detail in titles)]))
+    body = [row([label(line), *starmap(content, enumerate(line.cells))]) for line in sheet.lines]
+    begin = rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{stub}{kinds}@{{}}}}"
+    rule = r"\noalign{\vskip2pt}\hline\noalign{\vskip2pt}"
+    return "\n".join([begin, rule, *head, rule, *body, rule, r"\end{tabular*}"])
+
+
+def _pages(sheet: Sheet, stub: float) -> list[Sheet]:
+    """Where it can, a page begins at depth 0. A label longer than ``stub`` takes several lines."""
+    lines, cuts = sheet.lines, [0]
+    tops = [0, *accumulate(1 + int(width(line.label) / stub) for line in lines)]
+    while (last := cuts[-1]) < len(lines):
+        ends = [k for k in range(last + 1, len(tops)) if tops[k] - tops[last] <= _LATEX_LINES]
+        clean = [k for k in ends if k == len(lines) or not lines[k].depth]
+        cuts.append(max(clean or ends or [last + 1]))
+    return [replace(sheet, lines=lines[a:b]) for a, b in pairwise(cuts)]

@@ -1,0 +1,1 @@
+"""The figures. matplotlib is imported on first use."""

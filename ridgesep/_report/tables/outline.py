@@ -1,0 +1,185 @@
+"""From the findings of some models to the lines and columns of their table, and to its frames."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+from ..._inference.settings import Shift
+from ..._inference.tabulation import Count, Effect, Findings, Row
+from ..formats.sheet import REFERENCE, Cell, Column, Line
+from ..words import numbers
+from ..words.naming import Names
+
+NO_EVENTS, ONLY_EVENTS, NO_SUBJECTS, NO_INTERVAL = "†", "‡", "§", "¶"
+
+
+@dataclass(frozen=True)
+class Model:
+    """``name`` is empty for a table of one model. Several models may share their ``crude``."""
+
+    name: str
+    adjusted: Findings
+    crude: Findings | None
+
+    @property
+    def findings(self) -> list[Findings]:
+        return [self.crude, self.adjusted] if self.crude else [self.adjusted]
+
+
+class _Source(NamedTuple):
+    column: Column
+    findings: Sequence[Findings]
+
+
+def mark(count: Count) -> str:
+    if not count.n:
+        return NO_SUBJECTS
+    return NO_EVENTS * count.lacks_events + ONLY_EVENTS * count.lacks_others
+
+
+def has_no_interval(effect: Effect) -> bool:
+    """Whether a limit is missing beside a number, other than one that the model fixes."""
+    missing = list(map(math.isnan, effect[:3]))
+    return any(missing[1:]) and not all(missing) and not is_fixed(effect)
+
+
+def is_fixed(effect: Effect) -> bool:
+    return effect.estimate in (0, 1) and all(map(math.isnan, effect[1:4]))
+
+
+class Layout:
+    def __init__(
+        self, models: Sequence[Model], variables: Sequence[str], names: Names, measure: str
+    ) -> None:
+        self._models, self._variables, self._names = models, variables, names
+        self._measure = measure
+        crude = {id(model.crude): model.crude for model in models if model.crude}
+        self._shared_crude = len(crude) == 1 < len(models)
+        self._findings = [*crude.values(), *(model.adjusted for model in models)]
+
+    def draw(
+        self, digits: int, alpha: float, same_rows: bool
+    ) -> tuple[tuple[Column, ...], tuple[Line, ...]]:
+        sources = list(self._sources(alpha, same_rows))
+
+        def line(label: str, depth: int, row: Row | None, test: tuple[str, str] | None) -> Line:
+            cells = []
+            for column, findings in sources:
+                if column.kind == "p":
+                    found = findings[0].tests.get(test) if test else None
+                    cells.append(Cell(numbers.journal_pvalue(found[2], alpha) if found else ""))
+                elif column.kind == "counts":
+                    counts = [own.counts[row] for own in findings if row in own.counts]
+                    cells.append(_count_cell(counts[0]) if counts else Cell())
+                else:
+                    effect = findings[0].effects.get(row) if row else None
+                    cells.append(self._effect_cell(effect, digits) if effect else Cell())
+            return Line(label, depth, tuple(cells))
+
+        lines = [line(*parts) for name in self._variables for parts in self._outline(name)]
+        filled = [j for j in range(len(sources)) if any(s.cells[j].text for s in lines)]
+        lines = [s._replace(cells=tuple(s.cells[j] for j in filled)) for s in lines]
+        return tuple(sources[j].column for j in filled), tuple(lines)
+
+    def _sources(self, alpha: float, same_rows: bool) -> Iterator[_Source]:
+        short, detail = self._measure.upper(), f"({numbers.percent(alpha)} CI)"
+        seen: dict[Row, Count] = {}
+        agree = same_rows and all(
+            seen.setdefault(row, count) == count
+            for findings in self._findings
+            for row, count in findings.counts.items()
+        )
+
+        def simple(kind: Literal["counts", "p"], group: str, own: Sequence[Findings]) -> _Source:
+            return _Source(Column(kind, "p" if kind == "p" else "Events/n", group=group), own)
+
+        def estimates(title: str, group: str, own: Findings) -> _Source:
+            title = f"{title} {short}".strip()
+            return _Source(Column("estimate", title, detail, group, own.name), [own])
+
+        if agree:
+            yield simple("counts", "", self._findings)
+        if self._shared_crude:
+            yield estimates("Crude", "", self._findings[0])
+        for model in self._models:
+            if not agree:
+                yield simple("counts", model.name, model.findings)
+            if model.crude and not self._shared_crude:
+                yield estimates("Crude", model.name, model.crude)
+            several = len(list(model.adjusted.fits[0].design.variables)) > 1
+            yield estimates("Adjusted" * several, model.name, model.adjusted)
+            yield simple("p", model.name, [model.adjusted])
+
+    def _rows(self, name: str) -> list[Row]:
+        """Those of all the models, with each subgroup's together and the whole sample's first."""
+        every = [row for own in self._findings for row in (*own.effects, *own.counts)]
+        rows = list(dict.fromkeys(row for row in every if row.variable == name))
+        subgroups = list(dict.fromkeys([(), *(row.subgroup for row in rows)]))
+        return sorted(rows, key=lambda row: subgroups.index(row.subgroup))
+
+    def _outline(self, name: str) -> Iterator[tuple[str, int, Row | None, tuple[str, str] | None]]:
+        """Each line's label and depth, with the row and the test that it shows."""
+        names, rows = self._names, self._rows(name)
+        per = rows[0].level if all(row.level == rows[0].level for row in rows) else None
+        if isinstance(per, Shift):
+            yield names.per_unit(name, per), 0, Row(name, (), per), (name, "")
+            for row in rows:
+                if row.subgroup:
+                    yield names.subgroup(row.subgroup), 1, row, None
+        else:
+            yield names.variable(name), 0, None, (name, "")
+            for k, row in enumerate(rows):
+                if not k and not row.subgroup and rows[-1].subgroup:
+                    yield "All subjects", 1, None, None
+                if row.subgroup and (not k or row.subgroup != rows[k - 1].subgroup):
+                    yield names.subgroup(row.subgroup), 1, None, None
+                yield names.level(name, row.level), 1 + bool(rows[-1].subgroup), row, None
+        modifiers = dict.fromkeys(part.variable for row in rows for part in row.subgroup)
+        partners = " or ".join(map(names.variable, modifiers))
+        parts = {"interaction": f"Interaction with {partners}", "nonlinear": "Nonlinearity"}
+        for part, label in parts.items():
+            if any((name, part) in own.tests for own in self._findings):
+                yield label, 1, None, (name, part)
+
+    def _effect_cell(self, effect: Effect, digits: int) -> Cell:
+        ratio, values = self._measure != "rd", (effect.estimate, effect.lower, effect.upper)
+        if effect.is_reference:
+            return Cell(REFERENCE, numbers=values)
+        if is_fixed(effect):
+            return Cell(f"{effect.estimate:g} (by the model)", numbers=values)
+        estimate, lower, upper = numbers.journal_interval(*values, ratio, digits)
+        sign = NO_INTERVAL * has_no_interval(effect)
+        if math.isnan(effect.lower) and math.isnan(effect.upper):
+            return Cell(estimate, sign, values)
+        to = "–" if ratio and not {*"×<>"} & {*lower, *upper} else " to "
+        return Cell(f"{estimate} ({lower}{to}{upper})", sign, values)
+
+    def frame(self) -> pd.DataFrame:
+        records = []
+        for own in self._findings:
+            for row, effect in own.effects.items():
+                count = own.counts.get(row, (math.nan, math.nan))
+                level = str(row.level) if isinstance(row.level, Shift) else row.level
+                subgroup = ", ".join(f"{name}={value}" for name, value, _ in row.subgroup)
+                records.append((own.name, row.variable, level, *count[:2], *effect[:4], subgroup))
+        columns = ["model", "variable", "level", "events", "n", *Effect._fields[:4], "subgroup"]
+        frame = pd.DataFrame(records, columns=columns)
+        # Levels keep their own types: True is not 1, and 1 is not 1.0.
+        frame["level"] = pd.Series([record[2] for record in records], dtype=object)
+        return frame if frame["subgroup"].any() else frame.drop(columns="subgroup")
+
+    def tests(self) -> pd.DataFrame:
+        records = [
+            (own.name, variable, part or "overall", *test)
+            for own in self._findings
+            for (variable, part), test in own.tests.items()
+        ]
+        columns = ["model", "variable", "test", "statistic", "df", "pvalue"]
+        return pd.DataFrame(records, columns=columns)
+
+
+def _count_cell(count: Count) -> Cell:
+    return Cell(f"{numbers.count(count.events)}/{numbers.count(count.n)}", mark(count))

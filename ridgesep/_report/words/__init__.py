@@ -1,0 +1,1 @@
+"""Numbers, names and recorded notes as text."""

@@ -1,0 +1,195 @@
+"""The words for each kind of ``Note``, so that warnings, summaries and tables tell the same facts.
+
+``{terms}`` are the coefficients concerned, and ``{model}`` is the full model or some crude ones.
+"""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from ..._design.problems.design import Design
+from ..._inference.estimate import Estimate
+from ..._inference.notes import Note
+from ..._inference.profiler import ONE_CLUSTER
+from ..._messages import listing
+from ..._warnings import (
+    ConvergenceWarning,
+    DataWarning,
+    RidgesepWarning,
+    SeparationWarning,
+    TuningWarning,
+)
+from .naming import Names
+
+
+class Wording(NamedTuple):
+    """The ``analyst`` reads a summary, and the ``reader`` a manuscript, if it concerns them.
+
+    A ``warning`` is also issued at the fit. A ``general`` note goes wherever intervals are shown.
+    """
+
+    analyst: str
+    reader: str = ""
+    warning: type[RidgesepWarning] | None = None
+    general: bool = False
+
+
+def _for_both(text: str, general: bool = False) -> Wording:
+    return Wording(text, text, None, general)
+
+
+_VANISHED = (
+    "The penalty vanished: the criterion is least at the lower edge, lambda = {lam:.3g}, so %s. "
+    "For estimates that stay finite under separation use {other} or Firth's correction "
+    "(firth_logit)."
+)
+_HAS_VANISHED = "In {model}, λ lies at the lower edge of its range, so the penalty has vanished."
+WORDINGS = {
+    "rule": Wording("{text}"),
+    "tuning ignored": Wording(
+        "The intervals and p-values treat lambda as known and ignore the tuning, so they can be "
+        "far too narrow: in the simulations of Sinkovec et al. (2020) their coverage fell as low "
+        "as 19%.",
+        "The intervals and p-values treat λ as known and ignore the tuning, so they can be far too "
+        "narrow.",
+        general=True,
+    ),
+    "off centre": _for_both(
+        "A p-value still tests an odds ratio of 1. Under a prior centred elsewhere it holds that "
+        "prior's evidence as well as the data's.",
+        general=True,
+    ),
+    "unpenalized": _for_both("Not penalized: {plain}."),
+    "flic": Wording(
+        "FLIC refits the intercept by maximum likelihood. The interval and p-value of the "
+        "intercept, or of a prediction, are Firth's moved by that correction, and so are not "
+        "profile intervals; those of the slopes are."
+    ),
+    "flac": Wording(
+        "FLAC is maximum likelihood with Firth's pseudo-observations and an indicator for "
+        "them. The profiles are those of that augmented likelihood, with the leverages held fixed."
+    ),
+    "unconverged": Wording(
+        "The fit did not converge, so the estimates of {terms} are NaN. {advice}",
+        "The fit of {model} did not converge.",
+        ConvergenceWarning,
+    ),
+    "failed resamples": Wording(
+        "Firth's fit did not converge in {resamples}. Their lambda is NaN in tuning.draws, and the "
+        "results rest on the others. {advice}",
+        "In {model}, the fit failed in {resamples}, and λ rests on the others.",
+        ConvergenceWarning,
+    ),
+    "vanished": Wording(
+        _VANISHED % "there is no estimate for {terms}", _HAS_VANISHED, TuningWarning
+    ),
+    "no penalty": Wording(_VANISHED % "no penalty is favoured", _HAS_VANISHED, TuningWarning),
+    "no estimate": Wording(
+        "The data are separated, and without a penalty there is no finite estimate for {terms}. "
+        'Use tuning="B" with those terms penalized, or firth_logit.',
+        "In {model}, some effect has no finite estimate, since it is not penalized.",
+        SeparationWarning,
+    ),
+    "edge": Wording(
+        "The criterion is least at the {side} edge, lambda = {lam:.3g}. The edge, not the data, "
+        "decides how far the estimates are shrunk.{remedy}",
+        "In {model}, λ lies at the {side} edge of its range, so the edge sets the penalty.",
+        TuningWarning,
+    ),
+    "design effects": _for_both(
+        "Each profile is rescaled by its design effect, from a jackknife over the {units}, and "
+        "referred to Student's t on {df:,.12g} df.",
+        general=True,
+    ),
+    "weighted": _for_both("The sampling weights are taken as known. Counts are unweighted.", True),
+    "effective size": Wording(
+        "The effective size allows for unequal weights, and not for clustering."
+    ),
+    "few clusters": Wording(
+        "There are only {clusters:g} clusters, too few to say how they vary, so the intervals are "
+        "unreliable. If the exposure varies within the clusters, adjust for them as a factor "
+        "instead.",
+        "With so few clusters the intervals are unreliable.",
+        DataWarning,
+    ),
+    "one cluster": Wording(ONE_CLUSTER),
+    "fractions": Wording(
+        "freq_weights count subjects, so the counts above are sums of fractions, rounded. For "
+        "inverse-probability or survey weights use sample_weights=, or the intervals are wrong.",
+        "The weights are fractions, but are taken to count subjects. If they are sampling weights, "
+        "the intervals are wrong.",
+    ),
+    "collinear": _for_both("Constant or collinear, so told apart by the penalty alone: {terms}."),
+    "outlying": Wording(
+        "Values of {terms} lie far from the rest and may dominate the fit. Check that they are no "
+        "codes for missing.",
+        "Values of {terms} lie far from the rest and may dominate the fit.",
+    ),
+    "codes": Wording(
+        "Fitted as a slope, but with only a few whole values: {names}. If those are codes for "
+        "categories, write C({first})."
+    ),
+    "basis": Wording(
+        "The coefficients of {splines} belong to a basis and are no odds ratios. See "
+        'plot_effects(), effects(at=...) and anova(by="variable").'
+    ),
+    "no intercept": Wording("The model has no intercept."),
+    "baseline": Wording("The odds ratio of {name} is the baseline odds."),
+    "prior decides test": _for_both(
+        "The prior alone all but decides the test of {terms}: before any data, it puts "
+        "{share:.0%} or more on one side of an odds ratio of 1. Such a p-value does not measure "
+        "this study's evidence."
+    ),
+    "prior decides estimate": _for_both(
+        "The prior alone all but decides the estimate and interval of {terms}: it supplies "
+        "{share:.0%} or more of the information."
+    ),
+    "prior decides limit": Wording(
+        "The data put no bound on {terms} in at least one direction, so that limit is the prior's "
+        "doing, and the estimate moves with it."
+    ),
+    "prior in conflict": Wording(
+        "The estimate of {terms} lies outside its prior's 95% interval, so data and prior "
+        "disagree. Check the unit, and report a wider prior beside this one.",
+        "The estimate of {terms} lies outside its prior's 95% interval.",
+    ),
+    "mode": Wording(
+        "For posterior means and credible intervals, which these are not, call posterior()."
+    ),
+}
+
+
+def for_analyst(note: Note, design: Design, shown: Sequence[str] | None = None) -> str:
+    """``shown`` are the coefficients' names in the table, if those are not the model's."""
+    text, names = (
+        WORDINGS[note.kind].analyst,
+        [(shown or design.data.names)[j] for j in note.columns],
+    )
+    advice = design.problem.advice() if "{advice}" in text else ""
+    return text.format(
+        terms=listing(names, 12), plain=", ".join(names), advice=advice, **note.values
+    )
+
+
+def for_reader(note: Note, design: Design, names: Names, model: str) -> str:
+    terms = names.columns(design, note.columns, note.kind.startswith("prior"))
+    return WORDINGS[note.kind].reader.format(
+        terms=joined(terms), plain="; ".join(terms), model=model, **note.values
+    )
+
+
+def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
+    """What the user is warned of at the fit, and reads again in the summary."""
+    return [
+        (for_analyst(note, estimate.design), category)
+        for note in estimate.notes
+        if (category := WORDINGS[note.kind].warning)
+    ]
+
+
+def general_notes(estimate: Estimate) -> list[str]:
+    return [for_analyst(n, estimate.design) for n in estimate.notes if WORDINGS[n.kind].general]
+
+
+def joined(items: Iterable[str]) -> str:
+    *rest, last = dict.fromkeys(items) or [""]
+    return f"{', '.join(rest)} and {last}" if rest else last

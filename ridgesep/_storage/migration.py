@@ -1,0 +1,79 @@
+"""States of formats 1 and 2 as format 3. What they do not record is recovered here alone."""
+
+from typing import Any
+
+import numpy as np
+
+from .._inference.method import FIRTH
+from .._numerics.arrays import Array
+from .._numerics.objectives.penalties import prior_reach
+
+State = dict[str, Any]
+# What format 1 lacks.
+_LATER = {"params": None, "firth": None, "options": None, "centre": None, "family": "normal"}
+# How the notes of B-tunings say that they had no focus= or bias=.
+_AS_BY_DEFAULT = (" of all coefficients.", " of all coefficients, with the published bias.")
+
+
+def upgrade(state: State, point: str = "mode") -> State:
+    if state["kind"] == "pooled":
+        return {"numbers": [], **state, "results": list(map(upgrade, state["results"]))}
+    if state["kind"] == "comparison":
+        points = state.get("points", {})
+        for fits in state["outcomes"].values():
+            fitted = {label: fit for label, fit in fits.items() if not isinstance(fit, str)}
+            fits |= {
+                label: upgrade(fit, points.get(label, "mode")) for label, fit in fitted.items()
+            }
+        return {"labels": {}, **state}
+    data = state["data"]
+    data["study"] = data.pop("survey", None) or {}
+    if data["coder"]:
+        data["coder"].setdefault("witnessed", {})
+    if "fit" in state:
+        fit = state["fit"] = _LATER | state["fit"]
+        fit["method"] = _method(fit, np.array(data["names"])) | {"point": point}
+    return {"progress": True, "numbers": [], "family": state.pop("method"), **state}
+
+
+def _method(fit: State, names: Array) -> State:
+    if "rule" not in fit:
+        return {"name": FIRTH, "options": {"correction": fit["correction"]}}
+    options, lost = fit["options"] or _options(fit, names), ""
+    if options is None:
+        held_out = fit["rule"] in ("D", "E", "C")
+        options, lost = {}, "validation data" if held_out else "options, such as focus= and bias="
+    common = ("tuning", "standardize", "unpenalized")
+    return {
+        "name": fit["rule"],
+        "options": {name: value for name, value in options.items() if name not in common},
+        "standardize": fit["standardize"],
+        "unpenalized": names[fit["weight"] == 0].tolist(),
+        "lost": lost,
+    }
+
+
+def _options(fit: State, names: Array) -> State | None:
+    """A file that does not hold the options of ``fit`` holds what most of them led to."""
+    rule, tuning = fit["rule"], fit["tuning"]
+    title, details = tuning["title"], tuning["details"]
+    if rule in ("fixed", "log-F"):
+        return {"lam" if rule == "fixed" else "log_f": tuning["lam"]}
+    if rule == "prior":
+        own = np.flatnonzero(fit["weight"])
+        reach = prior_reach(fit["family"], tuning["lam"] * fit["weight"][own])
+        centre = 0.0 if fit["centre"] is None else fit["centre"][own]
+        limits = np.exp([centre - reach, centre + reach]).T.tolist()
+        by_term = dict(zip(names[own].tolist(), limits, strict=True))
+        return {
+            "prior_or": by_term if details.get("by_term") else limits[0],
+            "prior_family": fit["family"],
+        }
+    if rule == "df":
+        return {"df": "harrell" if "Harrell" in title else float(title.split()[-1])}
+    if rule == "A":
+        return {"grid": fit["path"][0], "edf": tuning["edf"]}
+    if rule == "B" and tuning["notes"][0].endswith(_AS_BY_DEFAULT):
+        return {"estimate": tuning["estimate"], "n_boot": details["n_boot"], "rng": details["seed"]}
+    smallest = any("the smallest is used" in note for note in tuning["notes"])
+    return tuning["recipe"] and tuning["recipe"] | ({"ties": "smallest"} if smallest else {})
