@@ -19,7 +19,7 @@ LAYERS = {
     "_numerics": NUMERIC,
     "_design": {*NUMERIC, *SHARED, "pandas", "patsy"},
     "_tuning": {*NUMERIC, *SHARED},
-    "_inference": {*NUMERIC, *SHARED, "pandas", "patsy", "statsmodels"},
+    "_inference": {*NUMERIC, *SHARED, *RUNNING, "pandas", "patsy", "statsmodels"},
     "_report": {
         *NUMERIC,
         *SHARED,

@@ -8,6 +8,8 @@ import pandas as pd
 
 from .._design.problems.design import Design
 from .._messages import counted, listing
+from .._numerics.arrays import Array
+from .._numerics.solver.separation import Undecided
 
 
 class Separation:
@@ -15,7 +17,8 @@ class Separation:
 
     Attributes
     ----------
-    kind : {"none", "quasi-complete", "complete"}
+    kind : {"none", "quasi-complete", "complete", "undecided"}
+        The last is for values so nearly tied that neither answer can be proved.
     terms : list of str
         The coefficients with no maximum-likelihood estimate; empty if ``kind`` is ``"none"``.
     directions : dict
@@ -35,8 +38,22 @@ class Separation:
         return {name: getattr(self, name) for name in found}
 
     @cached_property
+    def _found(self) -> tuple[str, dict[str, int], Array]:
+        """The kind, the directions, and which rows of the data are separated."""
+        problem, group = self._design.problem, self._design.group
+        try:
+            cone, directions = problem.cone, {}
+            if cone.kind != "none":
+                up, down = (cone.unbounded(side * problem.basis) for side in (1, -1))
+                for j in np.flatnonzero(up | down):
+                    directions[problem.names[j]] = int(up[j]) - int(down[j])
+        except Undecided:
+            return "undecided", {}, np.zeros(len(group), dtype=bool)
+        return cone.kind, directions, cone.separated[group]
+
+    @cached_property
     def kind(self) -> str:
-        return self._design.problem.cone.kind
+        return self._found[0]
 
     @property
     def terms(self) -> list[str]:
@@ -44,15 +61,11 @@ class Separation:
 
     @cached_property
     def directions(self) -> dict[str, int]:
-        problem = self._design.problem
-        if self.kind == "none":
-            return {}
-        up, down = (problem.cone.unbounded(side * problem.basis) for side in (1, -1))
-        return {problem.names[j]: int(up[j]) - int(down[j]) for j in np.flatnonzero(up | down)}
+        return self._found[1]
 
     @cached_property
     def rows(self) -> pd.Index:
-        return self._design.data.index[self._design.problem.cone.separated[self._design.group]]
+        return self._design.data.index[self._found[2]]
 
     @cached_property
     def empty_cells(self) -> list[str]:
@@ -60,8 +73,8 @@ class Separation:
 
     @cached_property
     def _subjects(self) -> float:
-        data, separated = self._design.data, self._design.problem.cone.separated
-        return round(float((data.trials * data.weights)[separated[self._design.group]].sum()), 1)
+        data = self._design.data
+        return round(float((data.trials * data.weights)[self._found[2]].sum()), 1)
 
     @cached_property
     def _dependent(self) -> list[str]:
@@ -70,6 +83,11 @@ class Separation:
     def _sentence(self) -> str:
         if self.kind == "none":
             return "The data are not separated."
+        if self.kind == "undecided":
+            return (
+                "The diagnosis of separation is undecided: some values are almost but not quite "
+                "equal. Round the covariates to settle it."
+            )
         marks = {1: " (+inf)", -1: " (-inf)", 0: ""}
         terms = [name + marks[direction] for name, direction in self.directions.items()]
         shown = ", ".join(terms[:12]) + (f" and {len(terms) - 12} more" if len(terms) > 12 else "")

@@ -19,7 +19,7 @@ from .._numerics.solver.surfaces import LogRatio
 from .estimate import Estimate
 from .memory import digest
 from .profiler import Profiler
-from .settings import By, Populations, Shift, Subgroup, comparisons
+from .settings import By, Populations, Shift, Subgroup, read_request
 
 MEASURES = ("or", "rr", "rd")
 _COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
@@ -62,8 +62,9 @@ class _Line:
 def risks(
     profiler: Profiler, variable: object, at: Any, by: By, data: Any, alpha: float
 ) -> pd.DataFrame:
-    populations = Populations([e.design for e in profiler.estimates], variable, by, data)
-    frame = _answer(profiler, populations, "risk", populations.values(at), None, alpha)
+    designs = [estimate.design for estimate in profiler.estimates]
+    asked = read_request(designs, variable, "risk", at, None, None, by, data)
+    frame = _answer(profiler, "risk", *asked, alpha)
     return frame.iloc[:, np.r_[: frame.shape[1] - 5, -4:-1]]
 
 
@@ -80,26 +81,25 @@ def effects(
 ) -> pd.DataFrame:
     check_choice("measure", measure, MEASURES)
     designs = [estimate.design for estimate in profiler.estimates]
-    number = designs[0].variables.require(variable, "variable=").kind == "number"
-    moved = per is not None or (number and at is None and ref is None)
-    populations = Populations(designs, variable, by, data, moved)
-    return _answer(profiler, populations, measure, *comparisons(populations, at, ref, per), alpha)
+    asked = read_request(designs, variable, measure, at, ref, per, by, data)
+    return _answer(profiler, measure, *asked, alpha)
 
 
 def _answer(
     profiler: Profiler,
-    populations: Populations,
     measure: str,
+    populations: Populations,
     values: list[Any],
     reference: Any,
     alpha: float,
 ) -> pd.DataFrame:
     check_alpha(alpha)
-    name, lines = populations.variable.name, []
-    for subgroup in populations.subgroups():
-        where = "".join(f", {n}={v}" for n, v in zip(populations.by, subgroup.key, strict=True))
-        lines += [_Line(subgroup, value, reference, f"{name}={value}{where}") for value in values]
-    numbers = np.full((len(lines), 4), np.nan)
+    lines = [
+        _Line(subgroup, value, reference, populations.label(subgroup, value))
+        for subgroup in populations.subgroups()
+        for value in values
+    ]
+    numbers = np.full((len(lines), 5), np.nan)
     same = [measure != "risk" and _is_reference(populations, line) for line in lines]
     numbers[same, 0] = 0.0 if measure == "rd" else 1.0
     if wanted := [line for line, skip in zip(lines, same, strict=True) if not skip]:
@@ -116,7 +116,9 @@ def _answer(
     # A subgroup's column must not hide one of the answer's.
     columns = [f"by_{n}" if n in _COLUMNS else n for n in populations.by] + _COLUMNS
     labels = pd.DataFrame(rows, columns=columns[:-4])
-    return pd.concat([labels, pd.DataFrame(numbers, columns=columns[-4:])], axis=1)
+    frame = pd.concat([labels, pd.DataFrame(numbers[:, :4], columns=columns[-4:])], axis=1)
+    frame.attrs["lone"] = numbers[:, 4] == 1  # The rows that one cluster alone identifies.
+    return frame
 
 
 def subgroup_names(frame: pd.DataFrame) -> list[str]:
@@ -146,7 +148,7 @@ def _odds_ratios(
     if (contrasts == contrasts[:, :1]).all():
         contrasts = contrasts[:, 0]
     numbers = profiler.table(contrasts, [line.label for line in lines], alpha, -shift)
-    return np.column_stack([np.exp(numbers[:, :3]), numbers[:, 3]])
+    return np.column_stack([np.exp(numbers[:, :3]), numbers[:, 3], profiler.lone(contrasts)])
 
 
 def _common_change(populations: Populations, line: _Line) -> list[Array]:
@@ -207,7 +209,9 @@ def _averages(
     if measure != "risk":
         pvalues = profiler.pvalues(functions, labels, np.zeros(len(lines)), keys)
     point[unsettled] = np.nan
-    return np.column_stack([point, _FROM_SEARCH_SCALE[measure](limits), pvalues])
+    return np.column_stack(
+        [point, _FROM_SEARCH_SCALE[measure](limits), pvalues, profiler.lone(functions)]
+    )
 
 
 def _function(measure: str, rows: Sequence[_Rows], estimate: Estimate) -> LogRatio:

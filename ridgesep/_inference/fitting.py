@@ -176,3 +176,11 @@ def _announce(objective: Firth) -> None:
         "A prior is cheaper: ridge_logit(...).fit(log_f=1).",
         TuningWarning,
     )
+
+
+def flac_params(design: Design) -> Array:
+    problem = design.problem
+    if "flac" not in problem.memo:
+        beta = _solution(_flac(problem.firth))[:-1]
+        problem.memo["flac"] = problem.basis @ problem.whitening @ beta
+    return problem.memo["flac"]

@@ -1,12 +1,14 @@
 """How much of a result is its priors' doing."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc, expit, ndtr
 
 from .._numerics.arrays import Array, diagonal
+from .._numerics.solver.separation import Undecided
 from .estimate import Estimate
 from .notes import Note
 
@@ -46,7 +48,9 @@ def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
     if not (priors := prior_figures(estimates).items()):
         return []
     problems = [estimate.design.problem for estimate in estimates]
-    separated = np.any([problem.cone.open(problem.basis) for problem in problems], axis=0)
+    separated = np.zeros(len(problems[0].names), dtype=bool)
+    with suppress(Undecided):
+        separated |= np.any([problem.cone.open(problem.basis) for problem in problems], axis=0)
     notes = [
         Note(
             "prior decides test",

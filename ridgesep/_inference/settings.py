@@ -116,6 +116,10 @@ class Populations:
             )
         return found
 
+    def label(self, subgroup: Subgroup, value: Any) -> str:
+        where = "".join(f", {n}={v}" for n, v in zip(self.by, subgroup.key, strict=True))
+        return f"{self.variable.name}={value}{where}"
+
     def under(self, subgroup: Subgroup, value: Any) -> list[Subjects]:
         """All subjects of each data set, with the subgroup's settings and the variable's value."""
         key = subgroup.fixed, type(value), value
@@ -205,7 +209,7 @@ def _read_by(design: Design, own: Variable, by: By, new: bool) -> dict[str, list
     return found
 
 
-def comparisons(populations: Populations, at: Any, ref: Any, per: Any) -> tuple[list[Any], Any]:
+def _comparisons(populations: Populations, at: Any, ref: Any, per: Any) -> tuple[list[Any], Any]:
     """The values whose effects are wanted, and the one with which they are compared."""
     variable = populations.variable
     if per is not None:
@@ -225,3 +229,23 @@ def comparisons(populations: Populations, at: Any, ref: Any, per: Any) -> tuple[
     return populations.values(at), (
         populations.quantiles(np.array([0.5]))[0] if median else variable.reference
     )
+
+
+def read_request(
+    designs: Sequence[Design],
+    name: object,
+    measure: str,
+    at: Any,
+    ref: Any,
+    per: Any,
+    by: By,
+    data: Any,
+) -> tuple[Populations, list[Any], Any]:
+    """Whom to average over, at which values, and for an effect against which."""
+    if measure == "risk":
+        populations = Populations(designs, name, by, data)
+        return populations, populations.values(at), None
+    number = designs[0].variables.require(name, "variable=").kind == "number"
+    moved = per is not None or (number and at is None and ref is None)
+    populations = Populations(designs, name, by, data, moved)
+    return populations, *_comparisons(populations, at, ref, per)

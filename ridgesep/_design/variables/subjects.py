@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit
 
 from ..._messages import counted, listing
 from ..._numerics.arrays import Array
@@ -79,6 +80,12 @@ class Subjects:
         if variable.kind != "factor" or variable.plain:
             return self.columns[variable.name]
         return coder.evaluate(variable.codes[0], self.columns, self.index)[0]
+
+    def risk(self, params: Array, rows: Array) -> float:
+        """The mean probability of some of the rows."""
+        return float(
+            np.average(expit(self.exog @ params + self.offset)[rows], weights=self.weight[rows])
+        )
 
     def _inputs(self, variable: Variable, row: int) -> dict[str, Any]:
         """The values that make up a variable in one row."""

@@ -10,12 +10,14 @@ from ..._design.inputs.data import OFFSET
 from ..._design.variables.subjects import Subjects
 from ..._inference import effects
 from ..._inference.profiler import Profiler
+from ..._inference.pull import pull_notes
 from ..._inference.settings import By, Populations
 from ..._messages import check_choice
 from ..._report.plots import effect_plots
 from ..._report.tables.records import noted
 from ..._report.words import wording
 from ..._report.words.naming import Names
+from ..._report.words.note_texts import for_analyst
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -62,7 +64,7 @@ class Effects:
             or CLIP limits. ``estimate`` is NaN where the fit has none.
         """
         frame = effects.risks(self._profiler, variable, at, by, data, alpha)
-        return self._noted(frame, variable, "risk", data, alpha)
+        return self._noted(frame, variable, "risk", alpha, at=at, by=by, data=data)
 
     def effects(
         self,
@@ -99,7 +101,9 @@ class Effects:
             pvalue``. Ratios are not logarithms. The reference has 1 (0 for "rd") and no limits.
         """
         frame = effects.effects(self._profiler, variable, measure, at, ref, per, by, data, alpha)
-        return self._noted(frame, variable, measure, data, alpha)
+        return self._noted(
+            frame, variable, measure, alpha, at=at, ref=ref, per=per, by=by, data=data
+        )
 
     def plot_effects(
         self,
@@ -156,7 +160,7 @@ class Effects:
         return wording.additive_notes(own, effects.subgroup_names(frame))
 
     def _noted(
-        self, frame: pd.DataFrame, variable: str, measure: str, data: object, alpha: float
+        self, frame: pd.DataFrame, variable: str, measure: str, alpha: float, **asked: Any
     ) -> pd.DataFrame:
         estimates, absent = self._profiler.estimates, bool(frame["estimate"].isna().any())
         more, sources = self._if_additive(frame, variable), estimates[0].design.data.sources
@@ -165,6 +169,10 @@ class Effects:
                 "The offset was given as values, and is held fixed. To move it with a variable, "
                 "write offset(...) in the formula."
             )
+        pulled = pull_notes(estimates, variable, measure, **asked)
+        more += [for_analyst(note, estimates[0].design) for note in pulled]
+        frame.attrs = {}
         return noted(
-            frame, wording.effect_note(estimates, measure, data is None, alpha, absent, more)
+            frame,
+            wording.effect_note(estimates, measure, asked["data"] is None, alpha, absent, more),
         )

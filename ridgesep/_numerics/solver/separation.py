@@ -46,6 +46,10 @@ _UNDECIDED = (
 )
 
 
+class Undecided(ValueError):
+    """Neither answer could be proved."""
+
+
 @dataclass(frozen=True, eq=False)
 class Cone:
     """The directions in which the log-likelihood never falls.
@@ -166,7 +170,7 @@ def _largest_separated_set(signed: Array) -> tuple[Array, Array]:
             balanced = np.linalg.norm(weight @ rest) <= 10 * tie or _can_balance(rest, weight)
             if balanced and (margin > 0.5).all():
                 return apart[inverse], free
-    raise ValueError(_UNDECIDED)
+    raise Undecided(_UNDECIDED)
 
 
 def _can_grow(edges: Array, contrast: Array) -> bool:
@@ -181,7 +185,7 @@ def _can_grow(edges: Array, contrast: Array) -> bool:
         slack = _ROUNDING * length + 1e-10 * (contrast @ direction)
         if contrast @ direction > _ZERO / 2 * length and (edges @ direction).min() >= -slack:
             return True
-    raise ValueError(_UNDECIDED)
+    raise Undecided(_UNDECIDED)
 
 
 def _farkas_proofs(edges: Array, contrast: Array) -> Iterator[tuple[Array, Array]]:

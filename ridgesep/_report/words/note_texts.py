@@ -112,6 +112,10 @@ WORDINGS = {
         DataWarning,
     ),
     "one cluster": Wording(ONE_CLUSTER),
+    "pulled": _for_both(
+        "Firth's penalty pulls these risks far towards 1/2. For {row} it gives {firth:.2g}, where "
+        "FLAC, which undoes that pull, gives {flac:.2g}."
+    ),
     "fractions": Wording(
         "freq_weights count subjects, so the counts above are sums of fractions, rounded. For "
         "inverse-probability or survey weights use sample_weights=, or the intervals are wrong.",

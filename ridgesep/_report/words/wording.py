@@ -131,17 +131,15 @@ def footer(estimates: Sequence[Estimate], shown: Sequence[str]) -> list[str]:
 
 
 def risk_notes(estimate: Estimate) -> list[str]:
-    """What must be said wherever risks are shown."""
-    lines = ["Risks mean nothing in a case-control study."]
-    if estimate.tuning is None and not estimate.method.correction:
-        remedy = ", which FLAC and FLIC undo" * estimate.design.data.study.permits("independence")
-        lines.append(f"Firth's penalty pulls them towards 1/2{remedy}.")
-    return lines
+    """For the analyst who asks for risks. Sampling weights undo the choice by outcome."""
+    return ["Risks mean nothing in a case-control study."] * (
+        estimate.design.data.study.weights is None
+    )
 
 
 def additive_notes(variable: Variable, by: Sequence[str]) -> list[str]:
     """Effects by subgroup look like a subgroup analysis even in an additive model."""
-    if not (others := [name for name in by if name not in variable.modifiers]):
+    if not (others := [name for name in by if name not in (*variable.modifiers, variable.name)]):
         return []
     return [
         f"The model has no interaction of {variable.name} with {' or '.join(others)}, so it "

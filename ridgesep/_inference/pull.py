@@ -1,0 +1,55 @@
+"""How far Firth's penalty has pulled some risks towards ½, judged by FLAC, which undoes that."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._numerics.arrays import Array
+from .._quiet import quiet
+from .estimate import Estimate
+from .fitting import flac_params
+from .notes import Note
+from .settings import By, Subgroup, read_request
+
+# A risk, or one minus it, that lies this factor above FLAC's has been pulled far.
+_FAR = 1.2
+
+
+def pull_notes(
+    fits: Sequence[Estimate],
+    name: str,
+    measure: str,
+    at: Any = None,
+    ref: Any = None,
+    per: Any = None,
+    by: By = None,
+    data: Any = None,
+) -> list[Note]:
+    """A note on the row of ``effects`` that was pulled farthest, if any was pulled far."""
+    designs = [fit.design for fit in fits]
+    plain = fits[0].method.is_plain_firth and all(fit.converged for fit in fits)
+    if measure == "or" or not plain or designs[0].problem.intercept is None:
+        return []
+    both = [(fit.params, flac_params(fit.design)) for fit in fits]
+    worst, notes = _FAR, []
+    with quiet():  # Whoever shows these rows has warned of them.
+        populations, values, reference = read_request(
+            designs, name, measure, at, ref, per, by, data
+        )
+        subgroups = populations.subgroups()
+
+    def risks(subgroup: Subgroup, value: Any) -> Array:
+        each = zip(populations.under(subgroup, value), subgroup.rows, both, strict=True)
+        return np.mean([[s.risk(beta, rows) for beta in pair] for s, rows, pair in each], axis=0)
+
+    for subgroup in subgroups:
+        low = None if measure == "risk" else risks(subgroup, reference)
+        for value in (value for value in values if low is None or value != reference):
+            high = risks(subgroup, value)
+            nearer = np.array([np.minimum(r, 1 - r) for r in (high, low) if r is not None])
+            if (pull := (nearer[:, 0] / np.maximum(nearer[:, 1], 1e-300)).max()) > worst:
+                firth, flac = high if low is None else high - low if measure == "rd" else high / low
+                row = populations.label(subgroup, value) + f" (vs {reference})" * (low is not None)
+                worst, notes = pull, [Note("pulled", row=row, firth=firth, flac=flac)]
+    return notes
