@@ -12,7 +12,7 @@ from ..._messages import counted, listing
 from ..._numerics.arrays import Array
 from .columns import check_not_negative, is_numeric, to_numbers
 
-_PAIRS = (("0", "1"), ("false", "true"), ("no", "yes"), ("control", "case"))
+_PAIRS = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"), ("control", "case"))
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,35 @@ class Outcome:
                 f"{listing([self.event, self.other])}. Recode it to those."
             )
         return np.array(value, dtype=float)[codes], np.ones(len(codes))
+
+
+def says_yes(level: Any) -> bool | None:
+    """Whether a level is a word for yes or for no; ``None`` if it is neither."""
+    word = _label(level).casefold()
+    return next((word == yes for no, yes in _PAIRS if word in (no, yes)), None)
+
+
+def is_yes_and_no(level: Any, other: Any) -> bool:
+    """Whether two levels say no more than that something is present or absent."""
+    return (_label(other).casefold(), _label(level).casefold()) in _PAIRS[:-1]
+
+
+def read_any_outcome(column: pd.Series, name: str, event: Any) -> Outcome:
+    """As ``read_outcome``, but the column may lack one of its levels, which then has no label."""
+    labels = _labels(column)[1]
+    if len(labels) != 1:
+        return read_outcome([column], [name], event)
+    happened = says_yes(labels[0])
+    if event is not None:
+        named = _match(_label(event), labels) is not None
+        # With event="yes", a column of ones is coded in another way, and not free of events.
+        happened = named if named or happened is None or happened != says_yes(event) else None
+    if happened is None:
+        raise ValueError(
+            f"The outcome {name!r} is always {listing(_shown(column, labels))}, which may mean no "
+            "events or only events. Code the outcomes alike, and name the event with event=."
+        )
+    return Outcome(name, labels[0], "") if happened else Outcome(name, "", labels[0])
 
 
 def read_outcome(columns: list[pd.Series], names: list[str], event: Any) -> Outcome:
@@ -101,7 +130,8 @@ def from_indicators(table: pd.DataFrame) -> pd.Series | None:
     unnamed = (
         names == ["0", "1"] and table.columns.name is None and table.dtypes.iloc[0].kind != "b"
     )
-    if ends in _PAIRS and not unnamed:
+    # Columns called n and y are more likely the subjects and their events than no and yes.
+    if ends in _PAIRS and ends != ("n", "y") and not unnamed:
         raise ValueError(
             f"endog has the columns {listing(names)}. Two columns are read as events and then "
             f"non-events, which would make {names[0]!r} the event. Put {names[1]!r} first, or "

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from itertools import compress
 
 from .characters import printable
 from .sheet import Cell, Column, Sheet
@@ -19,17 +20,26 @@ def as_csv(sheets: Sequence[Sheet]) -> str:
 def _rows(sheet: Sheet) -> list[Sequence[str]]:
     """Events and n get a column each, since a spreadsheet would read 3/12 as a date."""
 
+    def extras(j: int) -> list[bool]:
+        """Whether counts have percentages, and marks."""
+        return [any("%" in cell.text for cell in sheet.cells(j)), sheet.is_marked(j)]
+
     def headings(j: int, column: Column) -> list[str]:
-        own = ["Events", "n", *["Note"] * sheet.is_marked(j)] if column.kind == "counts" else []
-        return [f"{column.group}: " * bool(column.group) + h for h in own or [column.heading]]
+        owner, own = column.group, [column.heading]
+        if column.kind == "counts":
+            owner = owner or column.series
+            own = ["Events", "n", *compress(["%", "Note"], more[j])]
+        return [f"{owner}: " * bool(owner) + heading for heading in own]
 
     def texts(j: int, cell: Cell) -> list[str]:
         if sheet.columns[j].kind != "counts":
             # Other software would read a thousands separator as text, or as a decimal comma.
             return [_GROUPED.sub(lambda found: found[0].replace(",", ""), str(cell))]
-        events, _, n = cell.text.replace(",", "").partition("/")
-        return [events, n, *[cell.mark] * sheet.is_marked(j)]
+        fraction, _, share = cell.text.replace(",", "").partition(" ")
+        events, _, n = fraction.partition("/")
+        return [events, n, *compress([share.strip("(%)"), cell.mark], more[j])]
 
+    more = list(map(extras, range(len(sheet.columns))))
     head = [sheet.stub, *(h for j, column in enumerate(sheet.columns) for h in headings(j, column))]
     body = [
         [

@@ -3,6 +3,7 @@
 import io
 import math
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,6 +13,9 @@ import pandas as pd
 from .characters import printable, width
 from .files import needing
 from .sheet import Sheet
+
+# In points. Excel shows no more of a row than 409.
+_TALLEST = 300
 
 
 def as_excel(sheets: Sequence[Sheet], frames: Mapping[str, pd.DataFrame]) -> bytes:
@@ -76,12 +80,17 @@ def _excel_table(page: Any, sheet: Sheet) -> None:
         cell.font = Font(name="Arial", size=size, bold=bold)
         cell.alignment = Alignment(**{"vertical": "center", **where})
 
-    def across(row: int, text: str, bold: bool, size: int) -> None:
-        write(row, 1, text, bold, size, wrap_text=True, vertical="top")
-        page.merge_cells(start_row=row, end_row=row, start_column=1, end_column=len(widths))
+    def across(row: int, text: str, bold: bool, size: int) -> int:
+        """A paragraph, in as many rows as it needs. Returns the next row."""
         # Excel does not fit the height of merged cells to their text.
-        lines = math.ceil(width(text) * size * (1.1 if bold else 1) / 11.5 / sum(widths))
-        page.row_dimensions[row].height = 1.3 * size * lines + 3
+        per_line = 11.5 * sum(widths) / size / (1.1 if bold else 1)
+        most = int(_TALLEST / (1.3 * size) * per_line * len(text) / max(width(text), 1))
+        for part in textwrap.wrap(text, most) if len(text) > most else [text]:
+            write(row, 1, part, bold, size, wrap_text=True, vertical="top")
+            page.merge_cells(start_row=row, end_row=row, start_column=1, end_column=len(widths))
+            page.row_dimensions[row].height = 1.3 * size * math.ceil(width(part) / per_line) + 3
+            row += 1
+        return row
 
     def write_cell(row: int, j: int, text: str, marked: bool, bold: bool) -> None:
         kind = sheet.columns[j].kind
@@ -89,9 +98,9 @@ def _excel_table(page: Any, sheet: Sheet) -> None:
         side = "left" if kind == "estimate" else "right"
         write(row, j + 2, text, bold, horizontal=side, indent=int(indent))
 
-    for row, (text, bold) in enumerate(sheet.above, 1):
-        across(row, text, bold, 10)
-    top = len(sheet.above) + 1
+    top = 1
+    for text, bold in sheet.above:
+        top = across(top, text, bold, 10)
     head = top + bool(sheet.spans)
     last = head + len(sheet.lines)
     for group, first, count in sheet.spans:
@@ -116,8 +125,9 @@ def _excel_table(page: Any, sheet: Sheet) -> None:
         page.row_dimensions[row].height = 13 * max(needed, 1) + 2
         for j, cell in enumerate(line.cells):
             write_cell(row, j, str(cell), bool(cell.mark), False)
-    for row, note in enumerate(sheet.notes, last + 1):
-        across(row, note, False, 9)
+    row = last + 1
+    for note in sheet.notes:
+        row = across(row, note, False, 9)
 
     thick, thin = Side(style="medium"), Side(style="thin")
     for j, group in enumerate(["", *(column.group for column in sheet.columns)], 1):

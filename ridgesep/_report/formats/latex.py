@@ -33,6 +33,22 @@ _LATEX = {
 _LATEX |= {"†": r"\dag{}", "‡": r"\ddag{}", "§": r"\S{}", "¶": r"\P{}"}
 _SYMBOLS = {"×": "times", "∞": "infty", "±": "pm", "≠": "neq", "≈": "approx", "→": "rightarrow"}
 _LATEX |= {char: f"$\\{name}$" for char, name in _SYMBOLS.items()}
+# LaTeX's usual encoding lacks these, but one that it always knows has them.
+_IN_T1 = r"{{\fontencoding{{T1}}\selectfont\{}}}"
+_T1_NAMES = """DH dh DJ dj TH th NG ng guillemotleft guillemotright guilsinglleft guilsinglright
+    quotedblbase quotesinglbase"""
+_LATEX |= dict(zip("ÐðĐđÞþŊŋ«»‹›„‚", map(_IN_T1.format, _T1_NAMES.split()), strict=True))
+_LATEX |= {"ħ": r"$\hbar$", "Ħ": r"\mbox{\rlap{\rule[1.15ex]{0.75em}{0.04em}}H}"}
+_LATEX |= {"ŀ": "l·", "Ŀ": "L·", "′": "$'$", "″": "$^{\\prime\\prime}$", "ʼ": "’", "ʻ": "‘"}  # noqa: RUF001
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030c\u0323\u0327\u0331",
+        "`'^~=u.\"rvdcb",
+        strict=True,
+    )
+)
+# What is left that pdflatex cannot set.
+_FOREIGN = re.compile(r"[^\x00-\u017f\u0218-\u021b\u2010-\u2016\u2018-\u2026‰€™№]|[ĸŉſŦŧ]")
 _GREEK = """alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma
     tau upsilon phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"""
 _LETTERS = {
@@ -46,9 +62,21 @@ _RAISED, _LOWERED = "⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "₋₀₁₂₃₄₅₆�
 _ON_THE_LINE = str.maketrans(_RAISED + _LOWERED, "-0123456789" * 2)
 
 
+def _character(char: str) -> str:
+    if char in _LATEX:
+        return _LATEX[char]
+    base, *marks = unicodedata.normalize("NFD", char)
+    if base.isascii() and marks == ["\u0328"]:
+        return _IN_T1.format(f"k{{{base}}}")
+    if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS and _FOREIGN.match(char):
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return char
+
+
 def escape_latex(text: str) -> str:
     """Other scripts stay as they are, for XeLaTeX. A Greek letter on its own is a symbol."""
-    text = "".join(_LATEX.get(char, char) for char in " ".join(printable(text).split()))
+    text = unicodedata.normalize("NFC", " ".join(printable(text).split()))
+    text = "".join(map(_character, text))
     text = _GREEK_WORD.sub(lambda found: _LETTERS.get(found[0], found[0]), text)
     for digits, sign in ((_RAISED, "^"), (_LOWERED, "_")):
         for run in sorted(set(re.findall(f"[{digits}]+", text)), key=len, reverse=True):
@@ -81,7 +109,7 @@ def _fragment(sheet: Sheet) -> str:
 
 def as_latex(sheets: Sequence[Sheet]) -> str:
     text = "".join(map(_fragment, sheets))
-    if re.search(r"[^\x00-\u017f\u2010-\u2026€]", text):
+    if _FOREIGN.search(text):
         return f"% Some labels need XeLaTeX or LuaLaTeX, and a font that has their script.\n{text}"
     return text
 

@@ -25,7 +25,10 @@ class Cell(NamedTuple):
 
 
 class Column(NamedTuple):
-    """``title`` and ``detail`` share a line where there is room. ``group`` spans columns."""
+    """``title`` and ``detail`` share a line where there is room. ``group`` spans columns.
+
+    ``series`` says whose numbers these are, where the heading is not shown as it is.
+    """
 
     kind: Literal["counts", "estimate", "p", "number"]
     title: str

@@ -1,5 +1,6 @@
 """Sheets as a Word document. python-docx is imported on first use."""
 
+import datetime
 import io
 import math
 from collections.abc import Sequence
@@ -44,7 +45,9 @@ def as_word(sheets: Sequence[Sheet]) -> bytes:
         (9, _SIDEWAYS),
     )
     document = docx.Document()
-    document.core_properties.author = document.core_properties.comments = ""
+    about = document.core_properties
+    about.author = about.comments = about.last_modified_by = ""
+    about.created = about.modified = datetime.datetime.now(datetime.UTC)
     section, style = document.sections[0], document.styles["Normal"]
     section.orientation = WD_ORIENT.PORTRAIT if room == _UPRIGHT else WD_ORIENT.LANDSCAPE
     section.page_width, section.page_height = map(Pt, _PAPER if room == _UPRIGHT else _PAPER[::-1])

@@ -66,6 +66,17 @@ def count(value: float) -> str:
     return f"{value:.1g}" if 0 < value < 0.05 else f"{value:,.1f}".removesuffix(".0")
 
 
+def fraction(events: float, n: float, percent: bool) -> str:
+    """'52/307', or '52/307 (16.9%)'. Only none reads as 0.0%, and only all as 100.0%."""
+    text = f"{count(events)}/{count(n)}"
+    if not percent or not n:
+        return text
+    share, decimals = 100 * events / n, 1
+    while 0 < events < n and round(share, decimals) in (0, 100) and decimals < _MOST_EXTRA_DIGITS:
+        decimals += 1
+    return f"{text} ({share:.{decimals}f}%)"
+
+
 def journal_interval(
     estimate: float, lower: float, upper: float, ratio: bool, digits: int
 ) -> tuple[str, str, str]:
