@@ -1,4 +1,4 @@
-"""The rows of a manuscript table: which comparisons stand for a variable, and their numbers.
+"""The rows of a manuscript table: which comparisons stand for a variable.
 
 A factor is shown by its levels, a straight line per unit, and a curve at a few values. A variable
 that others modify is shown within each of their levels, or at a few of their values. The choice is
@@ -18,10 +18,8 @@ from .._design.variables.description import Variable
 from .._design.variables.subjects import Subjects, quantiles
 from .._messages import is_number, listing
 from .._numerics.arrays import Array
-from .._warnings import DataWarning, warn
-from . import effects
 from .estimate import Estimate
-from .profiler import Profiler
+from .notes import Note
 from .settings import QUARTILES, Shift
 
 # The first is the reference.
@@ -45,11 +43,16 @@ class Row(NamedTuple):
 
 
 class Effect(NamedTuple):
+    """It is ``lone`` if one cluster alone identifies it, and open where the likelihood is flat."""
+
     estimate: float
     lower: float
     upper: float
     pvalue: float
     is_reference: bool = False
+    lone: bool = False
+    open_below: bool = False
+    open_above: bool = False
 
 
 class Count(NamedTuple):
@@ -73,6 +76,7 @@ class Findings:
     """One column of estimates. ``fits`` are by imputed data set and, if crude, by variable.
 
     ``tests`` has the statistic, df and p-value by variable and part, as ``anova`` has them.
+    ``pulls`` are the notes on risks that Firth's penalty has moved far, with their rows.
     """
 
     name: str
@@ -80,6 +84,11 @@ class Findings:
     effects: dict[Row, Effect] = field(default_factory=dict)
     counts: dict[Row, Count] = field(default_factory=dict)
     tests: dict[tuple[str, str], tuple[float, int, float]] = field(default_factory=dict)
+    pulls: list[tuple[Row | None, Note]] = field(default_factory=list)
+
+    def add(self, effects: dict[Row, Effect], pulls: list[tuple[Row | None, Note]]) -> None:
+        self.effects |= effects
+        self.pulls += pulls
 
 
 class Request:
@@ -256,82 +265,3 @@ def _listed(values: Any) -> list[Any]:
 
 def _is_curve(variable: Variable) -> bool:
     return variable.kind == "number" and (not variable.linear or variable.in_offset)
-
-
-def find_effects(
-    profiler: Profiler, request: Request, variable: Variable, view: View, alpha: float
-) -> dict[Row, Effect]:
-    """The variable's rows in one model, as ``effects`` gives them."""
-    design = profiler.estimates[0].design
-    by = request.by(variable, design)
-    per = view.levels[0].amount if isinstance(view.levels[0], Shift) else None
-    at = view.levels if per is None else None
-    frame = effects.effects(
-        profiler, variable.name, request.measure, at, view.reference, per, by, None, alpha
-    )
-    if per and request.measure == "or" and frame["estimate"].isin([0, np.inf]).any():
-        warn(
-            f"The odds ratio of {variable.name!r} per {per:g} is too far from 1 to compute. Give "
-            f"a smaller unit with per={{{variable.name!r}: ...}}.",
-            DataWarning,
-        )
-    keys = [frame.iloc[:, k].tolist() for k in range(len(by))]
-    found = {}
-    for k, (estimate, lower, upper, pvalue) in enumerate(frame.iloc[:, -4:].to_numpy().tolist()):
-        subgroup = tuple(
-            Condition(name, key[k], values is not None)
-            for (name, values), key in zip(by.items(), keys, strict=True)
-        )
-        level = view.levels[k % len(view.levels)]
-        is_reference = per is None and level == view.reference
-        found[Row(variable.name, subgroup, level)] = Effect(
-            estimate, lower, upper, pvalue, is_reference
-        )
-    order = sorted(found, key=lambda row: [request.rank(part, design) for part in row.subgroup])
-    return {row: found[row] for row in order}
-
-
-def find_counts(designs: Sequence[Design], rows: Iterable[Row]) -> dict[Row, Count]:
-    """The subjects of those rows that have any of their own, without sampling weights.
-
-    A level's rows at the fixed values of a modifier share their subjects, who are therefore counted
-    in a row of their own, without those values.
-    """
-    members = [_Members(design) for design in designs]
-    found = {}
-    for row in rows:
-        subgroup = tuple(part for part in row.subgroup if not part.fixed)
-        conditions = [(part.variable, part.value) for part in subgroup]
-        if designs[0].variables.require(row.variable, "variables=").find(row.level) is not None:
-            conditions.append((row.variable, row.level))
-        elif not (isinstance(row.level, Shift) and subgroup):
-            continue
-        events, n = np.array([each.count(conditions) for each in members]).T
-        found[row._replace(subgroup=subgroup)] = Count(
-            float(events.mean()),
-            float(n.mean()),
-            bool(events.min() == 0),
-            bool((events == n).any()),
-        )
-    return found
-
-
-class _Members:
-    """Counts the subjects of one data set who have given levels."""
-
-    def __init__(self, design: Design) -> None:
-        self._design, self._subjects = design, Subjects.fitted(design.data)
-        self._codes: dict[str, tuple[Array, list[Any]]] = {}
-
-    def count(self, conditions: Iterable[tuple[str, Any]]) -> tuple[float, float]:
-        data = self._design.data
-        chosen = np.ones(len(data.index), dtype=bool)
-        for name, level in conditions:
-            if name not in self._codes:
-                variable = self._design.variables.require(name, "variables=")
-                codes, seen = pd.factorize(self._subjects.values(variable))
-                self._codes[name] = codes, list(seen)
-            codes, seen = self._codes[name]
-            chosen &= codes == (seen.index(level) if level in seen else -2)
-        weights = data.weights[chosen]
-        return float(data.events[chosen] @ weights), float(data.trials[chosen] @ weights)

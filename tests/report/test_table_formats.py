@@ -128,7 +128,7 @@ def test_every_format_has_the_footnotes(table):
         " ".join(cell for row in read(form, table) for cell in row) for form in ("excel", "plot")
     ]
     for text in texts:
-        for note in ("No events:", "79 of 602", "No rows were dropped", "Firth", "profile"):
+        for note in ("No events:", "79 of 602", "Firth", "profile"):
             assert note in " ".join(text.split())
     assert table._repr_html_() == table.as_html()
 

@@ -64,8 +64,9 @@ def test_a_two_by_two_table_in_closed_form():
     assert "‡ Only events: the estimate and the upper limit rest on the penalty." in prose(table)
     difference = fit("FC", "y ~ x", A).table(measure="rd", digits=3)
     assert "1|5/5 ‡|0.698 (0.284 to 0.904)" in lines(difference)
-    assert "case-control" in prose(difference)
-    assert "towards 1/2" in prose(difference)
+    assert "case-control" not in prose(difference)
+    # The ML estimate of a difference exists, even with a risk of 1.
+    assert "‡ Only events: the penalty keeps the estimated risk below 1." in difference.notes
 
 
 @pytest.mark.parametrize("measure", ["or", "rr", "rd"])
@@ -90,7 +91,7 @@ def test_the_trial_against_effects_and_plain_counts(measure):
                 assert ours[["events", "n"]].to_numpy().tolist() == counts.to_numpy().tolist()
     assert list(table.tests.pvalue) == approx(list(result.anova(by="variable").pvalue))
     assert "90% CI" in str(table)
-    assert "Dropped: 40 rows for missing values" in prose(table)
+    assert "Excluded: 40 subjects with missing values (age, 40)." in prose(table)
     assert not re.search(r"Intercept|C\(|\[T\.|Treatment\(", str(table))
 
 

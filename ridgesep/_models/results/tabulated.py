@@ -7,13 +7,15 @@ from dataclasses import replace
 from ..._design.variables.description import Variable
 from ..._inference import crude as repeating
 from ..._inference.effects import MEASURES
+from ..._inference.findings import find_counts, find_effects, with_open_ends
 from ..._inference.profiler import Profiler
-from ..._inference.tabulation import Effect, Findings, Request, Row, find_counts, find_effects
-from ..._messages import check_alpha, check_choice, check_integer
+from ..._inference.tabulation import Effect, Findings, Request, Row
+from ..._messages import check_alpha, check_choice
 from ..._report.formats.characters import printable
 from ..._report.formats.sheet import Sheet
 from ..._report.tables import footnotes
-from ..._report.tables.manuscript import ManuscriptTable
+from ..._report.tables.cells import Style, check_flag
+from ..._report.tables.manuscript import Captions, ManuscriptTable
 from ..._report.tables.outline import Layout, Model
 from ..._report.words.naming import Names
 from ..keywords import Labels, keywords
@@ -22,6 +24,7 @@ from .lr_tests import Hypotheses
 
 Per = Mapping[str, float | tuple[float, str]] | None
 At = Mapping[str, Iterable[object] | object] | None
+Notes = bool | str | Sequence[str] | None
 
 
 class Tables(Hypotheses):
@@ -35,8 +38,11 @@ class Tables(Hypotheses):
         per: Per = None,
         at: At = None,
         ref: Mapping[str, object] | None = None,
-        digits: int = 2,
+        digits: int | None = None,
         alpha: float = 0.05,
+        title: str | None = None,
+        percent: bool = False,
+        notes: Notes = True,
     ) -> ManuscriptTable:
         """The table for a manuscript: counts, effects and one p-value for each variable.
 
@@ -61,16 +67,24 @@ class Tables(Hypotheses):
         ref : dict, optional
             The level or value with which to compare: ``{"race": "white"}``. A penalty stays on the
             model's own reference level, so with ridge or a prior set that in the formula.
-        digits : int
-            Decimals. More are printed where these would mislead, and fewer for ratios above 10.
+        digits : int, optional
+            Decimals: 2, or 1 for percentage points. More are printed where these would mislead,
+            and fewer for ratios above 10.
         alpha : float
             One minus the confidence level.
+        title : str, optional
+            Stands above the table, and above its plot.
+        percent : bool
+            Show counts as ``52/307 (16.9%)``, and differences in percentage points. ``frame`` keeps
+            its units.
+        notes : bool or list of str
+            ``False`` leaves the footnotes out, and a list is added to them.
 
         Returns
         -------
         ManuscriptTable
-            It prints, and has ``frame``, ``tests``, ``as_text``, ``as_html``, ``as_latex``,
-            ``as_csv``, ``to_docx``, ``to_excel`` and ``plot``.
+            It prints, and has ``frame``, ``tests``, ``notes``, ``as_text``, ``as_html``,
+            ``as_latex``, ``as_csv``, ``to_docx``, ``to_excel`` and ``plot``.
         """
         return tabulate({"": self}, **keywords(locals()))
 
@@ -84,14 +98,16 @@ def tabulate(
     per: Per,
     at: At,
     ref: object,
-    digits: int,
+    digits: int | None,
     alpha: float,
+    title: str | None,
+    percent: bool,
+    notes: Notes,
 ) -> ManuscriptTable:
     check_choice("measure", measure, MEASURES)
     check_alpha(alpha)
-    digits = check_integer("digits", digits, 0, 10)
-    if crude not in (True, False):
-        raise ValueError(f"crude={crude!r} is not allowed. Give True or False.")
+    check_flag("crude", crude)
+    style, captions = Style.of(measure, alpha, digits, percent), Captions.of(title, notes)
     fits = [result._profiler.estimates for result in results.values()]
     designs = [[fit.design for fit in own] for own in fits]
     request = Request(designs, measure, variables, per, at, ref)
@@ -103,22 +119,22 @@ def tabulate(
     for name, result in results.items():
         with result._profiler.watch():
             adjusted = _adjusted(result, name or "Adjusted", request, alpha)
-            title = f"{name}, crude" if name else "Crude"
+            heading = f"{name}, crude" if name else "Crude"
             models.append(
-                Model(name, adjusted, _crude(result, title, request, alpha) if crude else None)
+                Model(name, adjusted, _crude(result, heading, request, alpha) if crude else None)
             )
     alerts = footnotes.alerts(models)
     if crude and not alerts and len(models) > 1:
         models = _sharing_crude(models)
-    laid = Layout(models, request.names, names, measure)
+    laid = Layout(models, request.names, names, style)
     sheet = Sheet(
-        *laid.draw(digits, alpha, not alerts),
+        *laid.draw(not alerts),
         alerts=tuple(map(printable, alerts)),
-        notes=tuple(map(printable, footnotes.notes(models, names, measure))),
+        notes=tuple(footnotes.notes(models, names, style)),
         stub="Variable",
         outline=True,
     )
-    return ManuscriptTable(sheet, measure, laid.frame(), laid.tests())
+    return ManuscriptTable(captions.on(sheet), style, laid.frame(), laid.tests())
 
 
 def _shown(result: Tables, request: Request) -> list[Variable]:
@@ -130,11 +146,23 @@ def _adjusted(result: Tables, title: str, request: Request, alpha: float) -> Fin
     profiler = result._profiler
     found = Findings(title, list(profiler.estimates))
     for variable in _shown(result, request):
-        found.effects |= find_effects(profiler, request, variable, request.view(variable), alpha)
-        tests = result._variable_tests(variable.name)
+        found.add(*find_effects(profiler, request, variable, request.view(variable), alpha))
+        tests = _tests(result, variable)
         found.tests |= {(variable.name, part): test for part, test in tests.items()}
     found.counts = find_counts([fit.design for fit in found.fits], found.effects)
     return found
+
+
+def _tests(result: Tables, variable: Variable) -> dict[str, tuple[float, int, float]]:
+    """The rows of a variable include its part in an offset, of which its terms' tests know nothing.
+
+    That part drops out of an interaction, unless the offset holds a modifier too.
+    """
+    tests = result._variable_tests(variable.name)
+    if not variable.in_offset:
+        return tests
+    shared = any(result._variables.require(name, "by=").in_offset for name in variable.modifiers)
+    return {part: test for part, test in tests.items() if part == "interaction" and not shared}
 
 
 def _crude(result: Tables, title: str, request: Request, alpha: float) -> Findings:
@@ -148,15 +176,17 @@ def _crude(result: Tables, title: str, request: Request, alpha: float) -> Findin
         view = request.view(variable)
         if len(fits) > 1 and any(fit.cone is not None for fit in fits):
             # As in pool(), data sets without an estimate have no pooled one.
+            rows = {}
             for level in view.levels:
                 same = level == view.reference
                 estimate = float(request.measure != "rd") if same else math.nan
-                found.effects[Row(variable.name, (), level)] = Effect(
+                rows[Row(variable.name, (), level)] = Effect(
                     estimate, math.nan, math.nan, math.nan, same
                 )
+            found.effects |= with_open_ends([fit.design for fit in fits], rows, view)
             continue
         own = fits[0].design.variables.require(variable.name, "variables=")
-        found.effects |= find_effects(Profiler(fits), request, own, view, alpha)
+        found.add(*find_effects(Profiler(fits), request, own, view, alpha))
     found.counts = find_counts([fit.design for fit in result._profiler.estimates], found.effects)
     return found
 
@@ -173,6 +203,7 @@ def _sharing_crude(models: list[Model]) -> list[Model]:
                 return models
         shared.counts |= model.crude.counts
         shared.fits += model.crude.fits
+        shared.pulls += model.crude.pulls
     return [replace(model, crude=shared) for model in models] if len(methods) == 1 else models
 
 

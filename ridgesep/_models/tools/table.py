@@ -7,7 +7,7 @@ from ..._report.formats.characters import printable
 from ..._report.tables.manuscript import ManuscriptTable
 from ..keywords import Labels, keywords
 from ..results.by_variable import Measure
-from ..results.tabulated import At, Per, Tables, tabulate
+from ..results.tabulated import At, Notes, Per, Tables, tabulate
 
 
 def table(
@@ -20,8 +20,11 @@ def table(
     per: Per = None,
     at: At = None,
     ref: Mapping[str, object] | None = None,
-    digits: int = 2,
+    digits: int | None = None,
     alpha: float = 0.05,
+    title: str | None = None,
+    percent: bool = False,
+    notes: Notes = True,
 ) -> ManuscriptTable:
     """The table for a manuscript, of several results side by side.
 
@@ -29,7 +32,7 @@ def table(
     ----------
     results : dict from a heading to results, or a list of results
         They may differ in method, variables and rows. If the rows differ, the table says so.
-    crude, measure, variables, labels, per, at, ref, digits, alpha
+    crude, measure, variables, labels, per, at, ref, digits, alpha, title, percent, notes
         As for the ``table`` method of results. Models share their crude column if it is the same.
 
     Returns

@@ -13,6 +13,22 @@ from .sheet import Cell, Line, Sheet
 _LATEX_ROOM = {"small": 74, "footnotesize": 81}
 # The lines on its page, and the digits that a label gets before the table is split.
 _LATEX_LINES, _LEAST_STUB = 40, 18
+# The widths of Computer Modern's characters, in digits.
+_WIDTHS = {
+    char: size
+    for chars, size in {
+        "il.,:;[]'": 0.56,
+        " fj": 0.67,
+        "()trs": 0.79,
+        "cez": 0.89,
+        "0123456789ago/–*": 1.0,
+        "w": 1.45,
+        "-−+<>=×~^": 1.56,
+        "m%": 1.67,
+        "MW∞": 2.0,
+    }.items()
+    for char in chars
+}
 _BOLD = r"\bfseries "
 _LATEX = {
     **{char: "\\" + char for char in "&%$#_{}"},
@@ -37,7 +53,7 @@ _LATEX |= {char: f"$\\{name}$" for char, name in _SYMBOLS.items()}
 _IN_T1 = r"{{\fontencoding{{T1}}\selectfont\{}}}"
 _T1_NAMES = """DH dh DJ dj TH th NG ng guillemotleft guillemotright guilsinglleft guilsinglright
     quotedblbase quotesinglbase"""
-_LATEX |= dict(zip("ÐðĐđÞþŊŋ«»‹›„‚", map(_IN_T1.format, _T1_NAMES.split()), strict=True))
+_LATEX |= dict(zip("ÐðĐđÞþŊŋ«»‹›„‚", map(_IN_T1.format, _T1_NAMES.split()), strict=True))  # noqa: RUF001
 _LATEX |= {"ħ": r"$\hbar$", "Ħ": r"\mbox{\rlap{\rule[1.15ex]{0.75em}{0.04em}}H}"}
 _LATEX |= {"ŀ": "l·", "Ŀ": "L·", "′": "$'$", "″": "$^{\\prime\\prime}$", "ʼ": "’", "ʻ": "‘"}  # noqa: RUF001
 _ACCENTS = dict(
@@ -65,7 +81,7 @@ _ON_THE_LINE = str.maketrans(_RAISED + _LOWERED, "-0123456789" * 2)
 def _character(char: str) -> str:
     if char in _LATEX:
         return _LATEX[char]
-    base, *marks = unicodedata.normalize("NFD", char)
+    base, *marks = list(unicodedata.normalize("NFD", char))
     if base.isascii() and marks == ["\u0328"]:
         return _IN_T1.format(f"k{{{base}}}")
     if base.isascii() and len(marks) == 1 and marks[0] in _ACCENTS and _FOREIGN.match(char):
@@ -115,8 +131,21 @@ def as_latex(sheets: Sequence[Sheet]) -> str:
 
 
 def _latex_width(text: str) -> float:
-    """In digits. Capitals are wider, and spaces and punctuation narrower."""
-    return width(text) + sum(0.45 * c.isupper() - 0.35 * (c in " .,:()ilt") for c in text)
+    """In digits."""
+    return sum(_WIDTHS.get(c) or width(c) * (1.5 if c.isupper() else 1.1) for c in text)
+
+
+def _breakable(text: str, room: float) -> str:
+    """Escaped, and so that a word longer than ``room`` can break, after a sign where it has one."""
+
+    def pieces(word: str) -> list[str]:
+        if _latex_width(word) <= room:
+            return [word]
+        parts = re.split(r"(?<=[(\[:._/])", word)
+        return [p for part in parts for p in ([part] if _latex_width(part) <= room else part)]
+
+    words = (r"\allowbreak{}".join(map(escape_latex, pieces(word))) for word in text.split())
+    return " ".join(words)
 
 
 def _latex_stub(sheet: Sheet) -> float:
@@ -135,14 +164,15 @@ def _tabular(sheet: Sheet, room: float) -> str:
     sizes = sheet.sizes(_latex_width)
     spare = _spare(sheet, room)
     wrapped = _latex_stub(sheet) > spare
-    stub = rf"p{{{spare / room:.2f}\linewidth}}" if wrapped else "l"
+    stub = rf"p{{{spare / room - 0.005:.2f}\linewidth}}" if wrapped else "l"
     kinds = "".join("l" if column.kind == "estimate" else "r" for column in sheet.columns)
 
     def row(cells: list[str]) -> str:
         return " & ".join(cells) + r" \\"
 
     def label(line: Line) -> str:
-        text = escape_latex(line.label)
+        free = (spare - line.depth * 2 - 2) / (1.15 if sheet.is_bold(line) else 1)
+        text = _breakable(line.label, free) if wrapped else escape_latex(line.label)
         text = rf"\textbf{{{text}}}" if sheet.is_bold(line) else text
         text = rf"\hspace*{{{line.depth}em}}" * bool(line.depth) + text
         hanging = rf"\raggedright\hangindent={line.depth + 1}em "

@@ -6,10 +6,11 @@ Positions are in ems from the top left, so that one size of type scales the whol
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._messages import is_number
 from ..formats.sheet import REFERENCE, Line, Sheet
 from ..words import numbers
 from .figures import INK, PAGE, fonts_for, log_extent, pyplot
@@ -29,19 +30,41 @@ _MARKERS = "sDPX*h"
 Measure = Callable[[str], float]
 
 
-def draw(sheet: Sheet, effect: str) -> Any:
-    plt = pyplot()
-    texts = [*sheet.alerts, *sheet.notes, *(line.label for line in sheet.lines)]
-    families = fonts_for([*texts, *(column.group for column in sheet.columns)])
+class _Axis(NamedTuple):
+    label: str
+    ratio: bool
+    low: float
+    high: float
+
+
+def draw(sheet: Sheet, effect: str, axis: str, xlim: Any) -> Any:
+    plt, ratio = pyplot(), effect != "rd"
+    ends = _range(sheet, ratio) if xlim is None else _checked(xlim, ratio)
+    texts = [sheet.title, *sheet.alerts, *sheet.notes, *(line.label for line in sheet.lines)]
+    families = fonts_for([*texts, *(column.group + column.title for column in sheet.columns)])
     measure = _measure(families)
     plan, font = _fitting(sheet, measure)
-    figure = plt.figure(figsize=(plan.width * font / 72, plan.height * font / 72), layout="none")
-    canvas = _Canvas(figure, plan, font, families, effect)
+    figure = plt.figure(figsize=(plan.width * font / 72, plan.height * font / 72), layout="tight")
+    # This leaves an idle engine. With none at all, saving would bring in the user's default.
+    figure.set_layout_engine("none")
+    label = axis or numbers.MEASURE_NAMES[effect].capitalize()
+    canvas = _Canvas(figure, plan, font, families, _Axis(label, ratio, *ends))
     y = canvas.paragraphs(plan.alerts, _EDGE, 1.0, "bold")
     for panel in plan.panels:
         y = canvas.panel(panel, y)
     canvas.paragraphs(plan.notes, y, _NOTE, "normal")
     return figure
+
+
+def _checked(xlim: Any, ratio: bool) -> tuple[float, float]:
+    ends = list(xlim) if isinstance(xlim, list | tuple | np.ndarray) and np.ndim(xlim) else []
+    least = 0 if ratio else -math.inf
+    if len(ends) != 2 or not all(map(is_number, ends)) or not least < ends[0] < ends[1]:
+        example = "above 0, such as (0.1, 10)" if ratio else "in the units that the table prints"
+        raise ValueError(
+            f"xlim={xlim!r} is no range. Give (lower, upper), both finite and {example}."
+        )
+    return float(ends[0]), float(ends[1])
 
 
 def _fitting(sheet: Sheet, measure: Callable[..., float]) -> tuple["_Plan", float]:
@@ -101,13 +124,15 @@ class _Plan:
     def __init__(self, sheet: Sheet, measure: Callable[..., float], room: float) -> None:
         self.sheet, self.measure, self.room = sheet, measure, room
         self.labels = [
-            _wrap(line.label, _WIDEST_STUB - line.depth, measure if line.depth else self.bold)
+            _wrap(
+                line.label, _WIDEST_STUB - line.depth, self.bold if sheet.is_bold(line) else measure
+            )
             for line in sheet.lines
         ]
         self.stub = max(
             self.bold(sheet.stub),
             *(
-                line.depth + (measure if line.depth else self.bold)(text)
+                line.depth + (self.bold if sheet.is_bold(line) else measure)(text)
                 for line, texts in zip(sheet.lines, self.labels, strict=True)
                 for text in texts
             ),
@@ -119,7 +144,7 @@ class _Plan:
         self.plot = min(max(room - text, _LEAST_PLOT), _MOST_PLOT)
         self.width = text + self.plot
         inner = 0.98 * (self.width - 2 * _EDGE)
-        self.alerts = [s for alert in sheet.alerts for s in _wrap(alert, inner, self.bold)]
+        self.alerts = [s for text, _ in sheet.above for s in _wrap(text, inner, self.bold)]
         self.notes = [s for note in sheet.notes for s in _wrap(note, inner / _NOTE, measure)]
         self.height = 2 * _EDGE + sum(
             [
@@ -158,12 +183,12 @@ class _Plan:
 
 class _Canvas:
     def __init__(
-        self, figure: Any, plan: _Plan, font: float, families: list[str], effect: str
+        self, figure: Any, plan: _Plan, font: float, families: list[str], axis: _Axis
     ) -> None:
         from matplotlib.transforms import Affine2D
 
         self._figure, self._plan, self._font, self._families = figure, plan, font, families
-        self._axis, self._ratio = numbers.MEASURE_NAMES[effect].capitalize(), effect != "rd"
+        self._axis = axis
         ems = Affine2D().scale(1 / plan.width, -1 / plan.height).translate(0, 1)
         self._ems = ems + figure.transFigure
 
@@ -190,7 +215,7 @@ class _Canvas:
         from matplotlib.patches import Rectangle
 
         plan, sizes = self._plan, self._plan.sizes(panel)
-        lead = int(panel.columns[0].kind == "counts" and not panel.columns[0].group)
+        lead = next(j for j, c in enumerate(panel.columns) if c.kind != "counts" or c.group)
         lefts = _EDGE + plan.stub + _GAP + np.cumsum([0, *(size + _GAP for size in sizes)])
         start = float(lefts[lead])
         lefts[lead:] += plan.plot + _GAP
@@ -207,7 +232,7 @@ class _Canvas:
         for line, texts, y in zip(panel.lines, plan.labels, middles, strict=True):
             for k, text in enumerate(texts):
                 place = _EDGE + line.depth, y + 1.2 * (k - (len(texts) - 1) / 2)
-                self.text(*place, text, weight="normal" if line.depth else "bold")
+                self.text(*place, text, weight="bold" if panel.is_bold(line) else "normal")
             for j, cell in enumerate(line.cells):
                 if panel.columns[j].kind == "estimate":
                     self.text(lefts[j], y, str(cell))
@@ -228,7 +253,8 @@ class _Canvas:
         for j, column in enumerate(panel.columns):
             if column.kind != "estimate":
                 right = lefts[j] + sizes[j] - plan.measure(" †") * panel.is_marked(j)
-                self.text(right, y - 0.9, column.title, weight="bold", ha="right")
+                for k, text in enumerate(filter(None, [column.detail, column.title])):
+                    self.text(right, y - 0.9 - 1.2 * k, text, weight="bold", ha="right")
                 continue
             keyed = len(_series(panel)) > 1
             self.text(lefts[j] + 1.2 * keyed, y - 2.1, column.title, weight="bold")
@@ -250,7 +276,7 @@ class _Canvas:
         return {"color": colour, "marker": marker, "ms": size, "ls": "none", "mew": 0}
 
     def _intervals(self, ax: Any, panel: Sheet, middles: Any) -> None:
-        low, high = _range(self._plan.sheet, ratio := self._ratio)
+        label, ratio, low, high = self._axis
         ax.set(xscale="log" if ratio else "linear", xlim=(low, high), yticks=[])
         ax.axvline(float(ratio), color="0.35", lw=0.6, ls=(0, (4, 2)), zorder=1)
         references = middles[[any(c.text == REFERENCE for c in s.cells) for s in panel.lines]]
@@ -267,8 +293,8 @@ class _Canvas:
             drawn = np.clip(values[ranged, 1:], low, high)
             ax.hlines(y[ranged], *drawn.T, color=style["color"], lw=self._font / 8, label=series)
             for end, head, beyond in (
-                (low, "<", values[:, 1] < low),
-                (high, ">", values[:, 2] > high),
+                (low, "<", (values < low).any(axis=1)),
+                (high, ">", (values > high).any(axis=1)),
             ):
                 arrow = style | {"marker": head, "ms": 0.55 * self._font}
                 ax.plot([end] * beyond.sum(), y[beyond], clip_on=False, **arrow)
@@ -279,12 +305,13 @@ class _Canvas:
         ax.minorticks_off()
         ax.grid(False)
         ax.tick_params(labelsize=0.9 * self._font, length=0.35 * self._font, width=0.5, pad=2)
-        ax.set_xlabel(self._axis, size=self._font, labelpad=2, usetex=False)
+        ax.set_xlabel(label, size=self._font, labelpad=2, usetex=False)
         ax.spines[:].set_visible(False)
 
 
 def _range(sheet: Sheet, ratio: bool) -> tuple[float, float]:
-    values = np.array([cell.numbers for line in sheet.lines for cell in line.cells if cell.numbers])
+    drawn = [cell.numbers for line in sheet.lines for cell in line.cells if cell.numbers]
+    values = np.array(drawn).reshape(-1, 3)
     if ratio:
         with np.errstate(divide="ignore"):
             values = np.log(values)
@@ -297,7 +324,7 @@ def _range(sheet: Sheet, ratio: bool) -> tuple[float, float]:
 
 
 def _ticks(low: float, high: float, ratio: bool, room: float, measure: Measure) -> dict[float, str]:
-    """The densest round values whose labels do not touch, always with that of no effect."""
+    """The densest round values whose labels do not touch, with that of no effect among them."""
     from matplotlib.ticker import MaxNLocator
 
     def label(x: float) -> str:
@@ -313,9 +340,7 @@ def _ticks(low: float, high: float, ratio: bool, room: float, measure: Measure) 
         choices += [10.0 ** (step * powers) for step in (1, 2, 3, 5, 10)]
     scale = np.log if ratio else np.asarray
     for values in choices:
-        ticks = sorted(
-            {float(ratio), *(float(f"{x:.12g}") + 0 for x in values if low <= x <= high)}
-        )
+        ticks = sorted({float(f"{x:.12g}") + 0 for x in (ratio, *values) if low <= x <= high})
         places = room * scale(ticks) / np.ptp(scale([low, high]))
         sizes = np.array([0.9 * measure(label(x)) for x in ticks])
         if (np.diff(places) > (sizes[1:] + sizes[:-1]) / 2 + 0.5).all():

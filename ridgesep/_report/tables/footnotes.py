@@ -1,33 +1,27 @@
 """What a manuscript table says above and beneath itself, in words for a journal's readers."""
 
-import math
+import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ..._design.inputs.data import OFFSET, Data
-from ..._inference.crude import prior_limits
 from ..._inference.diagnosis import Separation
 from ..._inference.estimate import Estimate
+from ..._inference.imputed import imputed_columns
 from ..._inference.notes import design_notes
 from ..._inference.prior_figures import prior_notes
 from ..._inference.settings import Shift
-from ..._inference.tabulation import Findings, Row
-from ..._messages import counted
-from ..words import numbers, wording
+from ..._inference.tabulation import Findings
+from ..words import numbers
+from ..words.methods import exclusions, method_sentences, row_noun, span
 from ..words.naming import Names
 from ..words.note_texts import WORDINGS, for_reader, joined
-from . import outline
-from .outline import Model
-
-_SCALES = {
-    "unit": "per standard deviation",
-    "gelman": "per two standard deviations, or per level",
-    "none": "per unit",
-}
-_RULES = {"B": "the bootstrap estimate of mean squared error", "A": "AIC"}
-_CORRECTIONS = {"flic": "a refitted intercept (FLIC)", "flac": "an added covariate (FLAC)"}
+from . import marks
+from .cells import Style
+from .outline import Model, shown_count
 
 
 def same_rows(one: Data, other: Data) -> bool:
@@ -58,28 +52,28 @@ def alerts(models: Sequence[Model]) -> list[str]:
     ]
 
 
-def notes(models: Sequence[Model], names: Names, measure: str) -> list[str]:
-    findings = [own for model in models for own in model.findings]
+def notes(models: Sequence[Model], names: Names, style: Style) -> list[str]:
+    findings, measure = [own for model in models for own in model.findings], style.measure
     effects = [effect for own in findings for effect in own.effects.values()]
-    key = f"CI, confidence interval; {measure.upper()}, {numbers.MEASURE_NAMES[measure]}"
-    if any(math.isnan(effect.estimate) for effect in effects):
-        key += "; NE, no estimate"
-    lines = [f"{key}.", *_marks(findings, measure)]
+    pvalues = [test[2] for own in findings for test in own.tests.values()]
+    lines = [style.key(effects, pvalues)]
+    lines += marks.explained(findings, measure)
     adjusted = [model.adjusted for model in models]
     variables = {row.variable for own in adjusted for row in own.effects}
     topics = [
         [[" ".join(_subjects(own.fits, names))] for own in adjusted],
-        [[" ".join(_method(own.fits, names) + _intervals(own.fits, measure))] for own in adjusted],
+        [[" ".join(method_sentences(own.fits, names, measure))] for own in adjusted],
         [_adjustment(model, names, variables) + _coding(model.adjusted, names) for model in models],
-        [_tests(adjusted, measure)] * len(models),
-        [_cautions(model, names, measure) for model in models],
+        [_tests(adjusted) + _test_details(own, names, measure) for own in adjusted],
+        [_risks(model, names, style) if measure != "or" else [] for model in models],
+        [_cautions(model, names) for model in models],
     ]
     for topic in topics:
-        lines += _by_model([model.name for model in models], topic)
+        lines += said_once([model.name for model in models], topic)
     return lines
 
 
-def _by_model(names: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[str]:
+def said_once(names: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[str]:
     """A sentence is said once, with the names of its models unless it holds for all."""
     merged: dict[tuple[str, ...], list[str]] = {}
     for sentence in dict.fromkeys(s for own in sentences for s in own):
@@ -91,147 +85,20 @@ def _by_model(names: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[
     ]
 
 
-def _span(values: Sequence[float]) -> str:
-    """Counts in full, and other numbers to three digits without an exponent."""
-    texts = (
-        f"{x:,}" if isinstance(x, int) else np.format_float_positional(float(f"{x:.3g}"), trim="-")
-        for x in (min(values), max(values))
-    )
-    return " to ".join(dict.fromkeys(texts))
-
-
-def _marks(findings: Sequence[Findings], measure: str) -> Iterator[str]:
-    for sign, what, side in (
-        (outline.NO_EVENTS, "No events", 0),
-        (outline.ONLY_EVENTS, "Only events", 1),
-    ):
-        marked = [
-            (own, row)
-            for own in findings
-            for row, count in own.counts.items()
-            if sign in outline.mark(count)
-        ]
-        if marked:
-            counts = [own.counts[row] for own, row in marked]
-            always = all(count.events == count.n * side for count in counts)
-            where = "" if always else " in some or all of the imputed data sets"
-            yield f"{sign} {what}{where}: {' '.join(_consequences(marked, side, measure))}"
-    if any(not count.n for own in findings for count in own.counts.values()):
-        yield f"{outline.NO_SUBJECTS} No subjects: the estimate rests on the model and the penalty."
-    causes = [
-        "one cluster alone identifies this effect" if surveyed else "the search did not converge"
-        for own in findings
-        if any(map(outline.has_no_interval, own.effects.values()))
-        for surveyed in [not own.fits[0].mixture.effects.plain]
-    ]
-    if causes:
-        yield f"{outline.NO_INTERVAL} No interval: {', or '.join(dict.fromkeys(causes))}."
-
-
-def _consequences(marked: Sequence[tuple[Findings, Row]], side: int, measure: str) -> list[str]:
-    """``side`` is 0 for rows without events, and 1 for those with nothing else."""
-    limits, null = ("lower", "upper"), float(measure != "rd")
-    compared, against, slopes = list[float](), list[float](), list[float]()
-    for own, row in marked:
-        for other, effect in own.effects.items():
-            subgroup = tuple(part for part in other.subgroup if not part.fixed)
-            if other._replace(subgroup=subgroup) == row and not effect.is_reference:
-                (slopes if isinstance(row.level, Shift) else compared).append(effect.estimate)
-            elif other._replace(subgroup=subgroup) == row:
-                against += [
-                    e.estimate
-                    for r, e in own.effects.items()
-                    if r[:2] == other[:2] and not e.is_reference
-                ]
-    said = []
-    if not all(map(math.isnan, compared)):
-        said.append(f"the estimate and the {limits[side]} limit rest on the penalty.")
-        if any(x < null if side else x > null for x in compared):
-            way, risk = ("below", "lower") if side else ("above", "higher")
-            said.append(f"an estimate {way} {null:g} is then no evidence of a {risk} risk.")
-    if not all(map(math.isnan, against)):
-        said.append(
-            f"{'where' if compared else 'as'} this is the reference, the estimates against it and "
-            f"their {limits[1 - side]} limits rest on the penalty."
-        )
-    if not all(map(math.isnan, slopes)):
-        said.append("an effect per unit in such a subgroup rests on the penalty.")
-    if any(map(math.isnan, compared + against + slopes)):
-        said.append("without a penalty there is no estimate (NE).")
-    first, *rest = said or ["the estimates rest on the penalty."]
-    return [first, *(sentence[0].upper() + sentence[1:] for sentence in rest)]
-
-
 def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
     each = [fit.design.data for fit in fits]
-    outcome = each[0].outcome
-    what = names.variable(outcome.event if outcome.grouped else outcome.name)
-    what += "" if outcome.grouped else f" = {names.level(outcome.name, outcome.event)}"
-    events = numbers.count(float(np.mean([data.total_events for data in each])))
-    subjects = numbers.count(float(np.mean([data.subjects for data in each])))
-    said = [f"Outcome: {what}, in {events} of {subjects} {each[0].study.noun}s."]
-    causes = {"missing": "for missing values", "weightless": "for a weight of 0"}
-    dropped = [
-        f"{_span(counts)} {'row' if max(counts) == 1 else 'rows'} {reason}"
-        for cause, reason in (causes | {"subset": "outside the subset"}).items()
-        if any(counts := [getattr(data.dropped, cause) for data in each])
-    ]
-    said.append(f"Dropped: {joined(dropped)}." if dropped else "No rows were dropped.")
-    if len(fits) > 1:
-        said.append(f"Counts are means over {len(fits)} imputed data sets.")
-    return said
-
-
-def _method(fits: Sequence[Estimate], names: Names) -> list[str]:
-    first, tuning = fits[0], fits[0].tuning
-    if tuning is None:
-        added = f" and {_CORRECTIONS[first.method.correction]}" if first.method.correction else ""
-        return [f"Logistic regression with Firth's penalty{added}."]
-    lams = [fit.tuning.lam for fit in fits if fit.tuning]
-    if not any(lams):
-        return ["Logistic regression by maximum likelihood, with no penalty."]
-    penalty, scale = tuning.penalty, _SCALES[str(first.method.standardize)]
-    if first.method.name == "prior":
-        whose: dict[str, list[int]] = {}
-        limits = prior_limits(tuning)
-        for j in np.flatnonzero(penalty.penalized).tolist():
-            low, high = limits[j]
-            lower = f"1/{high:.4g}" if math.isclose(low * high, 1) else f"{low:.4g}"
-            whose.setdefault(f"{lower} to {high:.4g}", []).append(j)
-        intervals = "; ".join(
-            f"{text} for {joined(names.columns(first.design, own, not text.startswith('1/')))}"
-            if tuning.details.get("by_term")
-            else text
-            for text, own in whose.items()
-        )
-        said = [
-            f"Logistic regression with {penalty.family} priors, whose 95% limits for the odds "
-            f"ratio per unit are {intervals}."
-        ]
-    elif penalty.family == "log-F":
-        said = [f"Logistic regression with a {tuning.title} on the log odds ratios {scale}."]
-    else:
-        said = [f"Ridge logistic regression with λ = {_span(lams)} on the log odds ratios {scale}."]
-        said += _choice(first)
-    return said
-
-
-def _choice(fit: Estimate) -> list[str]:
-    tuning = fit.tuning
-    assert tuning is not None
-    if fit.method.name == "fixed":
-        return []
-    if fit.method.name == "df":
-        return [f"λ was set to leave {tuning.title} for the penalized terms."]
-    criterion = (
-        _RULES.get(str(fit.method.name)) or tuning.criterion[:1].lower() + tuning.criterion[1:]
+    what = names.outcome(each[0].outcome)
+    events, subjects = (
+        numbers.count(shown_count(float(mean), fits))
+        for mean in np.mean([(data.total_events, data.subjects) for data in each], axis=0)
     )
-    criterion = criterion.replace("-fold ", "-fold cross-validated ")
-    details = [f"rule {fit.method.name}"]
-    details += ["focused on some coefficients"] * ("focus" in fit.method.options)
-    details += [] if tuning.draws is None else [counted(len(tuning.draws), "resample")]
-    details += [f"seed {tuning.details['seed']}"] if "seed" in tuning.details else []
-    return [f"λ was chosen by {criterion} ({', '.join(details)})."]
+    said = [f"Outcome: {what}, in {events} of {subjects} {each[0].study.noun}s."]
+    said += exclusions([data.dropped for data in each], row_noun(each[0]), names.variable)
+    if len(fits) > 1:
+        if imputed := imputed_columns(each):
+            said.append(f"Missing values of {joined(map(names.variable, imputed))} were imputed.")
+        said.append(f"Counts are rounded means over {len(fits)} imputed data sets.")
+    return said
 
 
 def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
@@ -263,7 +130,8 @@ def _coding(own: Findings, names: Names) -> list[str]:
         if rows and (
             left := [names.level(variable.name, v) for v in variable.levels if v not in shown]
         ):
-            said.append(f"{name} also has {joined(left)}, not shown but part of its test.")
+            tested = " but part of its test" * ((variable.name, "") in own.tests)
+            said.append(f"{name} also has {joined(left)}, not shown{tested}.")
         penalty = first.tuning.penalty if first.tuning and first.tuning.lam else None
         moved = any(e.is_reference and row.level != variable.reference for row, e in rows.items())
         # Two levels, each shrunk towards the other, get the same penalty either way.
@@ -282,7 +150,7 @@ def _crude_penalties(adjusted: Estimate, fits: Sequence[Estimate], names: Names)
         return []
     said, lams = [], [fit.tuning.lam for fit in fits if fit.tuning and fit.tuning.lam]
     if lams and not adjusted.method.is_fixed:
-        said.append(f"λ was chosen anew for each crude model ({_span(lams)}).")
+        said.append(f"λ was chosen anew for each crude model ({span(lams)}).")
     if free := [fit for fit in fits if fit.tuning and not fit.tuning.lam]:
         said.append(f"That leaves no penalty in {_crude_models(free, names)}.")
     return said
@@ -293,38 +161,70 @@ def _crude_models(fits: Sequence[Estimate], names: Names) -> str:
     return f"the crude model{'s' * (len(whose) > 1)} of {joined(whose)}"
 
 
-def _intervals(fits: Sequence[Estimate], measure: str) -> list[str]:
-    modes = fits[0].tuning is not None and fits[0].tuning.estimate == "mode" and measure == "or"
-    kind = wording.interval_kind(fits, measure != "or")
-    return [f"Intervals: {kind}.", *["Estimates: modes of the combined profiles."] * modes]
-
-
-def _tests(adjusted: Sequence[Findings], measure: str) -> list[str]:
+def _tests(adjusted: Sequence[Findings]) -> list[str]:
     fits = [own.fits[0] for own in adjusted]
-    interacts = any(part == "interaction" for own in adjusted for _, part in own.tests)
+    if not (parts := {part for own in adjusted for _, part in own.tests}):
+        return []
+    whole = "the whole variable" + " with its interactions" * ("interaction" in parts)
     which = "adjusted " * any(len(list(fit.design.variables)) > 1 for fit in fits)
-    penalized = any(fit.tuning is None or fit.tuning.lam for fit in fits)
-    said = [
-        f"p: likelihood-ratio test of the whole variable{' with its interactions' * interacts}, "
-        f"in the {which}model{' and under its penalty' * penalized}."
-    ]
-    if any(not fit.mixture.effects.plain for fit in fits):
-        said.append("Under clusters or sampling weights it is adjusted as by Rao and Scott.")
-    if any(len(own.fits) > 1 and df > 1 for own in adjusted for _, df, _ in own.tests.values()):
+    penalized = [fit.tuning is None or bool(fit.tuning.lam) for fit in fits]
+    under = f" and under {'its' if all(penalized) else 'any'} penalty" * any(penalized)
+    return [f"p: likelihood-ratio test of {whole}, in the {which}model{under}."]
+
+
+def _test_details(own: Findings, names: Names, measure: str) -> list[str]:
+    first, said = own.fits[0], []
+    if own.tests and not first.mixture.effects.plain:
+        said.append("The tests allow for the design, as by Rao and Scott.")
+    if len(own.fits) > 1 and any(df > 1 for _, df, _ in own.tests.values()):
         said.append("Imputations are pooled by the D2 rule for tests of several coefficients.")
-    curved = any(part == "nonlinear" for own in adjusted for _, part in own.tests)
-    if measure != "or" and (interacts or curved):
-        said.append("Interaction and nonlinearity are tested on the scale of log odds.")
+    kinds = {"interaction": "interaction", "nonlinear": "nonlinearity"}
+    if measure != "or" and (parts := [kinds[part] for _, part in own.tests if part]):
+        said.append(f"Tests of {joined(parts)} are on the scale of log odds.")
+    shown = {row.variable for row in own.effects}
+    if fixed := [v.name for v in first.design.variables if v.in_offset and v.name in shown]:
+        said.append(
+            f"The estimates for {joined(map(names.variable, fixed))} include the offset, so no "
+            "overall test is given."
+        )
     return said
 
 
-def _cautions(model: Model, names: Names, measure: str) -> list[str]:
+def _risks(model: Model, names: Names, style: Style) -> list[str]:
     own, said = model.adjusted, []
-    first = own.fits[0]
-    if measure != "or":
-        within = ", or to those of the subgroup" * any(row.subgroup for row in own.effects)
-        said += [f"Risks are standardized to all subjects{within}.", *wording.risk_notes(first)]
-    terms = {term for fit in own.fits for term in Separation(fit.design).terms}
+    design = own.fits[0].design
+    moved = any(isinstance(row.level, Shift) for row in own.effects)
+    if moved or len(list(design.variables)) > 1 or design.data.offset is not None:
+        within = any(not part.fixed for row in own.effects for part in row.subgroup)
+        whom = f"all {design.data.study.noun}s" + ", or to those of the subgroup" * within
+        said.append(f"Risks are standardized to {whom}.")
+    for findings in model.findings:
+        for row, note in findings.pulls:
+            named = names.row(row) if row else note.values["row"]
+            said += pull_sentences(named + ", crude," * (findings is not own), note.values, style)
+    return said
+
+
+class _Figure(str):
+    """A number that is already rounded as in the table, whatever format a note asks for."""
+
+    def __format__(self, _: str) -> str:
+        return str(self)
+
+
+def pull_sentences(row: str, values: Mapping[str, Any], style: Style) -> list[str]:
+    """The first sentence stands apart, as it is the same for every row."""
+    figures = {key: _Figure(style.in_a_note(values[key])) for key in ("firth", "flac")}
+    parts = re.split(r"(?<=\.) ", WORDINGS["pulled"].reader, maxsplit=1)
+    return [part.format(**{**values, **figures, "row": row}) for part in parts]
+
+
+def _cautions(model: Model, names: Names) -> list[str]:
+    own, said = model.adjusted, []
+    first, diagnoses = own.fits[0], [Separation(fit.design) for fit in own.fits]
+    if any(diagnosis.kind == "undecided" for diagnosis in diagnoses):
+        said.append("The diagnosis of separation is undecided, as some values are nearly tied.")
+    terms = {term for diagnosis in diagnoses for term in diagnosis.terms}
     columns = {j for j, name in enumerate(first.design.data.names) if name in terms}
     if separated := [v.name for v in first.design.variables if columns.intersection(v.columns)]:
         said.append(

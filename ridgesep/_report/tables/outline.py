@@ -3,17 +3,18 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
+from ..._inference.estimate import Estimate
 from ..._inference.settings import Shift
 from ..._inference.tabulation import Count, Effect, Findings, Row
-from ..formats.sheet import REFERENCE, Cell, Column, Line
+from ..formats.sheet import Cell, Column, Line
 from ..words import numbers
 from ..words.naming import Names
-
-NO_EVENTS, ONLY_EVENTS, NO_SUBJECTS, NO_INTERVAL = "†", "‡", "§", "¶"
+from .cells import Style
+from .marks import mark
 
 
 @dataclass(frozen=True)
@@ -34,36 +35,24 @@ class _Source(NamedTuple):
     findings: Sequence[Findings]
 
 
-def mark(count: Count) -> str:
-    if not count.n:
-        return NO_SUBJECTS
-    return NO_EVENTS * count.lacks_events + ONLY_EVENTS * count.lacks_others
-
-
-def has_no_interval(effect: Effect) -> bool:
-    """Whether a limit is missing beside a number, other than one that the model fixes."""
-    missing = list(map(math.isnan, effect[:3]))
-    return any(missing[1:]) and not all(missing) and not is_fixed(effect)
-
-
-def is_fixed(effect: Effect) -> bool:
-    return effect.estimate in (0, 1) and all(map(math.isnan, effect[1:4]))
+def shown_count(count: float, fits: Sequence[Estimate]) -> float:
+    """A mean over imputed data sets is rounded to whole subjects, if each set has whole ones."""
+    data = fits[0].design.data
+    fractions = (data.events * data.weights % 1).any() or (data.trials * data.weights % 1).any()
+    return count if fractions else math.floor(count + 0.5)
 
 
 class Layout:
     def __init__(
-        self, models: Sequence[Model], variables: Sequence[str], names: Names, measure: str
+        self, models: Sequence[Model], variables: Sequence[str], names: Names, style: Style
     ) -> None:
-        self._models, self._variables, self._names = models, variables, names
-        self._measure = measure
+        self._models, self._variables, self._names, self._style = models, variables, names, style
         crude = {id(model.crude): model.crude for model in models if model.crude}
         self._shared_crude = len(crude) == 1 < len(models)
         self._findings = [*crude.values(), *(model.adjusted for model in models)]
 
-    def draw(
-        self, digits: int, alpha: float, same_rows: bool
-    ) -> tuple[tuple[Column, ...], tuple[Line, ...]]:
-        sources = list(self._sources(alpha, same_rows))
+    def draw(self, same_rows: bool) -> tuple[tuple[Column, ...], tuple[Line, ...]]:
+        sources, alpha = list(self._sources(same_rows)), self._style.alpha
 
         def line(label: str, depth: int, row: Row | None, test: tuple[str, str] | None) -> Line:
             cells = []
@@ -72,11 +61,10 @@ class Layout:
                     found = findings[0].tests.get(test) if test else None
                     cells.append(Cell(numbers.journal_pvalue(found[2], alpha) if found else ""))
                 elif column.kind == "counts":
-                    counts = [own.counts[row] for own in findings if row in own.counts]
-                    cells.append(_count_cell(counts[0]) if counts else Cell())
+                    cells.append(self._count_cell(findings, row))
                 else:
                     effect = findings[0].effects.get(row) if row else None
-                    cells.append(self._effect_cell(effect, digits) if effect else Cell())
+                    cells.append(self._style.estimate_cell(effect) if effect else Cell())
             return Line(label, depth, tuple(cells))
 
         lines = [line(*parts) for name in self._variables for parts in self._outline(name)]
@@ -84,8 +72,7 @@ class Layout:
         lines = [s._replace(cells=tuple(s.cells[j] for j in filled)) for s in lines]
         return tuple(sources[j].column for j in filled), tuple(lines)
 
-    def _sources(self, alpha: float, same_rows: bool) -> Iterator[_Source]:
-        short, detail = self._measure.upper(), f"({numbers.percent(alpha)} CI)"
+    def _sources(self, same_rows: bool) -> Iterator[_Source]:
         seen: dict[Row, Count] = {}
         agree = same_rows and all(
             seen.setdefault(row, count) == count
@@ -93,25 +80,25 @@ class Layout:
             for row, count in findings.counts.items()
         )
 
-        def simple(kind: Literal["counts", "p"], group: str, own: Sequence[Findings]) -> _Source:
-            return _Source(Column(kind, "p" if kind == "p" else "Events/n", group=group), own)
+        def counts(group: str, own: Sequence[Findings], models: Sequence[Model]) -> _Source:
+            means = any(len(model.adjusted.fits) > 1 for model in models)
+            return _Source(self._style.count_column(group, means), own)
 
-        def estimates(title: str, group: str, own: Findings) -> _Source:
-            title = f"{title} {short}".strip()
-            return _Source(Column("estimate", title, detail, group, own.name), [own])
+        def estimates(kind: str, group: str, own: Findings) -> _Source:
+            return _Source(self._style.estimate_column(kind, group, own.name), [own])
 
         if agree:
-            yield simple("counts", "", self._findings)
+            yield counts("", self._findings, self._models)
         if self._shared_crude:
             yield estimates("Crude", "", self._findings[0])
         for model in self._models:
             if not agree:
-                yield simple("counts", model.name, model.findings)
+                yield counts(model.name, model.findings, [model])
             if model.crude and not self._shared_crude:
                 yield estimates("Crude", model.name, model.crude)
             several = len(list(model.adjusted.fits[0].design.variables)) > 1
             yield estimates("Adjusted" * several, model.name, model.adjusted)
-            yield simple("p", model.name, [model.adjusted])
+            yield _Source(Column("p", "p", group=model.name), [model.adjusted])
 
     def _rows(self, name: str) -> list[Row]:
         """Those of all the models, with each subgroup's together and the whole sample's first."""
@@ -144,18 +131,12 @@ class Layout:
             if any((name, part) in own.tests for own in self._findings):
                 yield label, 1, None, (name, part)
 
-    def _effect_cell(self, effect: Effect, digits: int) -> Cell:
-        ratio, values = self._measure != "rd", (effect.estimate, effect.lower, effect.upper)
-        if effect.is_reference:
-            return Cell(REFERENCE, numbers=values)
-        if is_fixed(effect):
-            return Cell(f"{effect.estimate:g} (by the model)", numbers=values)
-        estimate, lower, upper = numbers.journal_interval(*values, ratio, digits)
-        sign = NO_INTERVAL * has_no_interval(effect)
-        if math.isnan(effect.lower) and math.isnan(effect.upper):
-            return Cell(estimate, sign, values)
-        to = "–" if ratio and not {*"×<>"} & {*lower, *upper} else " to "
-        return Cell(f"{estimate} ({lower}{to}{upper})", sign, values)
+    def _count_cell(self, findings: Sequence[Findings], row: Row | None) -> Cell:
+        own = next((own for own in findings if row in own.counts), None)
+        if own is None or row is None:
+            return Cell()
+        events, n = (shown_count(count, own.fits) for count in own.counts[row][:2])
+        return self._style.count_cell(events, n, mark(findings, row))
 
     def frame(self) -> pd.DataFrame:
         records = []
@@ -179,7 +160,3 @@ class Layout:
         ]
         columns = ["model", "variable", "test", "statistic", "df", "pvalue"]
         return pd.DataFrame(records, columns=columns)
-
-
-def _count_cell(count: Count) -> Cell:
-    return Cell(f"{numbers.count(count.events)}/{numbers.count(count.n)}", mark(count))

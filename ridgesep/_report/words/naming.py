@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._design.frames.outcome import Outcome, is_yes_and_no
 from ..._design.problems.design import Design
 from ..._design.variables.catalog import Variables, flat_labels
 from ..._design.variables.description import Part
 from ..._inference.settings import Shift
-from ..._inference.tabulation import Condition
+from ..._inference.tabulation import Condition, Row
 from ..._messages import is_number
 from ..formats.characters import printable
 from . import numbers
@@ -36,6 +37,13 @@ def labels_for(variables: Variables, labels: Mapping[Any, Any] | None) -> dict[s
     with suppress(ValueError):
         return variables.labels(labels)
     return variables.labels()
+
+
+def outcome_name(outcome: Outcome, name: str, event: str | None) -> str:
+    """From the labels of the outcome and its event. One such as yes or 1 goes without saying."""
+    if outcome.grouped or (event is None and is_yes_and_no(outcome.event, outcome.other)):
+        return name
+    return printable(f"{name} = {event or outcome.event}")
 
 
 class Names:
@@ -92,7 +100,18 @@ class Names:
         if (name, level) in self._levels:
             return printable(self._levels[name, level])
         unit = f" {self._units[name]}" if self._units.get(name) else ""
-        return printable(_value(level) + unit)
+        return printable(level_text(level) + unit)
+
+    def outcome(self, outcome: Outcome) -> str:
+        name = self.variable(outcome.event if outcome.grouped else outcome.name)
+        return outcome_name(outcome, name, self._levels.get((outcome.name, outcome.event)))
+
+    def row(self, row: Row) -> str:
+        """A row of the table, named in a sentence."""
+        name, level, within = row.variable, row.level, self.subgroup(row.subgroup)
+        if isinstance(level, Shift):
+            return self.per_unit(name, level) + f" ({within})" * bool(within)
+        return f"{self.variable(name)}: {self.level(name, level)}" + f" ({within})" * bool(within)
 
     def per_unit(self, name: str, shift: Shift) -> str:
         """'Age, per 10 years'. A label that already gives this very unit is left as it is."""
@@ -130,11 +149,11 @@ class Names:
         return f"{self.variable(name)}: {self.level(name, part.level)}{against}"
 
 
-def _value(level: Any) -> str:
+def level_text(level: Any) -> str:
     if isinstance(level, float | np.floating) and is_number(level):
         return numbers.plain(float(level))
     if isinstance(level, pd.Interval):
-        low, high = _value(level.left), _value(level.right)
+        low, high = level_text(level.left), level_text(level.right)
         above = f"{'≥' if level.closed_left else '>'}{low}"
         below = f"{'≤' if level.closed_right else '<'}{high}"
         if "inf" in (low.lstrip("-"), high):

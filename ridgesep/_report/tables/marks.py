@@ -1,0 +1,122 @@
+"""The signs beside a table's counts and estimates, and their footnotes.
+
+A row without events is marked only where that leaves an effect without a maximum-likelihood
+estimate. A model may well estimate it from the other rows, and then there is nothing to say.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Literal, NamedTuple
+
+from ..._inference.settings import Shift
+from ..._inference.tabulation import Effect, Findings, Row
+from ..words.note_texts import joined
+
+NO_EVENTS, ONLY_EVENTS, NO_SUBJECTS, NO_INTERVAL, PULLED = "†", "‡", "§", "¶", "*"
+# By side: 0 is for subjects without events, and 1 for those with nothing else.
+SIGNS, _WHAT = (NO_EVENTS, ONLY_EVENTS), ("No events", "Only events")
+
+
+class Use(NamedTuple):
+    """An effect in which some subjects are compared, are the reference, or give a slope."""
+
+    role: Literal["compared", "reference", "slope"]
+    effect: Effect
+
+    def is_open(self, side: int) -> bool:
+        ends = self.effect.open_below, self.effect.open_above
+        return any(ends) if self.role == "slope" else ends[side != (self.role == "reference")]
+
+
+def has_no_interval(effect: Effect) -> bool:
+    """Whether a limit is missing beside a number, other than one that the model fixes."""
+    missing = list(map(math.isnan, effect[:3]))
+    return any(missing[1:]) and not all(missing) and not is_fixed(effect)
+
+
+def is_fixed(effect: Effect) -> bool:
+    return effect.estimate in (0, 1) and all(map(math.isnan, effect[1:4])) and not effect.lone
+
+
+def _uses(own: Findings, row: Row, side: int) -> Iterator[Use]:
+    """Those of a row's subjects, if they lack one of the outcomes."""
+    count = own.counts.get(row)
+    if not count or not count.n or not (count.lacks_events, count.lacks_others)[side]:
+        return
+    for other, effect in own.effects.items():
+        if other._replace(subgroup=tuple(p for p in other.subgroup if not p.fixed)) != row:
+            continue
+        if effect.is_reference:
+            against = (e for r, e in own.effects.items() if r[:2] == other[:2] and r != other)
+            yield from (Use("reference", e) for e in against)
+        else:
+            yield Use("slope" if isinstance(row.level, Shift) else "compared", effect)
+
+
+def _is_marked(findings: Sequence[Findings], row: Row, side: int) -> bool:
+    return any(use.is_open(side) for own in findings for use in _uses(own, row, side))
+
+
+def mark(findings: Sequence[Findings], row: Row) -> str:
+    """For the counts of a row, which these findings share."""
+    if any(not own.counts[row].n for own in findings if row in own.counts):
+        return NO_SUBJECTS
+    return "".join(sign for side, sign in enumerate(SIGNS) if _is_marked(findings, row, side))
+
+
+def explained(findings: Sequence[Findings], measure: str) -> Iterator[str]:
+    for side in (0, 1):
+        rows = {row for own in findings for row in own.counts if _is_marked([own], row, side)}
+        uses = [
+            (own, row, use) for own in findings for row in rows for use in _uses(own, row, side)
+        ]
+        opened = [(own, row, use) for own, row, use in uses if use.is_open(side)]
+        if not opened:
+            continue
+        counts = [own.counts[row] for own, row, _ in opened]
+        always = all(count.events == count.n * side for count in counts)
+        where = "" if always else " in some or all of the imputed data sets"
+        whose = [own.name for own in findings if any(own is found for found, *_ in opened)]
+        if any(own.name not in whose for own, *_ in uses):
+            where += f" (for {joined(whose)})"
+        yield lacking([use for *_, use in opened], side, measure, where)
+    if any(not count.n for own in findings for count in own.counts.values()):
+        yield f"{NO_SUBJECTS} No subjects: any estimate is an extrapolation by the model."
+    yield from no_interval(effect for own in findings for effect in own.effects.values())
+
+
+def no_interval(effects: Iterable[Effect]) -> Iterator[str]:
+    causes = [
+        "one cluster alone identifies this effect" if effect.lone else "the search did not converge"
+        for effect in effects
+        if has_no_interval(effect)
+    ]
+    if causes:
+        yield f"{NO_INTERVAL} No interval: {', or '.join(dict.fromkeys(causes))}."
+
+
+def lacking(uses: Sequence[Use], side: int, measure: str, where: str = "") -> str:
+    """The footnote on effects that maximum likelihood leaves open. Any number is a penalty's."""
+    found = [use for use in uses if not math.isnan(use.effect.estimate)]
+    roles, limits, said = {use.role for use in found}, ("lower", "upper"), []
+    # A difference has an estimate even where a risk is 0, and so has a ratio where one is 1.
+    if found and (measure == "rd" or (measure == "rr" and side)):
+        said.append(f"the penalty keeps the estimated risk {'below 1' if side else 'above 0'}.")
+        roles = set()
+    if "compared" in roles:
+        said.append(f"the estimate and the {limits[side]} limit rest on the penalty.")
+    null, way = float(measure != "rd"), -1 if side else 1
+    if any(use.role == "compared" and way * (use.effect.estimate - null) > 0 for use in found):
+        beyond, risk = ("below", "lower") if side else ("above", "higher")
+        said.append(f"an estimate {beyond} {null:g} is then no evidence of a {risk} risk.")
+    if "reference" in roles:
+        said.append(
+            f"{'where' if 'compared' in roles else 'as'} this is the reference, the estimates "
+            f"against it and their {limits[1 - side]} limits rest on the penalty."
+        )
+    if "slope" in roles:
+        said.append("an effect per unit in such a subgroup rests on the penalty.")
+    if len(found) < len(uses):
+        said.append("without a penalty there is no estimate (NE).")
+    sentences = [said[0], *(sentence[0].upper() + sentence[1:] for sentence in said[1:])]
+    return f"{SIGNS[side]} {_WHAT[side]}{where}: {' '.join(sentences)}"
