@@ -19,7 +19,7 @@ import pandas as pd
 from scipy.special import expit, logit, ndtr
 
 import ridgesep
-from ridgesep import firth_logit, ridge_logit
+from ridgesep import FirthLogit, RidgeLogit, firth_logit, ridge_logit
 
 BATCH = 25
 
@@ -109,31 +109,54 @@ def treated(rng, n, exposed, base, effect, confounding):
     return pd.DataFrame({"y": y, "x": x, "v": v, "f": f, "w": w}), logit(high) - logit(low)
 
 
+def case_control(rng, each, exposed, effect, weight):
+    """So many cases and as many controls. The outcome's rate in the population sets the weight."""
+    y = np.repeat([1, 0], each)
+    x = (rng.random(2 * each) < expit(logit(exposed) + effect * y)) * 1.0
+    v, f = rng.normal(0.4 * y), rng.permutation(2 * each) % 3
+    if not x.any():
+        return case_control(rng, each, exposed, effect, weight)
+    return pd.DataFrame({"y": y, "x": x, "v": v, "f": f, "w": np.where(y, 1, weight)}), effect
+
+
+def few(rng, clusters, size, exposed, base, effect, correlation):
+    """The factor's third level is as rare as the exposure, and lies in other clusters."""
+    frame, _ = clustered(rng, clusters, size, exposed / clusters, base, effect, correlation)
+    rank = np.argsort(np.argsort(rng.random(clusters) + frame.groupby("g").x.max().to_numpy()))[
+        frame.g
+    ]
+    return frame.assign(f=np.where(rank < exposed, 2, rank % 2)), effect
+
+
+def subgroup(rng, clusters, size, inside, base, correlation):
+    """x is the exposure, which varies between clusters, within a subgroup; v that elsewhere."""
+    frame, _ = clustered(rng, clusters, size, 0.5, base, 0.0, correlation)
+    own, exposed = frame.g < inside, frame.g % 2
+    return frame.assign(x=own * exposed, other=~own * exposed, own=own * 1), 0.0
+
+
 def survey(rng, draw, *settings) -> dict:
-    """Coverage of x's log odds ratio, and rejections of f, a factor without an effect."""
+    """Coverage and width for x's log odds ratio, and rejections of f, which has no effect."""
     frame, true = draw(rng, *settings)
     design = {"groups": frame.get("g"), "sample_weights": frame.get("w")}
-    formula = "y ~ x + v + C(f)"
-    ridge, naive = (
-        ridge_logit(formula, frame, **design),
-        firth_logit(
-            formula, frame, freq_weights=frame.w / frame.w.mean() if "w" in frame else None
-        ).fit(),
-    )
+    x = frame.drop(columns=["y", "f", "g", "w"], errors="ignore")
+    x = x.assign(f1=frame.f == 1, f2=frame.f == 2, const=1).astype(float)
+    counts = frame.w / frame.w.mean() if "w" in frame else None
     fits = {
-        "Firth": firth_logit(formula, frame, **design).fit(),
-        "ridge": ridge.fit(lam=0.25, standardize="gelman"),
-        "log-F": ridge.fit(log_f=2),
-        "naive": naive,
+        "Firth": FirthLogit(frame.y, x, **design).fit(),
+        "log-F": RidgeLogit(frame.y, x, **design).fit(log_f=2),
+        "naive": FirthLogit(frame.y, x, freq_weights=counts).fit(),
     }
-    found = {"separated": naive.separation.kind != "none"}
+    found = {}
     for name, fit in fits.items():
         lower, upper = fit.conf_int(cols="x").iloc[0]
-        pvalue = fit.lr_test("f").pvalue
-        found[f"{name} covers"] = (
-            None if np.isnan(lower) and fit.converged else lower <= true <= upper
-        )
-        found[f"{name} rejects"] = None if np.isnan(pvalue) and fit.converged else pvalue < 0.05
+        if fit.converged and np.isnan(lower):  # One cluster alone identifies x.
+            found[f"{name} covers"] = None
+        else:
+            found |= {f"{name} covers": lower <= true <= upper, f"{name} width": upper - lower}
+        if name != "naive":
+            pvalue = fit.lr_test(["f1", "f2"]).pvalue
+            found[f"{name} rejects"] = None if np.isnan(pvalue) and fit.converged else pvalue < 0.05
     found["no interval"] = found["Firth covers"] is None
     return found | {"failed": not all(fit.converged for fit in fits.values())}
 
@@ -192,6 +215,19 @@ STUDIES = {
             "200 sampled in 25 clusters, OR 2": (sampled, 200, 0.2, 0.06, 0.69, 4, 25),
             "120 with treatment weights, OR 0.2": (treated, 120, 0.2, 0.12, -1.61, 0.7),
             "300 with treatment weights, OR 1": (treated, 300, 0.1, 0.07, 0.0, 1.0),
+            "50 cases, 50 controls of weight 1,000, 2% exposed, OR 4": (
+                case_control,
+                50,
+                0.02,
+                1.39,
+                1000,
+            ),
+            "100 cases, 100 controls of weight 10, OR 4": (case_control, 100, 0.1, 1.39, 10),
+            "2 of 40 clusters exposed, OR 1": (few, 40, 10, 2, 0.3, 0.0, 0.25),
+            "A subgroup of 4 of 40 clusters, OR 1": (subgroup, 40, 10, 4, 0.3, 0.25),
+            "4 of 40 exposed, risk 5%, OR 2": (few, 40, 10, 4, 0.05, 0.69, 0.25),
+            "6 of 12 exposed, risk 4%, OR 1": (clustered, 12, 25, 0.5, 0.04, 0.0, 0.25),
+            "20 clusters that do not differ, OR 2": (clustered, 20, 10, 0.5, 0.2, 0.69, 0.0),
         },
     ),
 }
@@ -209,7 +245,7 @@ def batch(study: str, design: str, seed: int, first: int) -> list[dict]:
             if "single value" not in str(error):
                 raise
             found = {"refused": True}
-        rows.append({key: None if value is None else int(value) for key, value in found.items()})
+        rows.append({key: None if value is None else float(value) for key, value in found.items()})
     return rows
 
 
@@ -238,10 +274,15 @@ def main() -> None:
                 if options.cache:
                     with options.cache.open("a") as file:
                         print(json.dumps([key, done[key]]), file=file)
-            table[design] = (
-                100 * pd.DataFrame([r for key in keys for r in done[key]], dtype=float).mean()
-            )
-        print(f"{study}, in percent\n{pd.DataFrame(table).T.round(1).to_string()}", flush=True)
+            found = pd.DataFrame([r for key in keys for r in done[key]], dtype=float)
+            table[design] = 100 * found.mean()
+            table[design].update(found.filter(like="width").median())
+            table[design].update(found.filter(like="RMSE").mean() ** 0.5)
+        print(
+            f"{study}: percentages, and median "
+            f"widths\n{pd.DataFrame(table).T.round(2).to_string()}",
+            flush=True,
+        )
 
 
 if __name__ == "__main__":

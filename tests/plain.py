@@ -190,3 +190,14 @@ def design_effect(x, y, w, groups, beta, penalty, contrast):
         jackknife += (contrast @ np.linalg.solve(rest, x[own].T @ (w * (y - p))[own])) ** 2
     floor = contrast @ v @ information(beta, x, w**2) @ v @ contrast
     return jackknife, floor, contrast @ v @ h @ v @ contrast
+
+
+def cluster_freedom(x, w, groups, beta, penalty, contrast):
+    """The jackknife's degrees of freedom, through the whole G × G matrix."""
+    w = w / w.mean()
+    h = information(beta, x, w)
+    each = [information(beta, x[groups == g], w[groups == g]) for g in set(groups)]
+    t = np.array([np.linalg.solve(h + np.diag(penalty) - own, contrast) for own in each])
+    m = np.array([own @ row for own, row in zip(each, t, strict=True)])
+    omega = np.diag((t * m).sum(axis=1)) - m @ np.linalg.solve(h, m.T)
+    return np.trace(omega) ** 2 / np.trace(omega @ omega)

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 from .._design.problems.design import Design
 from .._numerics.objectives.binomial import moments
-from .._numerics.profile.design_effects import Members, sandwich
+from .._numerics.profile.jackknife import Members, sandwich
 from .estimate import Estimate
 from .notes import Note
 
@@ -20,30 +20,49 @@ def with_design_effects(estimate: Estimate) -> Estimate:
         return estimate
     sample, inverse = mixture.central.objective.sample, estimate.inner_covariance
     eta = sample.predictor(mixture.central.maximum.beta)[0]
-    found = sandwich(sample.x, expit(eta), moments(eta).variance, inverse, _members(design))
+    clustered = study.groups is not None
+    found = sandwich(
+        sample.x, expit(eta), moments(eta).variance, inverse, _members(design), clustered
+    )
     units = "subjects" if study.groups is None else f"{found.clusters:,.0f} clusters"
-    notes = [Note("design effects", units=units, df=round(found.df, 1))]
+    notes = [
+        Note(
+            "design effects", units=units, df="at most " * clustered + f"{round(found.df, 1):,.12g}"
+        )
+    ]
+    notes += [Note("outcome weights", factor=np.exp(-design.tilt))] * bool(design.tilt)
     notes += [Note("weighted")] * (study.weights is not None)
-    notes += [Note("effective size")] * (study.weights is not None and study.groups is not None)
+    notes += [Note("effective size")] * (study.weights is not None and clustered)
     notes += [Note("few clusters", clusters=found.clusters)] * (found.clusters < _FEW_CLUSTERS)
-    if len(lone := np.flatnonzero(found.unidentified(mixture.basis))):
-        notes.append(Note("one cluster", lone))
+    lone, absent = found.unidentified(mixture.basis), estimate.open(np.eye(len(inverse)))
+    notes += [Note("one cluster", np.flatnonzero(lone))] * bool(lone.any())
+    notes += [Note("no design effect", np.flatnonzero(absent))] * bool(absent.any())
+    df = np.where(lone | absent, np.inf, found.stretch(mixture.basis)[:, 0, 1])
+    if few := [
+        j
+        for j in np.flatnonzero(df < min(found.df / 2, _FEW_CLUSTERS - 1))
+        if j != design.problem.intercept
+    ]:
+        notes.append(
+            Note("rests on few", few, least=round(df[few].min() + 1), clusters=found.clusters)
+        )
     return replace(
         estimate, mixture=replace(mixture, effects=found), notes=(*notes, *estimate.notes)
     )
 
 
 def _members(design: Design) -> Members:
+    """Those of one row and outcome are equal. Without groups, each subject is a cluster."""
     data = design.data
-    events, trials = data.events * data.weights, data.trials * data.weights
-    if data.study.groups is not None:
-        cluster = np.unique(data.study.groups, return_inverse=True)[1]
-        copies = np.ones(cluster.max() + 1)
-        return Members(design.group, cluster, events, trials, data.sampling, copies)
-    # Each subject is a cluster, and those of one row and outcome are equal.
-    counts = np.column_stack([trials - events, events])
-    row, outcome = np.nonzero(counts > 0)
-    each, one = np.arange(len(row)), np.ones(len(row))
-    return Members(
-        design.group[row], each, outcome * one, one, data.sampling[row], counts[row, outcome]
+    counts = np.array([data.trials - data.events, data.events]) * data.weights
+    outcome, row = np.nonzero(counts)
+    weight, trials = (
+        np.broadcast_to(design.sampling, counts.shape)[outcome, row],
+        counts[outcome, row],
     )
+    if data.study.groups is None:
+        cluster, copies, trials = np.arange(len(row)), trials, np.ones(len(row))
+    else:
+        cluster = np.unique(data.study.groups, return_inverse=True)[1][row]
+        copies = np.ones(cluster.max() + 1)
+    return Members(design.group[row], cluster, outcome * trials, trials, weight, copies)

@@ -207,7 +207,7 @@ def _averages(
     labels = [line.label for line in lines]
     limits, pvalues = profiler.limits(functions, labels, alpha, keys, unsettled)[0], point * np.nan
     if measure != "risk":
-        pvalues = profiler.pvalues(functions, labels, np.zeros(len(lines)), keys)
+        pvalues = profiler.pvalues(functions, labels, np.zeros(len(lines)), keys, unsettled)
     point[unsettled] = np.nan
     return np.column_stack(
         [point, _FROM_SEARCH_SCALE[measure](limits), pvalues, profiler.lone(functions)]

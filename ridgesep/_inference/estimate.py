@@ -108,7 +108,10 @@ class Estimate:
 
     def predictor(self) -> Array:
         """The linear predictor of each row of the data."""
-        return self.design.problem.sample.predictor(self.working[None])[0, self.design.group]
+        return (
+            self.design.problem.sample.predictor(self.working[None])[0, self.design.group]
+            + self.design.tilt
+        )
 
     def open(self, contrasts: Array) -> Array:
         """Which contrasts have no estimate."""

@@ -93,7 +93,14 @@ def _penalty_notes(estimate: Estimate, tuning: Tuning) -> Iterator[Note]:
     elif len(absent):
         yield Note("no estimate", absent)
     if tuning.boundary and not estimate.vanished:
-        remedy = " Extend grid= to look further." * tuning.naive
+        low, high = (
+            (tuning.lam / 10, tuning.lam * 1e3)
+            if tuning.boundary == "upper"
+            else (tuning.lam / 1e3, tuning.lam * 10)
+        )
+        remedy = (
+            f" To look further, give grid=np.geomspace({low:.3g}, {high:.3g}, 100)." * tuning.naive
+        )
         yield Note("edge", side=tuning.boundary, lam=tuning.lam, remedy=remedy)
 
 

@@ -56,7 +56,8 @@ def hypotheses(design: Design, variable: Variable) -> dict[str, Array]:
     if len(spans.get("nonlinear", ())) == len(spans[""]):
         # The model holds no straight line, as with log(x) alone, so this would test any effect.
         spans.pop("nonlinear", None)
-    return {part: rows for part, rows in spans.items() if len(rows)}
+    testable = {part: rows for part, rows in spans.items() if len(design.problem.identified(rows))}
+    return testable or {part: rows for part, rows in spans.items() if len(rows) and not part}
 
 
 def _span(rows: Array, noise: float) -> Array:

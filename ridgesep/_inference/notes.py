@@ -21,6 +21,8 @@ class Note:
 def design_notes(design: Design) -> Iterator[Note]:
     """What holds of the data and the model, whatever the method."""
     data, problem = design.data, design.problem
+    if gaps := data.dropped.gaps:
+        yield Note("gaps", listed=", ".join(f"{name} ({count:,})" for name, count in gaps.items()))
     if (data.weights % 1).any():
         yield Note("fractions")
     if len(dependent := problem.redundant()):
@@ -33,8 +35,8 @@ def design_notes(design: Design) -> Iterator[Note]:
         yield Note("basis", splines=splines)
     if problem.intercept is None:
         yield Note("no intercept")
-    else:
-        yield Note("baseline", name=data.names[problem.intercept])
+    if constants := design.variables.constants():
+        yield Note("constants", listed="; ".join(constants))
 
 
 def _codes_as_numbers(data: Data) -> list[str]:

@@ -32,6 +32,11 @@ ONE_CLUSTER = (
     "level occurs in one cluster only. Merge such levels, or take the factor out."
 )
 
+NO_DESIGN_EFFECT = (
+    "There is no interval or p-value for {terms}: what has no estimate has no design effect. Use "
+    "firth_logit, or a prior such as log_f=1."
+)
+
 
 class Profiler:
     """Contrasts are rows on the data's own scale; a middle axis may run over the data sets.
@@ -72,6 +77,16 @@ class Profiler:
                     ) @ mixture.basis
                 found |= mixture.effects.unidentified(gradients)
         return found
+
+    def _withheld(self, contrasts: Array, opened: Array | None = None) -> Array:
+        """For each quantity why the design allows it no interval, or an empty text."""
+        reasons = np.full(len(contrasts), "", dtype=object)
+        if not self.mixtures[0].effects.plain:
+            if opened is None:
+                opened = self.absent(contrasts[:, 0] if contrasts.ndim == 3 else contrasts)
+            reasons[opened] = NO_DESIGN_EFFECT
+            reasons[self.lone(contrasts)] = ONE_CLUSTER
+        return reasons
 
     def fitted(self, contrasts: Array) -> Array:
         """The values at the fit: ±inf or NaN where an unpenalized contrast has no estimate."""
@@ -133,10 +148,18 @@ class Profiler:
             found[confirmed], todo = saved[confirmed], todo & ~confirmed
             announce_limits(self.mixtures, int(todo.sum()))
             found[todo] = np.column_stack(search.limits(self.mixtures, both[rows[todo]], alpha))
+            if opened is not None and not self.mixtures[0].effects.plain:
+                # A design effect can put a risk's limit on its bound, where the search gets lost.
+                found[self._reach_the_bound(both[rows], np.isnan(found[:, 0]), alpha)] = np.inf, 0.0
             return sign[rows] * found[:, 0], found[:, 1]
 
-        sign, lone = np.repeat([-1.0, 1.0], len(contrasts)), np.tile(self.lone(contrasts), 2)
-        value, spread = self._recall("confidence limit", wanted, [*labels, *labels], compute, lone)
+        sign, withheld = (
+            np.repeat([-1.0, 1.0], len(contrasts)),
+            np.tile(self._withheld(contrasts, opened), 2),
+        )
+        value, spread = self._recall(
+            "confidence limit", wanted, [*labels, *labels], compute, withheld
+        )
         return value.reshape(2, -1).T, spread.reshape(2, -1).T
 
     def _reach_the_bound(self, functions: Array, opened: Array, alpha: float) -> Array:
@@ -144,12 +167,17 @@ class Profiler:
         found = opened.copy()
         if opened.any():
             level = np.full(opened.sum(), _AT_THE_BOUND)
-            tail = search.tails([self._first.limiting], functions[opened], level)[0]
+            tail = search.tails([e.limiting for e in self.estimates], functions[opened], level)[0]
             found[opened] = np.where(np.signbit(tail), -tail, 1 - tail) > alpha / 2
         return found
 
     def tails(
-        self, contrasts: Array, labels: Sequence[Any], level: Array, names: Sequence[str] = ()
+        self,
+        contrasts: Array,
+        labels: Sequence[Any],
+        level: Array,
+        names: Sequence[str] = (),
+        opened: Array | None = None,
     ) -> tuple[Array, Array]:
         """As ``_numerics.profile.tails``."""
 
@@ -158,12 +186,19 @@ class Profiler:
 
         names = names or list(map(digest, contrasts))
         wanted = [("tail", float(z), name) for z, name in zip(level, names, strict=True)]
-        return self._recall("profile (p-value)", wanted, labels, compute, self.lone(contrasts))
+        return self._recall(
+            "profile (p-value)", wanted, labels, compute, self._withheld(contrasts, opened)
+        )
 
     def pvalues(
-        self, contrasts: Array, labels: Sequence[Any], level: Array, names: Sequence[str] = ()
+        self,
+        contrasts: Array,
+        labels: Sequence[Any],
+        level: Array,
+        names: Sequence[str] = (),
+        opened: Array | None = None,
     ) -> Array:
-        return np.minimum(2 * np.abs(self.tails(contrasts, labels, level, names)[0]), 1.0)
+        return np.minimum(2 * np.abs(self.tails(contrasts, labels, level, names, opened)[0]), 1.0)
 
     def table(self, contrasts: Array, labels: Sequence[Any], alpha: float, level: Array) -> Array:
         """Estimate, lower limit, upper limit and p-value of each contrast less its ``level``."""
@@ -190,8 +225,8 @@ class Profiler:
             rows = contrasts[:, 0] if (contrasts == contrasts[:, :1]).all() else contrasts
             if not (p := float(self.pvalues(rows, [label], np.zeros(1))[0])) <= _SMALLEST_P:
                 return float(chdtri(1, p)), p
-        lone = np.array([self.lone(contrasts).any()])
-        found = self._recall("test", [("test", 0.0, digest(contrasts))], [label], compute, lone)
+        withheld = np.sort(self._withheld(contrasts))[-1:]
+        found = self._recall("test", [("test", 0.0, digest(contrasts))], [label], compute, withheld)
         return float(found[0][0]), float(found[1][0])
 
     def confirm_saved(self) -> None:
@@ -213,12 +248,12 @@ class Profiler:
         wanted: list[Key],
         labels: Sequence[Any],
         compute: Callable[[Array], tuple[Array, Array]],
-        lone: Array | None = None,
+        withheld: Array | None = None,
     ) -> tuple[Array, Array]:
         """Look up the pairs by key, and compute each distinct unknown one once."""
-        lone = np.zeros(len(wanted), dtype=bool) if lone is None else lone
+        withheld = np.full(len(wanted), "", dtype=object) if withheld is None else withheld
         known, blank = self.memory.known, (np.nan, np.nan)
-        new = {key: k for k, key in enumerate(wanted) if key not in known and not lone[k]}
+        new = {key: k for k, key in enumerate(wanted) if key not in known and not withheld[k]}
         found = dict.fromkeys(new, blank)
         if new and all(estimate.converged for estimate in self.estimates):
             with self.watch():
@@ -230,9 +265,9 @@ class Profiler:
         def named(marked: Array) -> str:
             return listing(dict.fromkeys(labels[k] for k in np.flatnonzero(marked).tolist()))
 
-        if lone.any():
-            warn(ONE_CLUSTER.format(terms=named(lone)), DataWarning)
-        if (failed := np.isnan(table[:, 0]) & ~lone).any():
+        for reason in filter(None, dict.fromkeys(withheld)):
+            warn(reason.format(terms=named(withheld == reason)), DataWarning)
+        if (failed := np.isnan(table[:, 0]) & (withheld == "")).any():
             self.failed, advice = True, self._first.design.problem.advice()
             if not self._first.mixture.effects.plain and self._first.tuning is None:
                 advice = "A few clusters or weights may put it too far out: use a prior, log_f=1."

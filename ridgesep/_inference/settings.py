@@ -12,7 +12,7 @@ from .._design.frames.headers import matches
 from .._design.problems.design import Design
 from .._design.variables.description import Variable
 from .._design.variables.subjects import Subjects, quantiles
-from .._messages import is_number, listing
+from .._messages import counted, is_number, listing
 from .._numerics.arrays import Array
 from .._warnings import DataWarning, warn
 
@@ -49,29 +49,36 @@ class Populations:
     ) -> None:
         """With ``moved`` the subjects keep their own values of a number, so ``data`` needs them."""
         self.designs = designs
-        variables = designs[0].variables
-        self.variable = variables.require(name, "variable=")
+        self.variable = designs[0].variables.require(name, "variable=")
         self.by = _read_by(designs[0], self.variable, by, data is not None)
-        fixed = [n for n, values in self.by.items() if values is not None]
-        others = [n for n in self.by if variables.get(n) is None]
-        self.subjects = [Subjects.fitted(design.data) for design in designs]
-        if data is not None:
-            own = self.variable.kind == "number" or moved
-            absent = own and hasattr(data, "columns")
-            absent = absent and not all(
-                matches(n, pd.Index(data.columns)) for n in self.variable.inputs
-            )
-            replaced = fixed + [self.variable.name] * (not own or (absent and not moved))
-            self.subjects = [
-                Subjects.given(
-                    d.data, data, [d.variables.require(n, "by=") for n in replaced], others
-                )
-                for d in designs
-            ]
-            self._observed = not absent
-        else:
-            self._observed = True
         self._known: dict[Any, list[Subjects]] = {}
+        self._observed = True
+        if data is None:
+            self.subjects = [Subjects.fitted(design.data) for design in designs]
+            return
+        frames = (
+            data
+            if isinstance(data, list | tuple) and all(hasattr(f, "columns") for f in data)
+            else [data] * len(designs)
+        )
+        if len(frames) != len(designs):
+            raise ValueError(
+                f"data= lists {counted(len(frames), 'frame')} for {counted(len(designs), 'fit')}. "
+                f"Give one frame for all, or one for each."
+            )
+        self.subjects = [self._given(*pair, moved) for pair in zip(designs, frames, strict=True)]
+
+    def _given(self, design: Design, data: Any, moved: bool) -> Subjects:
+        variable, variables = self.variable, design.variables
+        replaced = [name for name, values in self.by.items() if values is not None]
+        if variable.kind == "number" and hasattr(data, "columns"):
+            self._observed &= all(matches(n, pd.Index(data.columns)) for n in variable.inputs)
+        needed = moved or variable.name in self.by or (variable.kind == "number" and self._observed)
+        replaced += [variable.name] * (not needed)
+        others = [name for name in self.by if variables.get(name) is None]
+        return Subjects.given(
+            design.data, data, [variables.require(n, "by=") for n in replaced], others
+        )
 
     def quantiles(self, shares: Array) -> list[float]:
         """Those of the variable, which is a number, over all data sets."""
@@ -200,10 +207,10 @@ def _read_by(design: Design, own: Variable, by: By, new: bool) -> dict[str, list
                     values is None
                 )
                 raise ValueError(f"{error}{remedy}") from None
-            if variable is own or variable.name in found:
+            if (variable is own and values is not None) or variable.name in found:
                 raise ValueError(
-                    f"by= names {variable.name!r}, which is the variable itself or is named twice. "
-                    "Name another variable, and choose this one's values with at=."
+                    f"by= names {variable.name!r}, which is named twice, or is the variable itself "
+                    f"with values. Name it once, and choose the variable's own values with at=."
                 )
             found[variable.name] = None if values is None else _checked(variable, values, "by=")
     return found

@@ -124,3 +124,10 @@ def interpolation(nodes: Array, at: Array, order: int) -> Array:
     matrix = np.zeros((len(at), len(nodes)))
     np.put_along_axis(matrix, near, factors.prod(axis=2), axis=1)
     return matrix
+
+
+def whitening(matrix: Array) -> Array:
+    """W with W'MW = I, on the directions in which M is not zero."""
+    values, vectors = np.linalg.eigh(matrix)
+    kept = values > 1e-13 * values[-1]
+    return vectors[:, kept] / np.sqrt(values[kept])

@@ -62,11 +62,12 @@ def tune(
         "n_one_outcome": int(((events == 0) | (events == 1)).sum()),
         "n_at_bound": int(np.isin(draws, (LOWEST, HIGHEST)).sum()),
     }
-    note = (
-        "Of the {n_boot:,} resamples, {n_lost_column:,} lost a column (such as a rare exposure), "
-        "{n_one_outcome:,} had only one outcome and {n_at_bound:,} put lambda at a bound (1e-06 or "
-        "20); all are kept."
-    )
+    oddities = {
+        "n_lost_column": "lost a column (such as a rare exposure)",
+        "n_one_outcome": "had only one outcome",
+        "n_at_bound": "put lambda at a bound (1e-06 or 20)",
+    }
+    odd = ", ".join(f"{details[key]:,} {text}" for key, text in oddities.items() if details[key])
     if np.isnan(draws).all():
         raise ValueError(f"Firth's fit failed in every resample. {problem.advice()}")
 
@@ -80,7 +81,7 @@ def tune(
         penalty,
         "B (bootstrap MSE)",
         facts=(("Resamples", f"{n_boot:,}"), ("Seed", str(seed))),
-        notes=(*target.notes, note.format(**details)),
+        notes=(*target.notes, *[f"Of the {n_boot:,} resamples, {odd}; all are kept."] * bool(odd)),
         draws=draws,
         boundary=bound_reached(draws),
         criterion="Mean squared error at Firth's estimate",

@@ -222,10 +222,10 @@ def test_unlike_results_are_not_pooled(data):
 @pytest.mark.parametrize(
     "term",
     [
-        "I(EH - EH.mean())",
-        "I(EH > np.median(EH))",
+        "I(EH.rank())",
+        "I(EH > EH.mode()[0] + EH.size / 99)",
         "C(pd.qcut(EH, 3, labels=False))",
-        "offset(EH / EH.max())",
+        "offset(EH.rank() / 79)",
     ],
 )
 def test_a_term_that_depends_on_other_rows_is_refused_for_new_ones(data, term):
@@ -239,6 +239,9 @@ def test_a_term_that_depends_on_other_rows_is_refused_for_new_ones(data, term):
     "term",
     [
         "standardize(EH)",
+        "I(EH - EH.mean())",
+        "I(EH > np.median(EH))",
+        "ns(np.log(EH) - np.log(EH).mean(), 2)",
         "bs(EH, df=4)",
         "pd.cut(EH, [0, 1, 2, 4, 9])",
         "C(pd.cut(EH, [0, 2, 4, 9]))",

@@ -6,12 +6,21 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
-from cases import FULL, REFERENCE, arrays, fit, imputed, numbers, random_frame
+from cases import FULL, REFERENCE, arrays, fit, imputed, numbers, random_frame, table
 from pytest import approx
+from scipy.optimize import minimize_scalar
 from scipy.special import expit
 from scipy.stats import f, t
 
-from ridgesep import DataWarning, FirthLogit, detect_separation, firth_logit, pool, ridge_logit
+from ridgesep import (
+    DataWarning,
+    FirthLogit,
+    SeparationWarning,
+    detect_separation,
+    firth_logit,
+    pool,
+    ridge_logit,
+)
 
 BOTH = {"groups": "g", "sample_weights": "w"}
 
@@ -24,8 +33,11 @@ def data(data):
 def test_check_points(data):
     weighted = numbers(fit("FC", FULL, data, sample_weights="w"))[1]
     assert weighted == approx([3.189433, 0.623392, 9.713577, 0.010875], abs=1e-4)
-    clustered = numbers(fit("FC", FULL, data, groups="g"))[3]
-    assert clustered == approx([-2.604164, -5.341634, -0.701835, 0.008885], abs=1e-4)
+    clustered = numbers(fit("FC", FULL, data, groups="g"))
+    assert clustered[3] == approx([-2.604164, -5.496842, -0.627280, 0.012860], abs=1e-4)
+    assert clustered[1] == approx([2.929273, 0.320434, 9.136862, 0.028392], abs=1e-4)
+    mixture = fit("FC", FULL, data, groups="g")._estimate.mixture
+    assert mixture.effects.stretch(mixture.basis)[[3, 1], 0, 1] == approx([6.939, 5.323], abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -53,6 +65,7 @@ def test_ridge_agrees_with_the_plain_recipe(seed):
     groups = rng.integers(0, 14, 60) if seed % 2 == 0 else None
     options = {"lam": 0.4, "standardize": "none"}
     result = fit(options, "y ~ a + b + c", frame, sample_weights=w, groups=groups)
+    clustered = groups is not None
     groups, w = np.arange(60) if groups is None else groups, w / w.mean()
     penalty, df = plain.precision(x, 0.4, "none"), len(set(groups)) - 1
     top, beta = plain.ridge(x, y, penalty, w)
@@ -61,10 +74,17 @@ def test_ridge_agrees_with_the_plain_recipe(seed):
         jackknife, floor, implied = plain.design_effect(x, y, w, groups, beta, penalty, contrast)
         return max(jackknife, floor) / implied
 
+    def critical(contrast):
+        """The signed root at a 95% limit, and the p-value of a root."""
+        *both, implied = plain.design_effect(x, y, w, groups, beta, penalty, contrast)
+        own = plain.cluster_freedom(x, w, groups, beta, penalty, contrast) if clustered else df
+        size, dfs = np.sqrt(np.array(both) / implied), [own, df]
+        return (t.isf(0.025, dfs) * size).max(), lambda root: 2 * t.sf(root / size, dfs).max()
+
     c = np.array([0, 1, 0, -1.0])
     _, lower, upper, p = result.contrast(c).to_numpy()[0, :4]
     drops = [top - plain.ridge(x, y, penalty, w, contrast=c, level=z)[0] for z in (lower, upper, 0)]
-    assert 2 * t.sf(np.sqrt(2 * np.array(drops) / effect(c)), df) == approx([0.05, 0.05, p])
+    assert [critical(c)[1](np.sqrt(2 * drop)) for drop in drops] == approx([0.05, 0.05, p])
     variance = np.diag(np.linalg.inv(plain.information(beta, x, w) + np.diag(penalty)))
     assert list(result.bse**2) == approx(variance * list(map(effect, np.eye(4))))
     assert np.linalg.eigvalsh(result.cov_params())[0] > 0
@@ -84,10 +104,10 @@ def test_ridge_agrees_with_the_plain_recipe(seed):
     found = result.effects("a", measure="rd").iloc[1]
     drop = top - plain.curved_maximum(objective, difference, found.upper, [beta])
     assert found.estimate == approx(difference(beta))
-    assert np.sqrt(2 * drop / effect(gradient)) == approx(t.isf(0.025, df), rel=1e-5)
+    assert np.sqrt(2 * drop) == approx(critical(gradient)[0], rel=1e-5)
     margins = result.get_margeff(dummy=True)
     spread = gradient @ np.linalg.solve(plain.information(beta, x, w) + np.diag(penalty), gradient)
-    half = t.isf(0.025, df) * np.sqrt(spread * effect(gradient))
+    half = critical(gradient)[0] * np.sqrt(spread)
     assert margins.conf_int()[0] == approx(found.estimate + np.array([-half, half]), rel=1e-5)
 
 
@@ -132,7 +152,7 @@ def test_the_summary_describes_the_design(data):
         f"Effective size: {w.sum() ** 2 / (w**2).sum():.1f}",
         "30 of 76 subjects",
         "3 (2 missing, 1 weight 0)",
-        "t on 9 df",
+        "t on at most 9 df",
         "taken as known",
     ):
         assert part in text
@@ -142,7 +162,7 @@ def test_pooling_averages_the_rescaled_profiles():
     fits = [fit("FC", FULL, frame, groups=np.arange(79) % 12) for frame in imputed()[:3]]
     upper = pool(fits).conf_int().loc["EH", 1]
     assert np.mean([result.profile("EH", [upper]).cdf[0] for result in fits]) == approx(0.975)
-    with pytest.raises(ValueError, match="design options"):
+    with pytest.raises(ValueError, match="has the options"):
         pool([fits[0], fit("FC", FULL, imputed()[1])])
 
 
@@ -150,9 +170,9 @@ def test_pooling_averages_the_rescaled_profiles():
 def test_a_term_that_one_cluster_identifies_has_no_interval(data, method):
     result = fit(method, FULL + " + I(g == 3)", data, groups="g")
     with pytest.warns(DataWarning, match="one cluster alone"):
-        table, text = result.summary_frame(), " ".join(str(result.summary()).split())
-    assert list(table.index[table.isna().any(axis=1)]) == ["I(g == 3)[T.True]"]
-    assert list(result.bse.isna()) == list(table.lower.isna())
+        frame, text = result.summary_frame(), " ".join(str(result.summary()).split())
+    assert list(frame.index[frame.isna().any(axis=1)]) == ["I(g == 3)[T.True]"]
+    assert list(result.bse.isna()) == list(frame.lower.isna())
     assert "one cluster alone identifies" in text
     assert result.converged
     with pytest.warns(DataWarning, match="one cluster alone"):
@@ -208,3 +228,79 @@ def test_fractional_frequency_weights_are_rounded_and_questioned(data):
     text = " ".join(str(fit("FC", FULL, data, freq_weights=data.EH / 0.7).summary()).split())
     assert "of 187.5 subjects" in text
     assert "use sample_weights=" in text
+
+
+W = table((1, 40, 10), (0, 60, 90))
+
+
+@pytest.mark.parametrize("weight", [10, 1000, 0.01])
+def test_weights_that_depend_on_the_outcome(weight):
+    w = np.where(W.y, 1, weight)
+    result = fit("FC", "y ~ x", W, sample_weights=w)
+    assert np.exp(numbers(result)[1, :3]) == approx([5.769776, 2.776531, 12.966497], rel=1e-5)
+    # Risks are the population's: each cell's odds are Firth's, over the controls' weight.
+    odds = np.array([60.5 / 90.5, 40.5 / 10.5]) / weight
+    assert list(result.risks("x").estimate) == approx(odds / (1 + odds))
+    assert list(result.fittedvalues) == approx(list(result.predict(W)))
+    assert list(result.fittedvalues) == approx((odds / (1 + odds))[W.x])
+    assert f"weights are {weight:.3g} times the events'" in " ".join(str(result.summary()).split())
+    assert "case-control" not in str(result.risks("x"))
+
+
+def test_other_weights_are_fitted_as_they_are():
+    assert "offset" not in str(fit("FC", "y ~ x", W, sample_weights=1 + 9 * W.x).summary())
+
+
+def two_of_forty(seed):
+    rng, g = np.random.default_rng(seed), np.arange(400) // 10
+    y = rng.logistic(size=400) < -0.8 + rng.normal(size=40)[g]
+    return pd.DataFrame({"y": y * 1, "x": (g < 2) * 1, "z": g % 2, "g": g})
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_limit_on_one_degree_of_freedom_is_found_however_far_out(seed):
+    """With one binary covariate Firth's objective is that of half an added event and non-event."""
+    frame = two_of_forty(seed)
+    result = fit("FC", "y ~ x", frame, groups="g")
+    x, y, beta = (
+        np.column_stack([np.ones(400), frame.x]),
+        frame.y.to_numpy(),
+        result.params.to_numpy(),
+    )
+    recipe = np.ones(400), frame.g.to_numpy(), beta, np.zeros(2), np.array([0, 1.0])
+    *both, implied = plain.design_effect(x, y, *recipe)
+    root = (
+        t.isf(0.025, [plain.cluster_freedom(x, *recipe), 39]) * np.sqrt(both) / implied**0.5
+    ).max()
+    cells, outcomes = np.array([[1, 0], [1, 0], [1, 1], [1, 1]]), np.array([0, 1, 0, 1])
+    counts = np.bincount(2 * frame.x + frame.y, minlength=4) + 0.5
+
+    def value(intercept, slope):
+        return plain.loglike([intercept, slope], cells, outcomes, counts)
+
+    for limit in result.conf_int().loc["x"]:
+        best = minimize_scalar(lambda a, z=limit: -value(a, z))
+        assert 2 * (value(*beta) + best.fun) == approx(root**2, rel=1e-4)
+    assert "'x' may rest on as few as 2 of the 40 clusters" in " ".join(
+        str(result.summary()).split()
+    )
+    assert "as few as" not in " ".join(str(fit("FC", "y ~ z", frame, groups="g").summary()).split())
+    assert result.effects("x", measure="rd").iloc[1].notna().all()
+
+
+@pytest.mark.parametrize("shift", [0, 5, 50])
+def test_a_term_with_no_estimate_has_no_design_effect(shift):
+    i = np.arange(50)
+    frame = pd.DataFrame({"t": (i >= 40) * 1, "y": ((i >= 40) | (i % 3 == 0)) * 1})
+    frame["x"] = np.random.default_rng(0).normal(size=50).round(1) + shift
+    with pytest.warns(SeparationWarning):
+        result = fit(
+            {"lam": 0},
+            "y ~ t * x",
+            frame,
+            sample_weights=np.random.default_rng(1).choice([1, 10], 50),
+        )
+    with pytest.warns(DataWarning, match="no design effect"):
+        assert result.effects("t", by={"x": shift}).iloc[1, -4:].isna().all()
+    assert np.isfinite(result.conf_int(cols="x")).all(axis=None)
+    assert result.converged

@@ -187,7 +187,7 @@ def test_a_term_that_depends_on_other_rows_keeps_its_fitted_meaning(data):
     centred, same = (fit("FC", f"HG ~ NV + {term}", data) for term in ("I(EH - EH.mean())", "EH"))
     assert row(centred.risks("EH", at=1)) == approx(row(same.risks("EH", at=1)))
     with pytest.raises(ValueError, match="depends on the other rows"):
-        fit("FC", "HG ~ NV + I((EH - EH.mean())**2)", data).risks("EH")
+        fit("FC", "HG ~ NV + I(EH.rank())", data).risks("EH")
 
 
 def test_an_offset_that_reads_the_variable_moves_with_it(data):
@@ -240,7 +240,7 @@ def test_pooled_effects_average_each_data_set_over_its_own_rows():
         ("treatment", {}, "depends on 'site'. Give by='site'"),
         ("site", {"at": ["Ohio"]}, "'Ohio', which is not one of its levels. Choose from 'Case"),
         ("site", {"ref": 1}, "ref= gives 'site' the value 1"),
-        ("site", {"by": "site"}, "the variable itself"),
+        ("site", {"by": {"site": "Indiana"}}, "the variable itself"),
         ("site", {"by": "sex"}, "pass the frame as data="),
         ("site", {"by": {"treatment": "aspirin"}}, "Choose from 'indomethacin'"),
         ("site", {"per": 2}, "cannot serve a factor"),

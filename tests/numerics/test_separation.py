@@ -154,8 +154,9 @@ def test_a_wrong_linear_program_is_not_believed(weight, monkeypatch):
     monkeypatch.setattr(separation, "_overlapping", lambda a: (np.zeros(len(a), bool), 0 * a[0]))
     assert diagnose(*arrays(H)) == plain.separation(*arrays(H))
     wrong_in.add("highs-ipm")
-    found = diagnose(*arrays(H))
-    assert (found.kind, found.terms) == ("undecided", [])
+    assert detect_separation("y ~ .", H).kind == "undecided"
+    with pytest.raises(ValueError, match="no answer that it could prove"):
+        ridge_logit("y ~ .", H).fit(lam=0)
 
 
 def test_the_diagnosis_pickles():

@@ -149,12 +149,15 @@ def test_format_1_still_opens(data):
 
 def test_format_2_still_opens(data):
     """The file holds a pickled dict of three results, each saved after its summary."""
-    results = pickle.loads((REFERENCE / "saved_format2.pickle").read_bytes())
+    with pytest.warns(RidgesepWarning, match="disagrees with the saved") as caught:
+        results = pickle.loads((REFERENCE / "saved_format2.pickle").read_bytes())
+    # Clustered intervals have been corrected since.
+    assert "EH was -5.34163 and is -5.49684" in str(caught[0].message)
     assert numbers(results["log-F"])[1] == approx(
         [1.841994, 0.724885, 3.096021, 0.001208], abs=1e-4
     )
     assert numbers(results["clusters"])[3] == approx(
-        [-2.604164, -5.341634, -0.701835, 0.008885], abs=1e-4
+        [-2.604164, -5.496842, -0.627280, 0.012860], abs=1e-4
     )
     refitted = pool([fit({"n_boot": 20}, FULL, frame) for frame in imputed()[:2]])
     assert numbers(results["pooled"]) == approx(numbers(refitted))

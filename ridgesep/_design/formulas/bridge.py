@@ -2,8 +2,9 @@
 
 ``C(x)`` returns an object of a private class, and patsy offers no way to ask whether a value is
 one, or what it holds. We need both, to check a factor's levels before a matrix is built from them.
-Its tests state each assumption, so that a release which breaks one is named as the
-cause. Everything else here follows patsy's documented protocol for factors.
+And it evaluates a formula's tree by recursion, which a sum of 600 terms exhausts. The tests state
+each assumption, so that a release which breaks one is named as the cause. Everything else here
+follows patsy's documented protocol for factors.
 """
 
 from typing import Any
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 import patsy
 import patsy.builtins
+from patsy.parse_formula import parse_formula
 
 _Box = type(patsy.builtins.C([]))
 
@@ -23,6 +25,14 @@ def unbox(value: Any) -> tuple[Any, bool]:
 
 class Factor(patsy.EvalFactor):
     """Hands patsy only types that it knows, and only the levels that the fitted rows have."""
+
+    def __init__(self, code: str, evaluated: str | None = None) -> None:
+        """It is named by ``code``, but computes ``evaluated`` if that is given."""
+        super().__init__(code)
+        self._evaluated = evaluated or code
+
+    def memorize_passes_needed(self, state: dict[str, Any], eval_env: Any) -> int:
+        return patsy.EvalFactor(self._evaluated).memorize_passes_needed(state, eval_env)
 
     def eval(self, state: dict[str, Any], data: Any) -> Any:
         result = super().eval(state, data)
@@ -47,3 +57,48 @@ class Factor(patsy.EvalFactor):
             return value
         result.data = value
         return result
+
+
+def shallow_tree(text: str) -> Any:
+    """A formula's tree, with each run of added terms regrouped in halves."""
+
+    def added(nodes: list[Any], like: Any) -> Any:
+        if len(nodes) == 1:
+            return nodes[0]
+        halves = [
+            added(part, like) for part in (nodes[: len(nodes) // 2], nodes[len(nodes) // 2 :])
+        ]
+        return type(like)("+", like.token, halves, like.origin)
+
+    def regrouped(node: Any) -> Any:
+        # Whatever may hold a 0 or a 1 stays where it is, since with those the order matters.
+        run, top = [], node
+        while (
+            node.type == "+"
+            and len(node.args) == 2
+            and node.args[1].type in ("PYTHON_EXPR", ":", "*")
+        ):
+            run.append(regrouped(node.args[1]))
+            node = node.args[0]
+        node.args = list(map(regrouped, node.args))
+        return added([node, added(run[::-1], top)], top) if run else node
+
+    return regrouped(parse_formula(text))
+
+
+def transforms(state: dict[str, Any]) -> list[Any]:
+    """The stateful transforms within a factor."""
+    return list(state["transforms"].values())
+
+
+def remembered(transform: Any) -> dict[str, Any]:
+    """The constants of one of patsy's transforms, or of ``ns``."""
+    if isinstance(transform, patsy.state.Center):
+        return {"centre": transform._sum / transform._count}
+    if isinstance(transform, patsy.state.Standardize):
+        return {
+            "centre": transform.current_mean,
+            "SD (with n)": np.sqrt(transform.current_M2 / transform.current_n),
+        }
+    knots = np.unique(getattr(transform, "_all_knots", []))
+    return {"knots": knots[1:-1], "boundary knots": knots[:1].tolist() + knots[-1:].tolist()}

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -16,8 +16,8 @@ from ..._numerics.arrays import Array
 from ..frames import columns as checks
 from ..frames.headers import spelled
 from ..frames.typos import check_factor
-from .bridge import Factor, unbox
-from .parsing import Formula, bare_name, bounded_splines, column_in, environment, names_in
+from .bridge import Factor, remembered, transforms, unbox
+from .parsing import Formula, bare_name, bounded_splines, column_in, environment, frozen, names_in
 
 MOST_COLUMNS = 2000
 MOST_ENTRIES = 250_000_000
@@ -67,8 +67,19 @@ class Coder:
         return environment({**self.values, **{name: caller[name] for name in self.absent}})
 
     @cached_property
+    def frozen(self) -> dict[str, str]:
+        """Each expression with the fitted rows' means and the like as numbers, for other rows."""
+        evaluate = partial(self.scope.eval, inner_namespace=dict(self.columns))
+        return {
+            code: frozen(code, evaluate) for code in (*self.formula.factors, *self.formula.offsets)
+        }
+
+    @cached_property
     def info(self) -> patsy.DesignInfo:
-        terms = [patsy.Term(map(Factor, codes)) for codes in self.formula.terms]
+        terms = [
+            patsy.Term([Factor(code, self.frozen[code]) for code in codes])
+            for codes in self.formula.terms
+        ]
         data, scope = dict(self.columns), self.scope
         with self.explained(self.formula.text, self.formula.factors, data):
             return patsy.design_matrix_builders([terms], lambda: iter([data]), scope, _KEEP_ALL)[0]
@@ -77,14 +88,27 @@ class Coder:
         """The value of one expression, and whether it was wrapped in ``C()``."""
         if name := bare_name(code):
             return columns[name], False
-        scope = self.scope
+        scope, fixed = self.scope, self.frozen.get(code, code)
         with self.explained(code, [code], columns):
-            value, boxed = unbox(scope.eval(code, inner_namespace=dict(columns)))
+            value, boxed = unbox(scope.eval(fixed, inner_namespace=dict(columns)))
         if np.ndim(value) == 0 or len(value) != len(index):
             raise ValueError(f"{code!r} in the formula does not give one value per row.")
         if np.ndim(value) == 1:
             value = checks.as_series(value).set_axis(index)
         return value, boxed
+
+    def learnt(self, code: str) -> list[str]:
+        """What an expression has taken from the fitted rows, in words."""
+        found = [f"{code} is {self.frozen[code]}"] * (self.frozen[code] != code)
+        for transform in transforms(self.info.factor_infos[Factor(code)].state):
+            numbers = {
+                name: ", ".join(f"{x:.10g}" for x in np.ravel(v))
+                for name, v in remembered(transform).items()
+                if np.size(v)
+            }
+            if numbers:
+                found.append(f"{code} has " + " and ".join(f"{k} {v}" for k, v in numbers.items()))
+        return found
 
     def matrix(self, columns: Columns, index: pd.Index) -> Array:
         if not self.formula.factors:

@@ -8,7 +8,8 @@ change a result, and so that a mistyped name is reported before any work is done
 import ast
 import builtins
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,9 +18,10 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from ..._messages import listing
+from ..._messages import is_number, listing
 from ..._warnings import DataWarning, warn
 from ..frames.headers import matches, missing_column_hint, spelled
+from .bridge import shallow_tree
 from .splines import ns
 
 _DEFAULTS = {
@@ -44,7 +46,12 @@ _FROM_R = {
     "TRUE": "Write True.",
     "FALSE": "Write False.",
 }
+_RANDOM_EFFECT = (
+    "The formula {!r} has a random effect, and none is offered. Give groups='g' for intervals that "
+    "allow for clusters, or matched='g' for matched sets. For 'a or b' write I(a | b)."
+)
 _MASK = "_ridgesep_name_"
+_SUMMARY = re.compile(r"\b(nan)?(mean|average|median|std|var|min|max|sum|quantile|percentile)$")
 _BOUNDS = ("lower_bound", "upper_bound")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)""")
 _NAME = re.compile(r"(?<![\w.])(?:\w|[^\0-\x7f\s])+")
@@ -86,11 +93,8 @@ def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
         )
     if re.search(r"-\s*offset\(", bare):
         raise ValueError(f"The formula {text!r} subtracts an offset. Write + offset(-z) instead.")
-    if re.search(r"\(\s*1\s*\|", bare):
-        raise ValueError(
-            f"The formula {text!r} has a random effect, and none is offered. Give groups='g' for "
-            "intervals that allow for the clusters, or write C(g) for a fixed effect of each."
-        )
+    if "||" in bare:
+        raise ValueError(_RANDOM_EFFECT.format(text))
     masked = "".join("_" * len(part) if k % 2 else part for k, part in enumerate(parts))
     whole, at = "".join(parts), masked.find("~")
     left, tilde, right = whole[:at], at >= 0, whole[at + 1 :]
@@ -102,7 +106,11 @@ def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
         if any(_DOT.search(piece) for piece in pieces[::2]):
             rest = _other_columns(pieces, columns, outcome, reserved)
             right = _replace_dot(pieces, f"({' + '.join(rest) or 1})")
-        return Formula(text, outcome, *_parse_terms(right))
+        formula = Formula(text, outcome, *_parse_terms(right))
+        tops = (ast.parse(code, mode="eval").body for code in formula.factors if "|" in code)
+        if any(isinstance(top, ast.BinOp) and isinstance(top.op, ast.BitOr) for top in tops):
+            raise ValueError(_RANDOM_EFFECT.format(text))
+        return formula
     except (SyntaxError, patsy.PatsyError) as error:
         reason = error.msg if isinstance(error, SyntaxError) else error.message
         hint = _quoting_hint(bare, columns) or "See patsy's formula language."
@@ -179,7 +187,7 @@ def _parse_terms(right: str) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ..
     terms, offsets = [], []
     # patsy takes whatever float() reads for a number, and so also a column named inf.
     masked = re.sub(r"(?i)\b(?=(inf|infinity|nan)\b)", _MASK, right)
-    for term in patsy.ModelDesc.from_formula(masked).rhs_termlist:
+    for term in patsy.ModelDesc.from_formula(shallow_tree(masked)).rhs_termlist:
         codes = tuple(factor.code.replace(_MASK, "") for factor in term.factors)
         trees = [ast.parse(code, mode="eval").body for code in codes]
         if len(codes) == 1 and len(inside := _arguments(trees[0], "offset")) == 1:
@@ -291,3 +299,20 @@ def _quoting_hint(bare: str, columns: Iterable[Any]) -> str:
         if awkward and name and re.search(rf"(?<!\w){re.escape(name)}(?!\w)", bare):
             return f"Write the column {name!r} as {spelled(name)}."
     return ""
+
+
+def frozen(code: str, evaluate: Callable[[str], Any]) -> str:
+    """The code with each summary of the data, such as ``x.mean()``, replaced by its value."""
+
+    class Freezer(ast.NodeTransformer):
+        def visit_Call(self, node: ast.Call) -> ast.AST:
+            if _SUMMARY.search(ast.unparse(node.func)):
+                with suppress(Exception):  # The full evaluation reports any fault.
+                    if is_number(value := evaluate(ast.unparse(node))):
+                        number = value.item() if isinstance(value, np.generic) else value
+                        return ast.parse(repr(number), mode="eval").body
+            return self.generic_visit(node)
+
+    if not any(map(_SUMMARY.search, re.findall(r"\w+(?=\s*\()", code))):
+        return code
+    return ast.unparse(Freezer().visit(ast.parse(code, mode="eval")))

@@ -55,6 +55,7 @@ class NaturalSpline:
         # Keep the combinations of B-splines that have no curvature at either end.
         curvature = BSpline(every, columns, _DEGREE)(ends, nu=2) + 0.0
         straight = np.linalg.qr(curvature.T, mode="complete")[0][:, 2:]
+        self._all_knots = every  # As patsy's own splines name them.
         self._ends, self._curves = ends, BSpline(every, columns @ straight, _DEGREE)
 
     def transform(self, x: Any, *_: Any, **__: Any) -> Array:

@@ -51,7 +51,7 @@ def conform(
 
 
 def require_rowwise(coder: Coder, new: Columns, index: pd.Index) -> None:
-    """Refuse a term such as ``x - x.mean()``, which new rows would give another meaning.
+    """Refuse a term such as ``x.rank()``, which new rows would give another meaning.
 
     Such a term shows itself by changing when the fitted and the new rows are put together.
     """
@@ -88,7 +88,7 @@ def _verify(coder: Coder) -> None:
         changed.append(coder.formula.text)
     if changed:
         if coder.absent:  # They are looked up again, once the user has restored them.
-            del vars(coder)["scope"], vars(coder)["info"]
+            del vars(coder)["scope"], vars(coder)["info"], vars(coder)["frozen"]
         raise ValueError(
             f"{changed[0]!r} no longer gives the fitted values, so a function that it uses has "
             "changed, or a variable which that function reads. Restore it, or fit again."
@@ -109,7 +109,7 @@ def _as_patsy_has_it(coder: Coder, code: str, columns: Columns) -> Array:
     info = coder.info.factor_infos.get(Factor(code))
     with coder.explained(code, [code], columns):
         if info is None:
-            value = coder.scope.eval(code, inner_namespace=dict(columns))
+            value = coder.scope.eval(coder.frozen[code], inner_namespace=dict(columns))
         else:
             value = info.factor.eval(info.state, dict(columns))
     return np.asarray(unbox(value)[0])

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._messages import listing
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import Array, triangle
 
 GROUPS, SAMPLING = "groups=", "sample_weights="
 
@@ -96,6 +96,31 @@ class Study:
             return np.ones(len(subjects))
         relative = self.weights / self.weights.max()
         return relative * subjects.sum() / (subjects @ relative)
+
+    def fitting_weights(self, exog: Array, counts: Array) -> tuple[Array, float]:
+        """The sampling weights of each row's non-events and events, which ``counts`` has, and γ.
+
+        Where the weights depend on the outcome the cases' become tiny, and a penalty swamps them.
+        So the outcome's factor exp(γ) is taken out. With the offset −γ that has the same
+        coefficients.
+        """
+        if self.weights is None:
+            return np.ones((2, 1)), 0.0
+        y, row = np.nonzero(counts)
+        root, logs = np.sqrt(counts[y, row]), np.log(self.weights)
+        x = (exog - exog.mean(axis=0)) / np.maximum(np.ptp(exog, axis=0), 1e-300)
+        r = triangle(np.column_stack([np.ones(len(y)), x[row], y, logs[row]]) * root[:, None])
+        for others in (
+            r[:, :-2],
+            r[:, :1],
+        ):  # The second serves if the columns add up to the outcome.
+            left = r[:, -2] - others @ np.linalg.lstsq(others, r[:, -2], rcond=1e-10)[0]
+            if left @ left > 1e-12 * counts.sum():
+                break
+        tilt = float(left @ r[:, -1] / (left @ left))
+        tilt *= abs(tilt) > np.log(2) + 1e-9
+        weights = np.exp(logs - logs.max() - np.array([[0.0], [tilt]]))
+        return weights * counts.sum() / (weights * counts).sum(), tilt
 
     def facts(self, subjects: Array, sources: Mapping[str, str | None]) -> list[tuple[str, str]]:
         """For the head of a summary."""

@@ -30,6 +30,7 @@ class Design:
 
     A working column is (x − ``centre``) / ``size``. ``deviation`` is a column's standard deviation
     with n in the variance, and ``gap`` the distance between its values if it has just two.
+    ``sampling`` and ``tilt`` are those of ``Study.fitting_weights``.
     """
 
     data: Data
@@ -39,6 +40,8 @@ class Design:
     size: Array
     deviation: Array
     gap: Array
+    sampling: Array
+    tilt: float
 
     @property
     def variables(self) -> Variables:
@@ -79,9 +82,10 @@ def make_design(data: Data) -> Design:
         low[j], high[j] = ranked[0], ranked[-1]
         distinct[j] = 1 + np.count_nonzero(ranked[1:] != ranked[:-1])
     first, group = _merge(data, distinct)
-    weights = data.weights * data.sampling
-    events = np.bincount(group, data.events * weights)
-    trials = np.bincount(group, data.trials * weights)
+    counts = np.array([data.trials - data.events, data.events]) * data.weights
+    sampling, tilt = data.study.fitting_weights(exog, counts)
+    others, events = (np.bincount(group, side) for side in counts * sampling)
+    trials = events + others
 
     # Values that differ only by rounding error are one value.
     extent = np.maximum(np.abs(low), np.abs(high))
@@ -113,10 +117,12 @@ def make_design(data: Data) -> Design:
         basis[intercept] -= centre / size / size[intercept]
 
     offset = None if data.offset is None else data.offset[first]
+    if tilt:
+        offset = (np.zeros(len(first)) if offset is None else offset) - tilt
     sample = Sample(xt.T, Counts(events, trials), offset)
     problem = NamedProblem(sample, basis, intercept, Variables(data))
     gap = np.where((distinct == 2) & ~constant, high - low, 0.0)
-    return Design(data, problem, group, centre, size, deviation, gap)
+    return Design(data, problem, group, centre, size, deviation, gap, sampling, tilt)
 
 
 def _merge(data: Data, distinct: Array) -> tuple[Array, Array]:

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from ..._messages import listing
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import Array, null_space
 from ..._numerics.solver.problem import Problem
 from ..variables.catalog import Variables
 
@@ -23,6 +26,22 @@ class NamedProblem(Problem):
     def dependent(self, columns: Array | None = None) -> list[str]:
         """The names of those among ``columns`` that take part in a linear dependence."""
         return [self.names[j] for j in self.redundant(columns)]
+
+    @cached_property
+    def _null(self) -> Array:
+        return null_space(self.triangle)
+
+    def identified(self, contrasts: Array) -> Array:
+        """The combinations of some contrasts that the data can estimate without a penalty."""
+        if not self._null.size or not len(contrasts):
+            return contrasts
+        working, back = np.linalg.qr((contrasts @ self.basis).T)
+        kept = null_space(self._null.T @ working, 1e-7)
+        return (
+            contrasts
+            if kept.shape[1] == len(contrasts)
+            else np.linalg.solve(back, kept).T @ contrasts
+        )
 
     def require_full_rank(self, method: str, columns: Array | None = None) -> None:
         if dependent := self.dependent(columns):

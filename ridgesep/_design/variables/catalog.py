@@ -172,6 +172,13 @@ class Variables:
     def splines(self) -> str:
         return ", ".join(dict.fromkeys(p.code for parts in self.parts for p in parts if p.basis))
 
+    def constants(self) -> list[str]:
+        """The knots and centres that the formula took from the fitted rows."""
+        with suppress(ValueError):  # A loaded formula may lack its functions.
+            if coder := self._data.coder:
+                return [text for code in coder.formula.factors for text in coder.learnt(code)]
+        return []
+
     def level_labels(self, given: Mapping[Any, Any] | None) -> dict[tuple[str, Any], str]:
         """Those of the labels that name a level, by the variable's name and the level itself."""
         found = {}

@@ -161,7 +161,7 @@ class Subjects:
             straight = variable.alone and variable.linear and variable.kind != "factor"
             if not straight or "other rows" not in str(error):
                 raise
-            # A term such as x - x.mean() is continued as the line that it is.
+            # A term that centres x by the user's own function is continued as the line that it is.
             x, column = coder.columns[variable.name].to_numpy(), self.data.exog[:, variable.columns]
             low, high = x.argmin(), x.argmax()
             share = (columns[variable.name].to_numpy() - x[low]) / (x[high] - x[low])

@@ -50,10 +50,12 @@ class Effects:
             By default a factor's levels, the values of a two-valued column, or the quartiles.
         by : str, dict or a list of these, optional
             ``"site"`` reports within each subgroup. ``{"age": [50, 70]}`` sets age for everyone.
-            The odds ratio differs between subgroups only if the model has the interaction.
+            The odds ratio differs between subgroups only if the model has the interaction. The
+            variable itself gives the effect among the exposed, and among the unexposed.
         data : DataFrame, optional
             The population to average over; by default the fitted subjects. The model's columns of
-            weights or counts are used if it has them.
+            weights or counts are used if it has them. Pooled results also take a list, with a frame
+            for each fit.
         alpha : float
             One minus the confidence level.
 
@@ -148,6 +150,8 @@ class Effects:
             frame = self.risks(variable, at=at, by=by, data=data, alpha=alpha)
         notes = [] if measure == "or" else wording.risk_notes(self._profiler.estimates[0])
         notes = self._if_additive(frame, variable) + notes
+        pulled = pull_notes(self._profiler.estimates, variable, measure, at, ref, per, by, data)
+        notes += [for_analyst(note, designs[0]) for note in pulled]
         names = Names(designs[:1], labels, {})
         observed = Subjects.fitted(designs[0].data).values(own).to_numpy(float) if curve else None
         figure: Any = effect_plots.draw(

@@ -98,11 +98,20 @@ class Hypotheses:
     def _overall_note(self) -> list[str]:
         """The summary's line on that test, where there can be one."""
         estimates = self._profiler.estimates
-        if any(note.kind in ("unconverged", "one cluster") for e in estimates for note in e.notes):
+        if any(
+            note.kind in ("unconverged", "one cluster", "no design effect")
+            for e in estimates
+            for note in e.notes
+        ):
             return []
         return wording.overall_note(*self._overall_test())
 
     def _test(self, contrasts: list[Array], label: str) -> tuple[float, int, float]:
+        """Of what the data can identify; if that is nothing, of what the penalty says."""
+        fits = zip(self._profiler.estimates, contrasts, strict=True)
+        identified = [estimate.design.problem.identified(rows) for estimate, rows in fits]
+        if len({len(rows) for rows in identified}) == 1 and len(identified[0]):
+            contrasts = identified
         if len({len(rows) for rows in contrasts}) > 1:
             raise ValueError(
                 f"The test of {label} has other degrees of freedom in some imputed data sets. Name "

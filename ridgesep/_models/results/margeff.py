@@ -9,6 +9,7 @@ from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from ..._inference.margins import marginal_effects
 from ..._inference.profiler import ONE_CLUSTER
+from ..._inference.pull import pull_notes
 from ..._messages import check_alpha, listing
 from ..._numerics.arrays import Array
 from ..._report.formats.printed import Exported
@@ -16,6 +17,7 @@ from ..._report.formats.sheet import Sheet
 from ..._report.tables import coefficients
 from ..._report.tables.summary import Report
 from ..._report.words import wording
+from ..._report.words.note_texts import for_analyst
 from ..._warnings import DataWarning, warn
 
 _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
@@ -56,6 +58,7 @@ class MarginalEffects(Exported, DiscreteMargins):
         if at != "all":
             gradients = np.array([m.gradient for m in margins]).reshape(-1, len(estimate.params))
             self.margeff_cov = estimate.covariance(gradients)
+            self._inner = gradients @ estimate.mixture.basis
             self.margeff_se = np.sqrt(np.diag(self.margeff_cov))
             if (lone := self.results._profiler.lone(gradients)).any():
                 self._notes = [ONE_CLUSTER.format(terms=listing(np.array(self._names)[lone]))]
@@ -75,12 +78,13 @@ class MarginalEffects(Exported, DiscreteMargins):
 
     @property
     def pvalues(self) -> Array:
-        return 2 * self.results._estimate.mixture.effects.wald.sf(np.abs(self.tvalues))
+        z = self.tvalues
+        return self.results._estimate.mixture.effects.wald_pvalues(self._inner, z)
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Wald limits, which may pass the range of a risk; ``effects`` has profile limits."""
         check_alpha(alpha)
-        half = self._errors * self.results._estimate.mixture.effects.wald.isf(alpha / 2)
+        half = self._errors * self.results._estimate.mixture.effects.critical(self._inner, alpha)
         return np.column_stack([self.margeff - half, self.margeff + half])
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -101,6 +105,8 @@ class MarginalEffects(Exported, DiscreteMargins):
         table = coefficients.margins(
             frame.columns[0], self._names, frame.to_numpy().tolist(), alpha
         )
+        names = [variable.name for variable in estimate.design.variables if variable.levels]
+        pulled = [note for name in names for note in pull_notes([estimate], name, "rd")]
         notes = [
             "Wald intervals and p-values (delta method), not profile ones. In sparse data they can "
             'pass the range of a risk: effects(variable, measure="rd") gives limits that do not.',
@@ -108,6 +114,7 @@ class MarginalEffects(Exported, DiscreteMargins):
             * (not estimate.mixture.effects.plain),
             *self._notes,
             *wording.risk_notes(estimate),
+            *(for_analyst(note, estimate.design) for note in pulled),
         ]
         return Report(f"Marginal effects: {wording.title(estimate)}", facts, [table], notes, frame)
 

@@ -43,9 +43,9 @@ class Prediction:
         rows, profiler = self._rows, self._results._profiler
         estimate = profiler.estimates[0]
         if self._wald:
-            half = estimate.mixture.effects.wald.isf(alpha / 2) * np.sqrt(
-                estimate.variance(rows.exog)
-            )
+            half = estimate.mixture.effects.critical(
+                rows.exog @ estimate.mixture.basis, alpha
+            ) * np.sqrt(estimate.variance(rows.exog))
             half[estimate.open(rows.exog)] = np.nan
             limits = self._logit[:, None] + half[:, None] * [-1, 1]
         else:

@@ -278,7 +278,8 @@ class LogitResults(
                 *wording.penalty_facts(estimate, self.tuning.mc_error if self.tuning else None),
                 ("Converged", "yes" if self.converged else "NO (see NaN)"),
             ]
-            notes = [self.separation._sentence(), *test, wording.interval_note([estimate])]
+            notes = [self.separation._sentence()] * (self.separation.kind != "none")
+            notes += [*test, wording.interval_note([estimate])]
             notes += wording.footer([estimate], self._shown(labels))
         return Report(
             title or wording.title(estimate), facts, body, notes, self.summary_frame(alpha)

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ..._design.frames.study import GROUPS, SAMPLING
+from ..._design.inputs.data import OFFSET, Data
 from ..._inference.prior_figures import describe_priors
-from ..._messages import listing
+from ..._messages import counted, listing
 from ..._warnings import DataWarning, RidgesepWarning, warn
 from ..results.pooled import COPIES, PooledResults, are_copies
 from ..results.single import LogitResults
@@ -42,8 +42,9 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
         for trait, value in _traits(fit).items():
             if value != first[trait]:
                 message = (
-                    f"Result {number} has the {trait} {listing(value, 20)}, but result 1 has "
-                    f"{listing(first[trait], 20)}. Fit one model in one way to every data set."
+                    f"Result {number} has the {trait} {listing(value, 20) or None}, but result 1 "
+                    f"has {listing(first[trait], 20) or None}. Fit one model in one way to every "
+                    f"data set."
                 )
                 # Plain ridge fits may differ in λ, however it was given.
                 if trait != "priors" or not all(map(_is_plain_ridge, fits)):
@@ -54,9 +55,40 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
                 f"Result {number} has no estimate for {listing(np.array(fit._names)[absent])}, so "
                 'it cannot be pooled. Use tuning="B" with every term penalized, or firth_logit.'
             )
+    _check_rows([fit._estimate.design.data for fit in fits])
     if are_copies(fits):
         warn(COPIES, DataWarning)
     return PooledResults(fits)
+
+
+def _check_rows(each: list[Data]) -> None:
+    """Find a data set that was not imputed. A subset may still depend on an imputed column."""
+    for k, data in enumerate(each if len(each) > 1 else ()):
+        others = each[:k] + each[k + 1 :]
+        lost = {
+            name: count
+            for name, count in data.dropped.gaps.items()
+            if not any(name in other.dropped.gaps for other in others)
+        }
+        offered = {
+            len(d.index) + d.dropped.missing + d.dropped.weightless + d.dropped.unmatched
+            for d in each
+        }
+        # Where the subsets differ, a few incomplete rows may happen to lie in one of them alone.
+        if lost and (len(offered) == 1 or max(lost.values()) > 2):
+            raise ValueError(
+                f"Result {k + 1} has other rows than the rest: it alone lost "
+                f"{counted(data.dropped.missing, 'row')} to missing values in {listing(lost)}. If "
+                f"it is the unimputed original, as in mice's long format with include=TRUE, leave "
+                f"it out."
+            )
+        sizes = {len(other.index) for other in others}
+        if len(others) > 1 and len(sizes) == 1 and len(data.index) < min(sizes):
+            warn(
+                f"Result {k + 1} has {len(data.index):,} rows, and all the others {min(sizes):,}. "
+                f"Check that it is an imputed data set, and not the complete rows of the original.",
+                DataWarning,
+            )
 
 
 def _is_plain_ridge(fit: LogitResults) -> bool:
@@ -67,15 +99,14 @@ def _is_plain_ridge(fit: LogitResults) -> bool:
 
 
 def _traits(fit: LogitResults) -> dict[str, list[Any]]:
-    estimate, outcome = fit._estimate, fit._estimate.design.data.outcome
-    tuning = estimate.tuning
+    estimate, data = fit._estimate, fit._estimate.design.data
+    tuning, outcome = estimate.tuning, data.outcome
     return {
         "terms": list(fit._names),
         "reference levels": list(map(" = ".join, estimate.design.data.references.items())),
         "outcome and event": [outcome.name, outcome.event],
-        "design options": [
-            key for key in (GROUPS, SAMPLING) if key in estimate.design.data.sources
-        ],
+        "options": [key for key in data.sources if key != OFFSET]
+        + [OFFSET] * (data.offset is not None),
         "method": estimate.method.traits,
         "penalized terms": list(np.array(fit._names)[tuning.penalty.penalized]) if tuning else [],
         "priors": describe_priors(estimate),

@@ -22,6 +22,7 @@ from ..arrays import Array, blocks
 from ..solver.newton import TIGHT
 from .bundle import Bundle, BundleTrack
 from .curved_track import CurvedTrack
+from .far_track import FarTrack
 from .mixture import Mixture
 from .track import TAIL, Track, deviances
 
@@ -53,11 +54,11 @@ class Average:
         # Where the likelihood is flat its curvature says nothing, so first steps stay modest.
         self.scale = np.hstack([np.minimum(np.sqrt(t.variance), 3 * t.norm) for t in self.tracks])
         self._designs = [m.effects for m in mixtures]
-        self._effects = [
-            np.broadcast_to(design.effect(t.gradient), t.estimate.shape)
-            for design, t in zip(self._designs, self.tracks, strict=True)
+        self._stretches = [
+            d.stretch(t.gradient) for d, t in zip(self._designs, self.tracks, strict=True)
         ]
-        self.scale *= np.sqrt(np.hstack(self._effects))
+        if not self._designs[0].plain:
+            self.scale *= np.sqrt(np.hstack(self._stretches)[..., 0].max(axis=-1))
         self.curved = contrasts.dtype == object
         self.concave = all(t.concave for t in self.tracks)
 
@@ -67,9 +68,9 @@ class Average:
         """``Track.move`` for all components."""
         tol = np.zeros(len(rows)) + tol
         points = []
-        for track, design, effect in zip(self.tracks, self._designs, self._effects, strict=True):
+        for track, design, stretch in zip(self.tracks, self._designs, self._stretches, strict=True):
             root, derivative, decrement = track.move(rows, level, tol, search)
-            points.append((*design.rescale(root, derivative, effect[rows]), decrement))
+            points.append((*design.rescale(root, derivative, stretch[rows]), decrement))
         if len(points) == 1:
             return points[0]
         roots, derivatives, decrements = zip(*points, strict=True)
@@ -102,7 +103,8 @@ def _track(mixture: Mixture, position: int, contrasts: Array, size: int) -> Trac
         return BundleTrack(fits, contrasts)
     if contrasts.dtype == object:
         return CurvedTrack(fits, contrasts[:, position])
-    return Track(
+    far = not mixture.effects.plain and not fits.objective.concave
+    return (FarTrack if far else Track)(
         fits, (contrasts[:, position] if contrasts.ndim == 3 else contrasts) @ mixture.basis
     )
 

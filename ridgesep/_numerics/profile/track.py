@@ -36,6 +36,7 @@ class Track:
         which = self._problems(np.arange(len(contrasts))).reshape(self.estimate.shape)
         self._beta, self._exact = fits.maximum.beta[which], fits.maximum.exact[which]
         self._tangent = self._first_tangent.copy()
+        self._bend = np.full(self.estimate.shape, np.inf)
 
     @property
     def concave(self) -> bool:
@@ -110,6 +111,7 @@ class Track:
         self._beta[rows[solved]] = found.beta.reshape(*shape, p)[solved]
         self._tangent[rows[solved]] = (found.tangent.reshape(*shape, p) / unit[..., None])[solved]
         self._exact[rows] = found.exact.reshape(shape)
+        self._bend[rows] = found.bend.reshape(shape) / unit**2
         root = np.sqrt(_deviance(self.fits.maximum.value[which], found)).reshape(shape)
         root = np.copysign(root, level[:, None] - self.estimate[rows])
         derivative = np.where(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ..._design.problems.design import Design
 from ..._inference.estimate import Estimate
 from ..._inference.notes import Note
-from ..._inference.profiler import ONE_CLUSTER
+from ..._inference.profiler import NO_DESIGN_EFFECT, ONE_CLUSTER
 from ..._messages import listing
 from ..._warnings import (
     ConvergenceWarning,
@@ -97,7 +97,7 @@ WORDINGS = {
     ),
     "design effects": _for_both(
         "Each profile is rescaled by its design effect, from a jackknife over the {units}, and "
-        "referred to Student's t on {df:,.12g} df.",
+        "referred to Student's t on {df} df.",
         general=True,
     ),
     "weighted": _for_both("The sampling weights are taken as known. Counts are unweighted.", True),
@@ -111,11 +111,26 @@ WORDINGS = {
         "With so few clusters the intervals are unreliable.",
         DataWarning,
     ),
+    "rests on few": _for_both(
+        "In effect, {terms} may rest on as few as {least} of the {clusters:,.0f} clusters, and the "
+        "intervals are widened for that.",
+        general=True,
+    ),
+    "outcome weights": _for_both(
+        "The non-events' weights are {factor:.3g} times the events', other things equal. That "
+        "factor is fitted as an offset, so that the penalty does not swamp either outcome.",
+        general=True,
+    ),
     "one cluster": Wording(ONE_CLUSTER),
+    "no design effect": Wording(
+        NO_DESIGN_EFFECT,
+        "An effect with no estimate has no design effect, and so no interval or test.",
+    ),
     "pulled": _for_both(
         "Firth's penalty pulls these risks far towards 1/2. For {row} it gives {firth:.2g}, where "
         "FLAC, which undoes that pull, gives {flac:.2g}."
     ),
+    "gaps": Wording("Rows were dropped for missing values in {listed}."),
     "fractions": Wording(
         "freq_weights count subjects, so the counts above are sums of fractions, rounded. For "
         "inverse-probability or survey weights use sample_weights=, or the intervals are wrong.",
@@ -137,7 +152,7 @@ WORDINGS = {
         'plot_effects(), effects(at=...) and anova(by="variable").'
     ),
     "no intercept": Wording("The model has no intercept."),
-    "baseline": Wording("The odds ratio of {name} is the baseline odds."),
+    "constants": Wording("To apply the model elsewhere: {listed}."),
     "prior decides test": _for_both(
         "The prior alone all but decides the test of {terms}: before any data, it puts "
         "{share:.0%} or more on one side of an odds ratio of 1. Such a p-value does not measure "
