@@ -1,6 +1,6 @@
-"""Coverage and size by simulation: risks, pooled tests, and clusters and sampling weights.
+"""Coverage and size by simulation: risks, pooled tests, clusters and weights, and matched sets.
 
-    python benchmarks/intervals.py effects pooled survey --cache intervals.jsonl
+    python benchmarks/intervals.py effects pooled survey matched --cache intervals.jsonl
 
 With a cache, a run that was stopped goes on where it ended.
 """
@@ -11,6 +11,7 @@ import sys
 import time
 import warnings
 import zlib
+from itertools import combinations
 from pathlib import Path
 
 import common
@@ -161,7 +162,46 @@ def survey(rng, draw, *settings) -> dict:
     return found | {"failed": not all(fit.converged for fit in fits.values())}
 
 
+def matched(rng, sets, cases, controls, exposed, effect) -> dict:
+    """Within each set, the cases are a subset drawn with the conditional model's probabilities."""
+    size = cases + controls
+    chance = expit(logit(exposed) + rng.normal(0, 0.5, (sets, 1)))
+    x = np.stack([rng.random((sets, size)) < chance, rng.normal(size=(sets, size))], axis=2)
+    subsets = np.array([np.isin(range(size), own) for own in combinations(range(size), cases)])
+    y = subsets[
+        (x @ [effect, 0.4] @ subsets.T + rng.gumbel(size=(sets, len(subsets)))).argmax(axis=1)
+    ]
+    if not np.ptp(x[..., 0], axis=1).any():
+        return matched(rng, sets, cases, controls, exposed, effect)
+    data = {"endog": y.ravel(), "exog": x.reshape(-1, 2), "matched": np.arange(sets).repeat(size)}
+    ridge, fits = RidgeLogit(**data), {"Firth": FirthLogit(**data).fit()}
+    fits |= {
+        "log-F1": ridge.fit(log_f=1),
+        "log-F2": ridge.fit(log_f=2),
+        "B": ridge.fit(n_boot=100, rng=rng),
+    }
+    found = {"separated": fits["Firth"].separation.kind != "none"}
+    for name, fit in fits.items():
+        lower, upper = fit.conf_int(cols=0).iloc[0]
+        found[f"{name} covers"] = lower <= effect <= upper
+        found[f"{name} RMSE"] = (fit.params.iloc[0] - effect) ** 2
+    return found | {"failed": not all(fit.converged for fit in fits.values())}
+
+
 STUDIES = {
+    "matched": (
+        matched,
+        {
+            "20 pairs, 15% exposed, OR 4": (20, 1, 1, 0.15, 1.39),
+            "40 pairs, 10% exposed, OR 8": (40, 1, 1, 0.1, 2.08),
+            "100 pairs, 20% exposed, OR 2": (100, 1, 1, 0.2, 0.69),
+            "20 sets of 1:4, 3% exposed, OR 1": (20, 1, 4, 0.03, 0.0),
+            "15 sets of 1:4, 6% exposed, OR 12": (15, 1, 4, 0.06, 2.48),
+            "50 sets of 1:4, 10% exposed, OR 4": (50, 1, 4, 0.1, 1.39),
+            "12 sets of 2:3, 8% exposed, OR 8": (12, 2, 3, 0.08, 2.08),
+            "20 sets of 3:4, 15% exposed, OR 2": (20, 3, 4, 0.15, 0.69),
+        },
+    ),
     "effects": (
         effects,
         {

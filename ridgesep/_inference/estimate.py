@@ -108,6 +108,7 @@ class Estimate:
 
     def predictor(self) -> Array:
         """The linear predictor of each row of the data."""
+        self.design.data.study.require("A fitted value or residual", "risks")
         return (
             self.design.problem.sample.predictor(self.working[None])[0, self.design.group]
             + self.design.tilt

@@ -15,6 +15,7 @@ from .._numerics.objectives.kinds import likelihood_of, loglikelihood
 from .._numerics.profile import cost
 from .._numerics.profile.mixture import Mixture
 from .._numerics.rows.sample import Counts, Sample
+from .._numerics.rows.sets import Sets
 from .._numerics.solver.fits import Fits, fit
 from .._numerics.solver.separation import find_cone
 from .._tuning.options import announce
@@ -23,7 +24,7 @@ from .._warnings import TuningWarning
 from .clustered import with_design_effects
 from .estimate import Estimate, OwnScale
 from .method import FIRTH, Method
-from .notes import Note
+from .notes import Note, matching_notes
 
 # A grid that the user stops above this still leaves a real penalty at its lower edge.
 _NEGLIGIBLE = 0.01
@@ -107,7 +108,7 @@ def _penalty_notes(estimate: Estimate, tuning: Tuning) -> Iterator[Note]:
 def _firth_estimate(design: Design, method: Method) -> Estimate:
     problem, correction = design.problem, method.correction
     if correction:
-        design.data.study.require(correction.upper(), "independence")
+        design.data.study.require(correction.upper(), "independence", "risks")
     problem.require_full_rank("Firth's correction")
     if correction and problem.intercept is None:
         raise ValueError(
@@ -135,11 +136,14 @@ def _firth_estimate(design: Design, method: Method) -> Estimate:
 def _finished(estimate: Estimate, notes: Iterable[Note]) -> Estimate:
     if not estimate.converged:
         return replace(estimate, notes=(*notes, Note("unconverged", range(len(estimate.params)))))
-    return with_design_effects(replace(estimate, notes=tuple(notes)))
+    notes = (*notes, *matching_notes(estimate.design.data))
+    return with_design_effects(replace(estimate, notes=notes))
 
 
 def null_loglikelihood(sample: Sample) -> float:
     """The greatest log-likelihood with nothing but an intercept and the offset."""
+    if isinstance(sample, Sets):
+        return float(loglikelihood(sample, np.zeros((1, sample.x.shape[1]))).value[0])
     return float(_intercept_only(sample, sample.offset).maximum.value[0])
 
 

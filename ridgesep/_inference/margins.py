@@ -72,6 +72,7 @@ class _Setting:
 def marginal_effects(
     estimate: Estimate, at: str, method: str, atexog: Any, dummy: bool, count: bool
 ) -> list[Margin]:
+    estimate.design.data.study.require("get_margeff()", "risks")
     check_choice("at", at, ["overall", "mean", "median", "zero", "all"])
     check_choice("method", method, ["dydx", "eyex", "dyex", "eydx"])
     if (dummy or count) and (method.endswith("ex") or at in ("median", "zero")):

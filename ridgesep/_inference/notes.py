@@ -4,8 +4,10 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._design.formulas.parsing import bare_name
+from .._design.frames.study import GROUPS, looks_matched
 from .._design.inputs.data import Data
 from .._design.problems.design import Design
 from .._numerics.arrays import Array
@@ -33,10 +35,28 @@ def design_notes(design: Design) -> Iterator[Note]:
         yield Note("codes", names=", ".join(coded), first=coded[0])
     if splines := design.variables.splines():
         yield Note("basis", splines=splines)
-    if problem.intercept is None:
+    if data.study.sets is not None:
+        varying = data.study.discordant(data.exog)
+        counts = (
+            f"{term} {varying[:, own].any(axis=1).sum():,}" for term, own in data.terms.items()
+        )
+        yield Note("discordant", listed="; ".join(counts))
+    elif problem.intercept is None:
         yield Note("no intercept")
     if constants := design.variables.constants():
         yield Note("constants", listed="; ".join(constants))
+
+
+def matching_notes(data: Data) -> Iterator[Note]:
+    """Where matched sets seem to have been given as clusters, or as a factor."""
+    events, trials = data.events * data.weights, data.trials * data.weights
+    candidates = {} if data.study.groups is None else {GROUPS: data.study.groups}
+    for term, own in data.terms.items() if data.study.sets is None else ():
+        if len(own) >= 7 and data.subjects <= 12 * (len(own) + 1):
+            candidates[repr(term)] = data.exog[:, own] @ np.sqrt(np.arange(2, len(own) + 2) + np.pi)
+    for what, labels in candidates.items():
+        if looks_matched(pd.factorize(labels.round(9))[0], events, trials):
+            yield Note("looks matched", what=what)
 
 
 def _codes_as_numbers(data: Data) -> list[str]:

@@ -249,10 +249,18 @@ def read_request(
     data: Any,
 ) -> tuple[Populations, list[Any], Any]:
     """Whom to average over, at which values, and for an effect against which."""
+    if measure != "or":
+        what = "risks()" if measure == "risk" else f"measure={measure!r}"
+        designs[0].data.study.require(what, "risks")
+    if (variable := designs[0].variables.require(name, "variable=")).matching:
+        raise ValueError(
+            f"{variable.name!r} is constant within the matched sets, so it has no effect of its "
+            f"own. Give it as by= to see how it modifies another variable's."
+        )
     if measure == "risk":
         populations = Populations(designs, name, by, data)
         return populations, populations.values(at), None
-    number = designs[0].variables.require(name, "variable=").kind == "number"
+    number = variable.kind == "number"
     moved = per is not None or (number and at is None and ref is None)
     populations = Populations(designs, name, by, data, moved)
     return populations, *_comparisons(populations, at, ref, per)

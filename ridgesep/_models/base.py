@@ -44,6 +44,7 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
         freq_weights: Column = None,
         sample_weights: Column = None,
         groups: Column = None,
+        matched: Column = None,
         offset: Column = None,
         event: Hashable = None,
         missing: Missing = "drop",
@@ -120,6 +121,7 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
     ) -> Array:
         """Probabilities or logits at ``params``: of the fitted rows, a frame or a design matrix."""
         check_choice("which", which, ["mean", "linear"])
+        self._design.data.study.require("A prediction", "risks")
         rows = read_new(self._design.data, exog, offset)
         eta = np.full(len(rows.index), np.nan)
         eta[rows.complete] = rows.exog @ self._ordered(params) + (

@@ -29,6 +29,7 @@ class RowOptions(TypedDict, total=False):
     freq_weights: Column
     sample_weights: Column
     groups: Column
+    matched: Column
     offset: Column
     event: Hashable
     missing: Missing
@@ -73,6 +74,8 @@ def fit_options(others: Mapping[str, Any], study: Study) -> dict[str, Any]:
         idle |= option == "cov_type" and value == "nonrobust" and study.permits("independence")
         if not idle:
             refuse_habit(option)
+            if option == "matched":
+                raise TypeError("fit() has no option 'matched'. Give it to the model.")
             if option in ("groups", "sample_weights", "freq_weights"):
                 raise TypeError(f"fit() has no option {option!r}. {CHOICE}")
             left[option] = value

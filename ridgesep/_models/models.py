@@ -38,7 +38,7 @@ class FirthLogit(Model):
         The outcome, or two columns that count events and non-events.
     exog : array_like or DataFrame
         Numeric covariates. As in statsmodels, no intercept is added: include a column of ones.
-    freq_weights, sample_weights, groups, offset : array_like, optional
+    freq_weights, sample_weights, groups, matched, offset : array_like, optional
     event, missing
         As for ``ridge_logit``.
     """
@@ -178,6 +178,7 @@ def ridge_logit(
     freq_weights: Column = None,
     sample_weights: Column = None,
     groups: Column = None,
+    matched: Column = None,
     offset: Column = None,
     event: Hashable = None,
     missing: Missing = "drop",
@@ -201,6 +202,10 @@ def ridge_logit(
     groups : str or array_like, optional
         Each row's cluster. With this or ``sample_weights`` the intervals and tests allow for the
         design, and the fit must be Firth's or have a fixed penalty or prior.
+    matched : str or array_like, optional
+        Each row's matched set. The likelihood is then the conditional one, with no intercept, and
+        gives odds ratios but no risks. Sets without a case or without a control are dropped and
+        counted.
     offset : str or array_like, optional
         A part of the linear predictor whose coefficient is 1.
     event : optional
@@ -220,6 +225,7 @@ def firth_logit(
     freq_weights: Column = None,
     sample_weights: Column = None,
     groups: Column = None,
+    matched: Column = None,
     offset: Column = None,
     event: Hashable = None,
     missing: Missing = "drop",

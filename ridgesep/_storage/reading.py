@@ -89,6 +89,7 @@ def read_data(state: dict[str, Any]) -> Data:
             tuple(absent),
             state["exog"],
             stored["witnessed"],
+            state["study"].get("sets"),
         )
     outcome, dropped = Outcome(**state["outcome"]), Dropped(**state["dropped"])
     parts = {

@@ -55,6 +55,56 @@ class Coder:
     absent: tuple[str, ...] = ()
     fitted: Array | None = None
     witnessed: dict[str, Array] = field(default_factory=dict)
+    sets: Array | None = None
+
+    @cached_property
+    def matching(self) -> set[str]:
+        """The columns that are constant within every matched set."""
+        if self.sets is None:
+            return set()
+        _, first, own = np.unique(self.sets, return_index=True, return_inverse=True)
+        codes = {name: pd.factorize(column)[0] for name, column in self.columns.items()}
+        return {name for name, values in codes.items() if (values == values[first[own]]).all()}
+
+    @cached_property
+    def _absorbed(self) -> list[tuple[str, ...]]:
+        """The terms that matched sets stand for: the intercept, and what interactions have beneath.
+
+        They decide how the others are coded, but get no columns.
+        """
+        if self.sets is None:
+            return []
+        varying = self.columns.keys() - self.matching
+        terms = self.formula.terms
+        parts = [
+            tuple(code for code in term if varying.isdisjoint(names_in(code)[0])) for term in terms
+        ]
+        return [(), *(part for part in dict.fromkeys(parts) if set(part) not in map(set, terms))]
+
+    @cached_property
+    def kept(self) -> list[int]:
+        """Which of patsy's columns are the model's."""
+        absorbed = list(map(set, self._absorbed))
+        slices = (
+            s
+            for term, s in self.info.term_slices.items()
+            if {f.code for f in term.factors} not in absorbed
+        )
+        return [j for own in slices for j in range(own.start, own.stop)]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        every = self.info.column_names
+        return tuple(every[j] for j in self.kept)
+
+    @property
+    def terms(self) -> dict[str, list[int]]:
+        """Each term's columns."""
+        place, slices = {j: k for k, j in enumerate(self.kept)}, self.info.term_name_slices
+        own = {name: range(s.start, s.stop) for name, s in slices.items()}
+        return {
+            name: [place[j] for j in js] for name, js in own.items() if all(j in place for j in js)
+        }
 
     @cached_property
     def scope(self) -> patsy.EvalEnvironment:
@@ -78,7 +128,7 @@ class Coder:
     def info(self) -> patsy.DesignInfo:
         terms = [
             patsy.Term([Factor(code, self.frozen[code]) for code in codes])
-            for codes in self.formula.terms
+            for codes in dict.fromkeys([*self._absorbed, *self.formula.terms])
         ]
         data, scope = dict(self.columns), self.scope
         with self.explained(self.formula.text, self.formula.factors, data):
@@ -112,13 +162,13 @@ class Coder:
 
     def matrix(self, columns: Columns, index: pd.Index) -> Array:
         if not self.formula.factors:
-            return np.ones((len(index), 1))
+            return np.ones((len(index), 1 - len(self._absorbed)))
         info = self.info
         with self.explained(self.formula.text, self.formula.factors, columns):
             built = patsy.build_design_matrices([info], dict(columns), NA_action=_KEEP_ALL)
-        matrix = np.asarray(built[0])
+        matrix = np.asarray(built[0])[:, self.kept] if self._absorbed else np.asarray(built[0])
         if not np.isfinite(matrix).all():
-            for values, name in zip(matrix.T, self.info.column_names, strict=True):
+            for values, name in zip(matrix.T, self.names, strict=True):
                 checks.check_finite(values, index, f"The term {name!r}")
         return matrix
 

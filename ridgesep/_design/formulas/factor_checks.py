@@ -36,7 +36,8 @@ def check(coder: Coder, undeclared: Columns, counts: Array) -> None:
             raise ValueError(
                 f"{code!r} has {len(levels):,} levels for {subjects:,.12g} subjects "
                 f"({listing(levels[:3])}, ...), so it looks like an identifier or a "
-                "measurement. Remove it, convert it to numbers, or merge its levels."
+                "measurement. Remove it, convert it to numbers, or merge its levels. If it labels "
+                "matched sets, give it as matched= instead."
             )
         if len(levels) == 1 and value.dtype != bool and (code,) in coder.formula.terms:
             raise ValueError(

@@ -21,6 +21,7 @@ import patsy.builtins
 from ..._messages import is_number, listing
 from ..._warnings import DataWarning, warn
 from ..frames.headers import matches, missing_column_hint, spelled
+from ..frames.study import STRATA
 from .bridge import shallow_tree
 from .splines import ns
 
@@ -39,8 +40,7 @@ _FROM_R = {
     "c": "Write a list: [1, 2].",
     "offset": "Add it as a term of its own: y ~ x + offset(z).",
     "cbind": "Write 'events + nonevents ~ ...'.",
-    "strata": "Conditional logistic regression is not offered. C(s) gives each stratum its own "
-    "intercept, which suits a few large strata but is biased in matched sets.",
+    "strata": STRATA,
     "cluster": "Pass groups='column' for clustered rows.",
     "s": "Write ns(x, 3) for a spline with fixed degrees of freedom.",
     "TRUE": "Write True.",

@@ -88,7 +88,8 @@ def _verify(coder: Coder) -> None:
         changed.append(coder.formula.text)
     if changed:
         if coder.absent:  # They are looked up again, once the user has restored them.
-            del vars(coder)["scope"], vars(coder)["info"], vars(coder)["frozen"]
+            for name in ("scope", "frozen", "info", "kept"):
+                vars(coder).pop(name, None)
         raise ValueError(
             f"{changed[0]!r} no longer gives the fitted values, so a function that it uses has "
             "changed, or a variable which that function reads. Restore it, or fit again."

@@ -26,10 +26,17 @@ from ..frames.columns import (
     to_numbers,
 )
 from ..frames.outcome import Outcome, from_indicators, read_outcome
-from ..frames.study import GROUPS, SAMPLING, Study, read_study, refuse_habit
+from ..frames.study import (
+    MATCHED,
+    SAMPLING,
+    Study,
+    informative_sets,
+    read_study,
+    refuse_habit,
+)
 
 # The options that give a value for each row.
-ROW_OPTIONS = ("freq_weights", "offset", "sample_weights", "groups")
+ROW_OPTIONS = ("freq_weights", "offset", "sample_weights", "groups", "matched")
 WEIGHTS, OFFSET = "freq_weights=", "offset="
 _FIT_OPTIONS: tuple[str, ...] = ("tuning", "lam", "df", "n_boot", "standardize", "correction")
 _FIT_OPTIONS += ("prior_or", "prior_family", "log_f")
@@ -111,6 +118,8 @@ def from_formula(
     sources = {key: value if isinstance(value, str) else None for key, value in extras.items()}
     named = list(filter(None, sources.values()))
     formula = parse(text, column_names(data, "data"), named)
+    if MATCHED in extras and () not in formula.terms:  # Each set has its intercept anyway.
+        formula = replace(formula, terms=((), *formula.terms))
     frame = as_frame(data, "data", formula.names + named)
     check_size(len(frame), len(formula.terms))
     used, values = resolve(formula, frame, caller)
@@ -132,25 +141,37 @@ def from_formula(
     while True:
         selection.require_rows(keep, dropped)
         columns, index = selection.restrict(tidied, keep), frame.index[keep]
-        coder = Coder(formula, {name: columns[name] for name in variables}, values, index)
+        sets = pd.factorize(columns[MATCHED])[0] if MATCHED in columns else None
+        coder = Coder(
+            formula, {name: columns[name] for name in variables}, values, index, sets=sets
+        )
         sides = outcome_columns(coder, columns, index)
         labels = [bare_name(code) or code for code in formula.outcome]
-        weights, present = _weights(columns, sources, sides, labels)
+        weights, present, dropped = _present(columns, sources, sides, labels, event, dropped)
         if present.all():
             break
-        # Rows without subjects must not even supply levels, so start again without them.
+        # Rows that say nothing must not even supply levels, so start again without them.
         keep[keep] = present
-        dropped = replace(dropped, weightless=dropped.weightless + int((~present).sum()))
-
+    dropped = _with_emptied_sets(dropped, tidied, chosen, keep)
     outcome = read_outcome(sides, labels, event)
     events, trials = outcome.counts(sides)
     factor_checks.check(coder, {name: tidied[name] for name in undeclared}, trials * weights)
-    exog, info = coder.matrix(columns, index), coder.info
-    terms = {name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()}
-    shift = total_offset(coder, columns, index, sources.get(OFFSET))
-    names = tuple(info.column_names)
+    exog, shift = (
+        coder.matrix(columns, index),
+        total_offset(coder, columns, index, sources.get(OFFSET)),
+    )
     checked = Data(
-        exog, events, trials, weights, shift, index, names, terms, outcome, dropped, sources
+        exog,
+        events,
+        trials,
+        weights,
+        shift,
+        index,
+        coder.names,
+        coder.terms,
+        outcome,
+        dropped,
+        sources,
     )
     references, study = factor_checks.references(coder), _study(columns, sources)
     return _with_both_outcomes(replace(checked, coder=coder, references=references, study=study))
@@ -177,14 +198,15 @@ def from_arrays(
     dropped = selection.count_dropped(tidied, np.ones_like(keep), keep, {})
     selection.require_rows(keep, dropped)
     columns = selection.restrict({key: tidied[key] for key in given}, keep)
-    weights, present = _weights(columns, {}, [columns[k] for k in labels], labels)
+    sides = [columns[key] for key in labels]
+    weights, present, dropped = _present(columns, {}, sides, labels, event, dropped)
     if not present.all():
         keep[keep] = present
-        dropped = replace(dropped, weightless=int((~present).sum()))
         selection.require_rows(keep, dropped)
         columns, weights = selection.restrict(columns, present), weights[present]
 
     sides = [columns[key] for key in labels]
+    dropped = _with_emptied_sets(dropped, tidied, np.ones_like(keep), keep)
     outcome = read_outcome(sides, labels, event)
     index, exog = frame.index[keep], exog if keep.all() else exog[keep]
     names = tuple(map(str, frame.columns)) if labelled else _default_names(exog)
@@ -290,23 +312,41 @@ def read_weights(
     return weights
 
 
-def _weights(
+def _present(
     columns: Mapping[str, pd.Series],
     sources: Mapping[str, str | None],
     sides: list[pd.Series],
     labels: list[str],
-) -> tuple[Array, Array]:
-    """The frequency weights, and which rows stand for any subject at all."""
+    event: Any,
+    dropped: selection.Dropped,
+) -> tuple[Array, Array, selection.Dropped]:
+    """The frequency weights, and which rows have a subject in an informative set, if any."""
     weights, sampling = (
         read_weights(columns, sources, k, len(sides[0])) for k in (WEIGHTS, SAMPLING)
     )
+    if MATCHED in columns:
+        outcome = read_outcome(sides, labels, event)
+        present, sets = informative_sets(columns, outcome, outcome.counts(sides)[0])
+        lost = dropped.unmatched + int((~present).sum())
+        return weights, present, replace(dropped, unmatched=lost, sets=dropped.sets | sets)
     trials = read_outcome(sides, labels, None).counts(sides)[1] if len(sides) == 2 else 1.0
-    return weights, (weights * trials > 0) & (sampling > 0)
+    present = (weights * trials > 0) & (sampling > 0)
+    return weights, present, replace(dropped, weightless=dropped.weightless + int((~present).sum()))
+
+
+def _with_emptied_sets(
+    dropped: selection.Dropped, columns: Mapping[str, pd.Series], chosen: Array, keep: Array
+) -> selection.Dropped:
+    if MATCHED not in columns:
+        return dropped
+    before, after = (columns[MATCHED][rows].nunique() for rows in (chosen, keep))
+    emptied = before - after - sum(dropped.sets.values())
+    return replace(dropped, sets=dropped.sets | ({"no complete row": emptied} if emptied else {}))
 
 
 def _study(columns: Mapping[str, pd.Series], sources: Mapping[str, str | None]) -> Study:
     weights = read_weights(columns, sources, SAMPLING, 0) if SAMPLING in columns else None
-    return read_study(columns.get(GROUPS), weights, sources)
+    return read_study(columns, weights, sources)
 
 
 def _default_names(exog: Array) -> tuple[str, ...]:

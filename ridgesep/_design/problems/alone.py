@@ -25,12 +25,12 @@ def alone(design: Design, variable: Variable) -> Data:
     witnessed = {code: values for code, values in coder.witnessed.items() if code in kept}
     coder = replace(coder, formula=formula, witnessed=witnessed)
     exog = coder.matrix(coder.columns, coder.index)
-    coder, info = replace(coder, fitted=None if coder.fitted is None else exog), coder.info
+    coder = replace(coder, fitted=None if coder.fitted is None else exog)
     return replace(
         data,
         exog=exog,
-        names=tuple(info.column_names),
-        terms={name: list(range(s.start, s.stop)) for name, s in info.term_name_slices.items()},
+        names=coder.names,
+        terms=coder.terms,
         coder=coder,
         references=factor_checks.references(coder),
     )
@@ -47,6 +47,9 @@ def _own_terms(data: Data, coder: Coder, variable: Variable) -> list[tuple[str, 
 
 def _from_columns(design: Design, variable: Variable) -> Data:
     data, intercept = design.data, design.problem.intercept
+    if not data.study.permits("risks"):
+        column, name = data.exog[:, variable.columns], variable.name
+        return replace(data, exog=column, names=(name,), terms={name: [0]})
     if intercept is None:
         constant, name = np.ones(len(data.index)), "const" + "_" * (variable.name == "const")
     else:

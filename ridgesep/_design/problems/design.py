@@ -9,9 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._messages import check_choice
+from ..._messages import check_choice, listing
 from ..._numerics.arrays import Array
 from ..._numerics.rows.sample import Counts, Sample
+from ..._numerics.rows.sets import make_sets
 from ..inputs.data import Data
 from ..variables.catalog import Variables
 from .named import NamedProblem
@@ -74,6 +75,8 @@ class Design:
 
 
 def make_design(data: Data) -> Design:
+    if data.study.sets is not None:
+        _require_discordance(data)
     exog = data.exog
     p = exog.shape[1]
     low, high, distinct = np.empty((3, p))
@@ -104,7 +107,9 @@ def make_design(data: Data) -> Design:
     xt /= width[:, None]
     relative = np.sqrt([(row * row) @ share for row in xt])
     deviation = relative * np.where(constant, 0.0, width)
-    if intercept is None:
+    if data.study.sets is not None:
+        centre, size = mean.copy(), deviation.copy()
+    elif intercept is None:
         centre, size = np.zeros(p), np.hypot(mean, deviation)
     else:
         centre, size = mean.copy(), deviation.copy()
@@ -120,6 +125,8 @@ def make_design(data: Data) -> Design:
     if tilt:
         offset = (np.zeros(len(first)) if offset is None else offset) - tilt
     sample = Sample(xt.T, Counts(events, trials), offset)
+    if data.study.sets is not None:
+        sample, group = make_sets(xt.T, offset, group, data.study.sets, data.events)
     problem = NamedProblem(sample, basis, intercept, Variables(data))
     gap = np.where((distinct == 2) & ~constant, high - low, 0.0)
     return Design(data, problem, group, centre, size, deviation, gap, sampling, tilt)
@@ -144,3 +151,24 @@ def _merge(data: Data, distinct: Array) -> tuple[Array, Array]:
     group = np.empty(n, dtype=np.intp)
     group[order] = np.cumsum(new) - 1
     return order[new], group
+
+
+def _require_discordance(data: Data) -> None:
+    if not data.names:
+        raise ValueError(
+            "A model of matched sets has no intercept, so this one is empty. Add a term."
+        )
+    if len(constant := np.flatnonzero(~data.study.discordant(data.exog).any(axis=0))):
+        terms = [term for term, own in data.terms.items() if own and set(own) <= set(constant)]
+        first = terms[0] if terms else data.names[constant[0]]
+        other = next((term for term in data.terms if term not in terms and ":" not in term), "x")
+        remedy = (
+            f"Remove it. To keep its interactions write '{other} + {other}:{first}', and not "
+            f"'{other} * {first}'."
+        )
+        if not terms or data.coder is None:
+            remedy = "Remove it, or merge that level with another. The model needs no intercept."
+        raise ValueError(
+            f"{listing(terms or [first])} is constant within every matched set, so the data say "
+            f"nothing of its effect. {remedy}"
+        )

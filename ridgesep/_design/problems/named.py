@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._messages import listing
 from ..._numerics.arrays import Array, null_space
+from ..._numerics.rows.sets import Sets
 from ..._numerics.solver.problem import Problem
 from ..variables.catalog import Variables
 
@@ -47,6 +48,7 @@ class NamedProblem(Problem):
         if dependent := self.dependent(columns):
             m, p = self.sample.x.shape
             cause = "is constant" if len(dependent) == 1 else "are constant or collinear"
+            cause += " within the matched sets" * isinstance(self.sample, Sets)
             few = f" There are {p} columns for {m} different rows." if m < p else ""
             cells = self.variables.empty_cells()
             empty = f" No row has {listing(cells)}." if cells else ""

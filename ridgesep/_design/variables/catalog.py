@@ -161,7 +161,7 @@ class Variables:
         if coder is None or not coder.formula.factors:
             return [(Part(name),) for name in self.names]
         with suppress(ValueError):
-            if tuple(coder.info.column_names) == self.names:
+            if coder.names == self.names:
                 return column_parts(coder)
         return [(Part(self._plain(name)),) for name in self.names]
 

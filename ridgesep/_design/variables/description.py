@@ -26,6 +26,8 @@ class Variable:
     read it, and ``examples`` the position of a fitted row with each level. ``modifiers`` are the
     variables with which it shares a term. ``linear`` says that a number enters no term bent,
     ``alone`` that its one term holds nothing else, and ``plain`` that its values are the column's.
+    A ``matching`` variable is constant within the matched sets, and can only modify another's
+    effect.
     """
 
     name: str
@@ -42,6 +44,7 @@ class Variable:
     alone: bool = True
     plain: bool = True
     in_offset: bool = False
+    matching: bool = False
 
     def find(self, value: Any) -> int | None:
         """The position of a level that is given as it is, or as it prints."""
@@ -114,7 +117,7 @@ def column_parts(coder: Coder) -> list[tuple[Part, ...]]:
                 choices.append([Part(code)])
         # In patsy's order the first factor changes fastest.
         columns += [parts[::-1] for parts in itertools.product(*reversed(choices))]
-    return columns
+    return [columns[j] for j in coder.kept]
 
 
 def _marked_level(levels: tuple[Any, ...], column: Any) -> Any:
@@ -163,6 +166,7 @@ def formula_variables(data: Data) -> list[Variable]:
             modifiers=tuple(dict.fromkeys(others)),
             alone=len(own) == 1 and len(terms[own[0]]) == 1 and not others,
             plain=all(column_in(code) == name for code in codes),
+            matching=coder.matching.issuperset(reads),
             in_offset=not in_offset.isdisjoint(reads),
         )
         found.append(_with_kind(variable, data, {code: infos[code] for code in codes}, terms))

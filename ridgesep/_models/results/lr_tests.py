@@ -71,7 +71,7 @@ class Hypotheses:
         note, tests = wording.test_note(estimates), {}
         with self._profiler.watch():
             if by == "variable":
-                for variable in variables:
+                for variable in (v for v in variables if not v.matching):
                     for part, test in self._variable_tests(variable.name).items():
                         tests[variable.name + f": {part}" * bool(part)] = test
             else:

@@ -326,6 +326,7 @@ class LogitResults(
         Prediction
             With ``predicted``, ``conf_int(alpha)`` and ``summary_frame(alpha)``.
         """
+        self._estimate.design.data.study.require("A prediction", "risks")
         rows = read_new(self._estimate.design.data, exog, offset, transform)
         return Prediction(self, rows, which, method)
 

@@ -3,13 +3,16 @@
 from ..arrays import Array
 from ..rows.arrow import Arrow
 from ..rows.sample import Counts, Sample
+from ..rows.sets import Sets
 from .binomial import Binomial
 from .binomial_firth import BinomialFirth
+from .conditional import Conditional, ConditionalFirth
 from .firth import Firth
 from .objective import Evaluation, Likelihood
 
 _KINDS: dict[type[Sample], tuple[type[Likelihood], type[Firth]]] = {
     Sample: (Binomial, BinomialFirth),
+    Sets: (Conditional, ConditionalFirth),
 }
 
 

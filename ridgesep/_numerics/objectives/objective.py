@@ -107,3 +107,6 @@ class Penalized(Objective):
 
     def __post_init__(self) -> None:
         vars(self).update(sample=self.likelihood.sample, counts=self.likelihood.counts)
+
+    def runs(self, count: int, full: bool = True) -> Iterator[slice]:
+        return self.likelihood.runs(count, full)

@@ -16,7 +16,7 @@ answer counts only once its proof holds, and otherwise the next solver is asked.
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -27,6 +27,7 @@ from ..arrays import Array, dot, null_space
 from ..objectives.binomial import Binomial
 from ..objectives.penalties import Ridge
 from ..rows.sample import Counts, Sample
+from ..rows.sets import Sets
 from .newton import maximize
 
 _ZERO = 1e-7
@@ -85,6 +86,8 @@ class Cone:
 
 def find_cone(sample: Sample, columns: Array | None = None) -> Cone:
     """Diagnose the sample, or the model that has only the ``columns`` marked."""
+    if isinstance(sample, Sets):
+        return _within_sets(sample, columns)
     row, outcome, _ = sample.cells
     m, p = sample.x.shape
     span = np.eye(p) if columns is None else np.eye(p)[:, columns]
@@ -113,6 +116,19 @@ def find_cone(sample: Sample, columns: Array | None = None) -> Cone:
         return Cone(separated, span, np.zeros((0, span.shape[1])))
     separated[row[rest]] = True
     return Cone(separated, span, _directions(signed)[0])
+
+
+def _within_sets(sets: Sets, columns: Array | None) -> Cone:
+    """A signed row is a case less one of its controls. In large sets a few may be proof enough."""
+    for most in (4, np.inf):
+        case, control = sets.pairs(most)
+        ones = np.ones(len(case))
+        cone = find_cone(Sample(sets.x[case] - sets.x[control], Counts(ones, ones), None), columns)
+        if not cone.span.size or all(min(s.cases, s.size - s.cases) <= most for s in sets.shapes):
+            break
+    separated = np.ones(len(sets.x), dtype=bool)
+    separated[case[~cone.separated]] = separated[control[~cone.separated]] = False
+    return replace(cone, separated=separated)
 
 
 def _moving(cells: Array, signed: Array) -> tuple[Array, Array]:

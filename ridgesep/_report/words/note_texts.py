@@ -151,6 +151,15 @@ WORDINGS = {
         "The coefficients of {splines} belong to a basis and are no odds ratios. See "
         'plot_effects(), effects(at=...) and anova(by="variable").'
     ),
+    "discordant": Wording("Discordant sets, which alone inform a term: {listed}."),
+    "looks matched": Wording(
+        "The groups of {what} look like matched sets, since each has cases and controls in about "
+        "the same numbers. Then this fit is biased, and can even square the odds ratio. Give that "
+        "column as matched= instead.",
+        "The data look like matched sets, but the analysis is not conditional on them, and may be "
+        "biased.",
+        DataWarning,
+    ),
     "no intercept": Wording("The model has no intercept."),
     "constants": Wording("To apply the model elsewhere: {listed}."),
     "prior decides test": _for_both(

@@ -18,14 +18,15 @@ Facts = list[tuple[str, str]]
 
 
 def title(estimate: Estimate) -> str:
+    model = estimate.design.data.study.regression
     if estimate.tuning is None:
         correction = (
             f" ({estimate.method.correction.upper()})" if estimate.method.correction else ""
         )
-        return f"Logistic regression with Firth's correction{correction}"
+        return f"{model.capitalize()} with Firth's correction{correction}"
     if estimate.tuning.penalty.family == "log-F":
-        return "Logistic regression with log-F priors"
-    return "Ridge logistic regression" if estimate.tuning.lam else "Logistic regression"
+        return f"{model.capitalize()} with log-F priors"
+    return f"Ridge {model}" if estimate.tuning.lam else model.capitalize()
 
 
 def model_line(data: Data) -> tuple[str, str]:
@@ -42,6 +43,7 @@ def outcome_line(data: Data) -> tuple[str, str]:
 def data_facts(data: Data) -> Facts:
     dropped = data.dropped
     causes = {"missing": dropped.missing, "weight 0": dropped.weightless, "subset": dropped.subset}
+    causes["in dropped sets"] = dropped.unmatched
     why = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
     single = sum(map(bool, causes.values())) == 1
     total = f"{sum(causes.values()):,}" + (
@@ -60,7 +62,9 @@ def data_facts(data: Data) -> Facts:
     for key, label in ((WEIGHTS, "Weights"), (OFFSET, "Offset")):
         if key in data.sources:
             facts.append((label, data.sources[key] or "given as values"))
-    return facts + data.study.facts(data.trials * data.weights, data.sources)
+    facts += data.study.facts(data.events, data.trials * data.weights, data.sources)
+    lost = ", ".join(f"{count:,} with {reason}" for reason, count in dropped.sets.items())
+    return facts + [("Sets dropped", lost)] * bool(lost)
 
 
 def _rounded(count: float) -> float:

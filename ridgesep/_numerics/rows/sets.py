@@ -1,0 +1,89 @@
+"""Matched sets, as a sample whose rows are the members, centred within their sets.
+
+Equal sets are one set with a count, and the sets are sorted, so a resample is again only a vector
+of counts. Sets of one shape lie together, and are computed together.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array
+from .sample import Counts, Sample
+
+
+class Shape(NamedTuple):
+    """A run of ``rows`` that holds sets of ``size`` members, each with its ``cases`` first."""
+
+    rows: slice
+    size: int
+    cases: int
+
+    def by_set(self, values: Array) -> Array:
+        """The rows' values, with axes for the set and the member in place of the first."""
+        return values[self.rows].reshape(-1, self.size, *values.shape[1:])
+
+
+@dataclass(frozen=True, eq=False)
+class Sets(Sample):
+    """Each member's ``trials`` are the copies of its set."""
+
+    shapes: tuple[Shape, ...] = ()
+
+    @cached_property
+    def levels(self) -> None:
+        return None
+
+    @cached_property
+    def _sizes(self) -> Array:
+        return np.concatenate([np.full(len(s.by_set(self.x)), s.size) for s in self.shapes])
+
+    @cached_property
+    def cells(self) -> tuple[Array, Array, Array]:
+        """The unit is the set, which its first case stands for."""
+        first = np.cumsum(self._sizes) - self._sizes
+        return first, np.ones_like(first), self.counts.trials[first]
+
+    def recount(self, cell_counts: Array) -> Counts:
+        trials = 1.0 * cell_counts.repeat(self._sizes, axis=1)
+        return Counts(trials * (self.counts.events > 0), trials)
+
+    def pairs(self, most: float = np.inf) -> tuple[Array, Array]:
+        """The rows of each case and control of one set; or of ``most`` partners for each member."""
+        found = []
+        for shape in self.shapes:
+            cases, controls = shape.cases, shape.size - shape.cases
+            many, few = max(cases, controls), min(cases, controls)
+            one, shift = np.divmod(np.arange(many * int(min(few, most))), int(min(few, most)))
+            case, control = (one, (one + shift) % few)[:: 1 if cases > controls else -1]
+            rows = shape.by_set(np.arange(shape.rows.stop))
+            found.append([rows[:, case].ravel(), rows[:, cases + control].ravel()])
+        case, control = np.hstack(found)
+        return case, control
+
+
+def make_sets(
+    x: Array, offset: Array | None, row: Array, sets: Array, case: Array
+) -> tuple[Sets, Array]:
+    """From each subject's ``row`` of ``x``, set and outcome. Also gives each subject's new row."""
+    sets = np.unique(sets, return_inverse=True)[1]
+    size, cases = np.bincount(sets), np.bincount(sets, case).astype(int)
+    order, first = np.lexsort([row, -case, sets]), np.cumsum(size) - size
+    columns = x if offset is None else np.column_stack([x, offset])
+    place, shapes, members, copies, end = np.empty(len(row), np.intp), [], [], [], 0
+    for n, m in np.unique(np.column_stack([size, cases]), axis=0).tolist():
+        subjects = order[first[(size == n) & (cases == m), None] + np.arange(n)]
+        table, which, count = np.unique(
+            row[subjects], axis=0, return_inverse=True, return_counts=True
+        )
+        place[subjects] = end + n * which.reshape(-1, 1) + np.arange(n)
+        # Taking the first member away first leaves exact zeros where a set is concordant.
+        values = columns[table] - columns[table[:, :1]]
+        members.append((values - values.mean(axis=1, keepdims=True)).reshape(table.size, -1))
+        copies.append([np.outer(count, np.arange(n) < m).ravel(), 1.0 * count.repeat(n)])
+        shapes.append(Shape(slice(end, end := end + table.size), n, m))
+    rows, p = np.vstack(members), x.shape[1]
+    shift = None if offset is None else rows[:, p]
+    return Sets(rows[:, :p], Counts(*np.hstack(copies)), shift, None, tuple(shapes)), place
