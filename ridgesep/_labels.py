@@ -12,6 +12,6 @@ LABELS: dict[str, dict[str, Any]] = {
     "prior50": {"lam": 0.25, "standardize": "gelman"},
     "logF1": {"log_f": 1},
     "logF2": {"log_f": 2},
-    "logF2-mean": {"log_f": 2, "posterior": "mean"},
-    "logF2-median": {"log_f": 2, "posterior": "median"},
+    "logF2-mean": {"log_f": 2, "estimate": "mean"},
+    "logF2-median": {"log_f": 2, "estimate": "median"},
 }

@@ -33,6 +33,8 @@ def read_combinations(variables: Variables, given: Any) -> tuple[list[str], Arra
             raise ValueError(f"The combination {item!r} is 0. Give a coefficient a multiplier.")
         for row, z in zip(rows, level, strict=True):
             as_typed = isinstance(item, str) and len(rows) == 1 and "=" not in item
+            # A factor's name alone would not say which of its two levels is meant.
+            as_typed = as_typed and not (item in variables.terms or variables.get(item))
             labels.append(item if as_typed else _spell(row, z, variables.names))
         contrasts.append(rows)
         levels.append(level)
@@ -40,7 +42,7 @@ def read_combinations(variables: Variables, given: Any) -> tuple[list[str], Arra
 
 
 def _read(variables: Variables, item: Any) -> tuple[Array, Array]:
-    if isinstance(item, str) and len(rows := variables.lookup(item) or ()) > 1:
+    if isinstance(item, str) and len(rows := variables.lookup(item) or ()):
         return np.eye(len(variables.names))[list(rows)], np.zeros(len(rows))
     if isinstance(item, str):
         single = {name: rows[0] for name, rows in variables.aliases.items() if len(rows) == 1}

@@ -57,7 +57,7 @@ def _narrowed(estimate: Estimate, variable: Variable, crude: Design) -> Method:
     columns = _counterparts(tuning, variable, slopes, position)
     penalized = [name for name in slopes if tuning.penalty.penalized[columns[name]]]
     if not penalized or (estimate.method.name == "fixed" and not tuning.lam):
-        return Method.of({"lam": 0.0})
+        return Method.of({"lam": 0.0, "estimate": estimate.method.point})
 
     options, free = dict(estimate.method.options), [n for n in slopes if n not in penalized]
     if estimate.method.name == "prior":

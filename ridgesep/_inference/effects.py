@@ -208,6 +208,10 @@ def _averages(
     limits, pvalues = profiler.limits(functions, labels, alpha, keys, unsettled)[0], point * np.nan
     if measure != "risk":
         pvalues = profiler.pvalues(functions, labels, np.zeros(len(lines)), keys, unsettled)
+    if profiler.point != "mode":  # A ratio's mean is taken on the log scale.
+        scale = np.asarray if measure == "rr" else _FROM_SEARCH_SCALE[measure]
+        point = profiler.centres(functions, labels, keys, scale)
+        point = np.exp(point) if measure == "rr" else point
     point[unsettled] = np.nan
     return np.column_stack(
         [point, _FROM_SEARCH_SCALE[measure](limits), pvalues, profiler.lone(functions)]

@@ -21,6 +21,7 @@ from .._numerics.solver.separation import find_cone
 from .._tuning.options import announce
 from .._tuning.record import Tuning
 from .._warnings import TuningWarning
+from . import posterior
 from .clustered import with_design_effects
 from .estimate import Estimate, OwnScale
 from .method import FIRTH, Method
@@ -72,6 +73,9 @@ def ridge_estimate(design: Design, method: Method, tuning: Tuning) -> Estimate:
         cone if cone is not None and cone.span.size else None,
         vanished,
     )
+    if method.point != "mode":
+        posterior.require_prior(estimate, f"estimate={method.point!r}")
+        estimate = posterior.as_posterior(estimate, method.point)
     return _finished(estimate, _penalty_notes(estimate, tuning))
 
 

@@ -73,6 +73,11 @@ def marginal_effects(
     estimate: Estimate, at: str, method: str, atexog: Any, dummy: bool, count: bool
 ) -> list[Margin]:
     estimate.design.data.study.require("get_margeff()", "risks")
+    if estimate.method.point != "mode":
+        raise ValueError(
+            f"get_margeff() applies the delta method at the mode, and this fit reports the "
+            f"posterior {estimate.method.point}. Use effects(variable, measure='rd')."
+        )
     check_choice("at", at, ["overall", "mean", "median", "zero", "all"])
     check_choice("method", method, ["dydx", "eyex", "dyex", "eydx"])
     if (dummy or count) and (method.endswith("ex") or at in ("median", "zero")):

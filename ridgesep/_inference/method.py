@@ -40,11 +40,25 @@ class Method:
         tuning, scale, free = (
             options.pop(k, None) for k in ("tuning", "standardize", "unpenalized")
         )
+        fixed = any(
+            options.get(rule.keyword or "") is not None
+            for rule in rules().values()
+            if not rule.needs
+        )
+        point = (options.pop("estimate", None) if fixed else None) or "mode"
+        check_choice("estimate", point, ["mode", "mean", "median"])
+        if options.get("estimate") == "median" or (
+            options.get("estimate") and tuning not in (None, "B")
+        ):
+            raise ValueError(
+                f"estimate={options['estimate']!r} needs a prior that was fixed beforehand. Give "
+                f"log_f=, prior_or= or lam=."
+            )
         rule, options = choose_rule(tuning, options)
         if free is not None:
             free = list(free) if np.iterable(free) and not isinstance(free, str) else [free]
         options = {option: copy.copy(value) for option, value in options.items()}
-        return cls(rule.name, options, rule.standardize if scale is None else scale, free)
+        return cls(rule.name, options, rule.standardize if scale is None else scale, free, point)
 
     @classmethod
     def labelled(cls, label: str, given: Any) -> "Method":
@@ -60,7 +74,8 @@ class Method:
                 f"Method {label!r} is Firth's, whose only option is correction=: {given!r}."
             )
         check_choice("posterior", point := options.pop("posterior", None), [None, "mean", "median"])
-        return replace(cls.of(options), point=point or "mode")
+        method = cls.of(options)
+        return replace(method, point=point) if point else method
 
     @property
     def rule(self) -> Rule:

@@ -9,6 +9,7 @@ from scipy.special import betainc, expit, ndtr
 
 from .._numerics.arrays import Array, diagonal
 from .._numerics.solver.separation import Undecided
+from . import posterior
 from .estimate import Estimate
 from .notes import Note
 
@@ -16,6 +17,11 @@ from .notes import Note
 _DOMINANT = 0.8
 # and a test when it leaves no more than this probability on one side of an odds ratio of 1.
 _ONE_SIDED = 0.05
+# In docs/study.md intervals fall short once estimates lie this share of the way to the prior's
+# limit.
+_STRAINED = 0.75
+# With a standard error below this share of that way, the prior hardly moves an interval.
+_FELT = 0.15
 
 
 class PriorFigures(NamedTuple):
@@ -32,6 +38,7 @@ class PriorFigures(NamedTuple):
     doubt: float
     share: float
     estimate: float
+    error: float
 
 
 def prior_figures(estimates: Sequence[Estimate]) -> dict[int, PriorFigures]:
@@ -51,6 +58,9 @@ def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
     separated = np.zeros(len(problems[0].names), dtype=bool)
     with suppress(Undecided):
         separated |= np.any([problem.cone.open(problem.basis) for problem in problems], axis=0)
+    far = [(j, abs(p.estimate - p.centre) / p.reach, p.error / p.reach) for j, p in priors]
+    m = estimates[0].method.options.get("log_f")
+    weaker = "a wider prior_or=" if m is None else f"the weaker log_f={min(m / 2, 1):g}"
     notes = [
         Note(
             "prior decides test",
@@ -62,11 +72,19 @@ def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
             (j for j, p in priors if p.share >= _DOMINANT),
             share=_DOMINANT,
         ),
-        Note("prior decides limit", (j for j, p in priors if separated[j] and p.share < _DOMINANT)),
-        Note("prior in conflict", (j for j, p in priors if abs(p.estimate - p.centre) > p.reach)),
+        Note(
+            "prior decides limit",
+            (j for j, p in priors if separated[j] and p.share < _DOMINANT),
+            weaker=weaker,
+        ),
+        Note("prior in conflict", (j for j, off, _ in far if off > 1), weaker=weaker),
+        Note(
+            "prior strained",
+            (j for j, off, error in far if _STRAINED < off <= 1 and error > _FELT),
+            weaker=weaker,
+        ),
     ]
-    offered = all(e.cone is None and e.design.data.study.permits("posterior") for e in estimates)
-    return [note for note in notes if note.columns] + [Note("mode")] * offered
+    return [note for note in notes if note.columns]
 
 
 def _figures(estimate: Estimate, columns: Array) -> Array:
@@ -81,9 +99,19 @@ def _figures(estimate: Estimate, columns: Array) -> Array:
         doubt = betainc(strength / 2, strength / 2, expit(-np.abs(centre)))
     central = estimate.mixture.central
     share = (penalty.precision(central)[0] * diagonal(central.covariance[0]))[columns]
+    params = estimate.params[columns]
+    if estimate.method.point != "mode":
+        contrasts = np.eye(len(estimate.params))[columns]
+        table = posterior.quantile_table([estimate], contrasts)
+        params = (
+            posterior.means(table)
+            if estimate.method.point == "mean"
+            else posterior.medians([estimate], contrasts, table)
+        )
+    error = np.sqrt(estimate.variance(np.eye(len(estimate.params))[columns]))
     unit = (diagonal(penalty.problem.basis) / diagonal(penalty.scale))[columns]
     return np.column_stack(
-        [strength, centre * unit, reach * np.abs(unit), doubt, share, estimate.params[columns]]
+        [strength, centre * unit, reach * np.abs(unit), doubt, share, params, error]
     )
 
 

@@ -10,7 +10,7 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri, fdtrc
+from scipy.special import chdtri, expit, fdtrc, logit
 
 from .._messages import check_alpha, counted, listing
 from .._numerics.arrays import Array, dot
@@ -19,6 +19,7 @@ from .._numerics.profile.mixture import Mixture
 from .._numerics.profile.mode import modes
 from .._tuning.options import announce
 from .._warnings import ConvergenceWarning, DataWarning, RidgesepWarning, TuningWarning, warn
+from . import posterior
 from .estimate import Estimate
 from .memory import Key, Memory, digest, keys
 
@@ -54,7 +55,7 @@ class Profiler:
         self.mixtures = [estimate.mixture for estimate in estimates]
         self.failed = not all(estimate.converged for estimate in estimates)
         # Pooling refuses fits with missing estimates, so the first fit speaks for all in that.
-        self._first = estimates[0]
+        self._first, self.point = estimates[0], estimates[0].method.point
 
     @property
     def by_mode(self) -> bool:
@@ -78,10 +79,16 @@ class Profiler:
                 found |= mixture.effects.unidentified(gradients)
         return found
 
-    def _withheld(self, contrasts: Array, opened: Array | None = None) -> Array:
-        """For each quantity why the design allows it no interval, or an empty text."""
+    def _withheld(
+        self, contrasts: Array, opened: Array | None = None, names: Sequence[str] = ()
+    ) -> Array:
+        """For each quantity why it gets no interval, or an empty text."""
         reasons = np.full(len(contrasts), "", dtype=object)
-        if not self.mixtures[0].effects.plain:
+        if self.point != "mode":
+            with self.watch():
+                table = posterior.quantile_table(self.estimates, contrasts, names)
+            reasons[np.isnan(table).any(axis=(0, 2))] = posterior.UNTRUSTED
+        elif not self.mixtures[0].effects.plain:
             if opened is None:
                 opened = self.absent(contrasts[:, 0] if contrasts.ndim == 3 else contrasts)
             reasons[opened] = NO_DESIGN_EFFECT
@@ -103,11 +110,41 @@ class Profiler:
 
     def points(self, contrasts: Array, labels: Sequence[Any]) -> Array:
         """The point estimates that were asked for."""
+        if self.point != "mode":
+            return self.centres(contrasts, labels)
         values = self.fitted(contrasts)
         if self.by_mode:
             rows = np.flatnonzero(~self.absent(contrasts))
             values[rows] = self.modes(contrasts[rows], [labels[k] for k in rows.tolist()])[0]
         return values
+
+    def centres(
+        self,
+        contrasts: Array,
+        labels: Sequence[Any],
+        names: Sequence[str] = (),
+        scale: Callable[[Array], Array] = np.asarray,
+    ) -> Array:
+        """The posterior's medians or means, on a ``scale`` that maps one row for each."""
+        names = names or list(map(digest, contrasts))
+        withheld = self._withheld(contrasts, names=names)
+        table = posterior.quantile_table(self.estimates, contrasts, names)
+        if self.point == "mean":
+            found = posterior.means(table, scale)
+        else:
+            found = scale(posterior.medians(self.estimates, contrasts, table)[:, None])[:, 0]
+        # The scale is a part of what is remembered.
+        marks = scale(np.full((len(names), 1), 0.5))[:, 0].round(9).tolist()
+        wanted = [(self.point, mark, name) for mark, name in zip(marks, names, strict=True)]
+        return self._recall(
+            f"posterior {self.point}", wanted, labels, lambda k: (found[k], 0 * found[k]), withheld
+        )[0]
+
+    def logits(self, exog: Array, offset: Array, labels: Sequence[Any], of_risks: bool) -> Array:
+        """The rows' posterior logits, or the logits of their posterior risks, less the offset."""
+        if not of_risks or self.point == "median":
+            return self.centres(exog, labels)
+        return logit(self.centres(exog, labels, (), lambda z: expit(z + offset[:, None]))) - offset
 
     def modes(self, contrasts: Array, labels: Sequence[Any]) -> tuple[Array, Array]:
         wanted = keys("mode", repeat(0), contrasts)
@@ -146,6 +183,11 @@ class Profiler:
                 tail = search.tails(self.mixtures, both[rows[confirmed]], saved[confirmed, 0])[0]
                 confirmed[confirmed] = np.abs(tail + alpha / 2) < 1e-5 * alpha
             found[confirmed], todo = saved[confirmed], todo & ~confirmed
+            if self.point != "mode" and len(self.mixtures) == 1 and alpha == 0.05:
+                known = posterior.quantile_table(self.estimates, contrasts, names)[
+                    0, :, posterior.LIMITS
+                ]
+                found[todo, 0], todo = (sign * known.ravel())[rows[todo]], todo & False
             announce_limits(self.mixtures, int(todo.sum()))
             found[todo] = np.column_stack(search.limits(self.mixtures, both[rows[todo]], alpha))
             if opened is not None and not self.mixtures[0].effects.plain:
@@ -155,7 +197,7 @@ class Profiler:
 
         sign, withheld = (
             np.repeat([-1.0, 1.0], len(contrasts)),
-            np.tile(self._withheld(contrasts, opened), 2),
+            np.tile(self._withheld(contrasts, opened, names), 2),
         )
         value, spread = self._recall(
             "confidence limit", wanted, [*labels, *labels], compute, withheld
@@ -187,7 +229,7 @@ class Profiler:
         names = names or list(map(digest, contrasts))
         wanted = [("tail", float(z), name) for z, name in zip(level, names, strict=True)]
         return self._recall(
-            "profile (p-value)", wanted, labels, compute, self._withheld(contrasts, opened)
+            "profile (p-value)", wanted, labels, compute, self._withheld(contrasts, opened, names)
         )
 
     def pvalues(
@@ -225,7 +267,7 @@ class Profiler:
             rows = contrasts[:, 0] if (contrasts == contrasts[:, :1]).all() else contrasts
             if not (p := float(self.pvalues(rows, [label], np.zeros(1))[0])) <= _SMALLEST_P:
                 return float(chdtri(1, p)), p
-        withheld = np.sort(self._withheld(contrasts))[-1:]
+        withheld = np.sort(self._withheld(contrasts))[-1:] if self.point == "mode" else None
         found = self._recall("test", [("test", 0.0, digest(contrasts))], [label], compute, withheld)
         return float(found[0][0]), float(found[1][0])
 
@@ -266,7 +308,11 @@ class Profiler:
             return listing(dict.fromkeys(labels[k] for k in np.flatnonzero(marked).tolist()))
 
         for reason in filter(None, dict.fromkeys(withheld)):
-            warn(reason.format(terms=named(withheld == reason)), DataWarning)
+            self.failed |= (failure := reason == posterior.UNTRUSTED)
+            warn(
+                reason.format(terms=named(withheld == reason)),
+                ConvergenceWarning if failure else DataWarning,
+            )
         if (failed := np.isnan(table[:, 0]) & (withheld == "")).any():
             self.failed, advice = True, self._first.design.problem.advice()
             if not self._first.mixture.effects.plain and self._first.tuning is None:

@@ -65,7 +65,7 @@ class FirthLogit(Model):
         """
         for option in fit_options(others, self._design.data.study):
             hint = suggest(option, ["correction", "progress"])
-            if option in ("log_f", "prior_or", "prior_family", "lam", "tuning"):
+            if option in ("log_f", "prior_or", "prior_family", "lam", "tuning", "estimate"):
                 hint = f"Firth's penalty is a prior itself. Use ridge_logit(...).fit({option}=...)."
             raise TypeError(f"A Firth model's fit() has no option {option!r}. {hint}")
         return self._fit(Method.of({"correction": correction}), progress)
@@ -97,7 +97,7 @@ class RidgeLogit(Model):
         rng: Rng = SEED,
         focus: Focus = None,
         bias: Literal["published", "first-order"] | None = None,
-        estimate: Literal["mean", "mode"] | None = None,
+        estimate: Literal["mean", "median", "mode"] | None = None,
         true_params: ArrayLike | Mapping[str, float] | None = None,
         grid: ArrayLike | None = None,
         folds: int | None = None,
@@ -125,7 +125,7 @@ class RidgeLogit(Model):
             With ``prior_or``. The tails of log-F are heavier, so data can overrule it.
         log_f : float
             Instead of ``tuning``: the prior log-F(m, m) on every penalized column. 2 is odds ratios
-            of 1/39 to 39, and 1 is 1/648 to 648. Report it by the results' ``posterior``.
+            of 1/39 to 39, and 1 is 1/648 to 648.
         standardize : {"unit", "gelman", "none"}, optional
             The scale that is penalized: by default "gelman" for B, T and ``log_f``, "none" for
             ``prior_or`` and otherwise "unit". Results are on the data's own scale.
@@ -139,8 +139,11 @@ class RidgeLogit(Model):
             B and T: whose squared error counts, on the standardized scale. By default all.
         bias : {"published", "first-order"}
             B and T: the form of the bias.
-        estimate : {"mean", "mode"}
-            B: the fit at the mean λ, or the mode of each combined profile distribution.
+        estimate : {"mode", "mean", "median"}
+            With ``log_f``, ``prior_or`` or ``lam``: the posterior's, by default the mode. A mean or
+            a median is reported everywhere, with equal-tailed credible limits. B: "mean" (the
+            default) or "mode", for the fit at the mean λ, or the mode of each combined profile
+            distribution.
         true_params : array_like or dict
             T: on the data's own scale.
         grid : array_like, optional

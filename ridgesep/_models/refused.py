@@ -60,7 +60,7 @@ class NotForResults:
     initialize = Refused("results never change. Call the model's fit() again.")
     remove_data = Refused("intervals need the rows. Only the columns in the model are kept.")
     get_influence = Refused(
-        "its measures rest on maximum likelihood. See resid_dev and resid_pearson."
+        "its measures rest on maximum likelihood. Use leave_one_out(term), or see resid_dev."
     )
     get_distribution = Refused("use scipy.stats.bernoulli(predict()).")
     im_ratio = Refused(_PER_ROW)

@@ -110,7 +110,7 @@ class Sample:
         options = dict(LABELS[method])
         if "correction" in options:
             return FirthLogit(self._data["y"], self._exog).fit(progress=False, **options)
-        if "posterior" in options:
+        if "estimate" in options:
             prior, point = method.split("-")
             frames = self._posteriors.setdefault(prior, {})
             return _Posterior(self.fit(prior, formula, true_params), point, frames)

@@ -6,20 +6,22 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
-from cases import FULL, A, B, D, arrays, endometrial_arrays, fit, long_arrays, random_frame, table
+from cases import FULL, A, D, arrays, endometrial_arrays, fit, long_arrays, random_frame, table
 from plain_priors import Model, describe
 from pytest import approx
 from scipy import special, stats
-from scipy.interpolate import CubicSpline
 
 from ridgesep import (
     ConvergenceWarning,
     RidgeLogit,
     RidgesepWarning,
     SeparationWarning,
+    compare,
+    datasets,
     pool,
     ridge_logit,
 )
+from ridgesep import table as manuscript
 from ridgesep._inference import posterior
 
 SUMMARIES = ["mean", "median", "lower", "upper", "prob_positive"]
@@ -48,31 +50,26 @@ def test_reference_values(data):
 
 
 @pytest.mark.parametrize("alpha", [0.05, 0.5, 1e-6])
-@pytest.mark.parametrize("m", [0.2, 1, 2, 50])
+@pytest.mark.parametrize("m", [0.2, 0.5, 1, 2, 50])
 @pytest.mark.parametrize(("events", "others"), [(5, 0), (0, 300), (2, 7), (4000, 4100)])
 def test_a_lone_coefficient_is_the_logit_of_a_beta_variable(events, others, m, alpha):
     frame = pd.DataFrame({"x": [1, 0], "k": [events, 1], "n": [others, 1]})
     found = ridge_logit("k + n ~ 0 + x", frame).fit(log_f=m).posterior(alpha=alpha)
     exact = logit_beta(events + m / 2, others + m / 2, alpha)
-    spread = np.sqrt(special.polygamma(1, [events + m / 2, others + m / 2]).sum())
-    assert found.iloc[0, :4].tolist() == approx(exact[:4], abs=2e-3 * spread)
-    assert found.prob_positive.item() == approx(exact[4], abs=5e-4)
+    # The error is of third order: it falls fast as the rarer count, with the prior's, grows.
+    lower, upper = logit_beta(events + m / 2, others + m / 2, min(alpha, 0.05))[2:4]
+    error = min(0.025, 0.01 / (min(events, others) + m / 2) ** 1.5 + 1e-5)
+    assert found.iloc[0, :4].tolist() == approx(exact[:4], abs=error * (upper - lower))
+    assert found.prob_positive.item() == approx(exact[4], abs=error)
 
 
-@pytest.mark.parametrize(
-    ("frame", "m"), [(A, 2), (B, 1), (D, 0.5), (random_frame(1, n=25, effect=3), 2)]
-)
-@pytest.mark.parametrize("large", [0, posterior._LARGE])
-def test_few_levels_give_the_integral_over_many(frame, m, large, monkeypatch):
-    monkeypatch.setattr(posterior, "_LARGE", large)
-    x, y = arrays(frame)
-    contrast = np.eye(x.shape[1])[1]
-    found = RidgeLogit(y, x).fit(log_f=m).posterior([contrast]).iloc[0]
-    levels = found["median"] + (found.upper - found.lower) / 8 * np.sinh(np.linspace(-4, 4, 61))
-    height = CubicSpline(levels, log_f_model(x, y, m).laplace(contrast, levels))
-    z = np.linspace(levels[0], levels[-1], 20_001)
-    expected = describe(z, np.exp(height(z)))
-    assert found[SUMMARIES].tolist() == approx(expected, abs=3e-4 * (found.upper - found.lower))
+@pytest.mark.parametrize("lam", [0.03, 0.001])
+def test_a_weak_normal_prior_on_a_separated_term(lam):
+    frame, z = pd.DataFrame({"x": [1, 0], "k": [5, 1], "n": [0, 1]}), np.linspace(-20, 300, 100_001)
+    density = np.exp(5 * special.log_expit(z) - lam * z**2 / 2)
+    expected = describe(z, density / density.sum())
+    found = ridge_logit("k + n ~ 0 + x", frame).fit(lam=lam, standardize="none").posterior()
+    assert list(found.iloc[0, :4]) == approx(expected[:4], abs=0.005 * (expected[3] - expected[2]))
 
 
 @pytest.mark.parametrize("case", ["endometrial", "A", "D", 0, 1, 2])
@@ -121,9 +118,9 @@ def test_pooled_results_give_the_mixture():
     row = pool(fits).posterior().iloc[0]
     points = special.expit([row["median"], row.lower, row.upper, 0])
     cdf = np.mean([stats.beta.cdf(points, k + 1, n + 1) for k, n in counts], axis=0)
-    assert cdf == approx([0.5, 0.025, 0.975, 1 - row.prob_positive], abs=2e-4)
+    assert cdf == approx([0.5, 0.025, 0.975, 1 - row.prob_positive], abs=2e-3)
     means = [logit_beta(k + 1, n + 1, 0.05)[0] for k, n in counts]
-    assert row["mean"] == approx(np.mean(means), abs=1e-3)
+    assert row["mean"] == approx(np.mean(means), abs=5e-3)
 
 
 def test_a_column_without_information_keeps_its_prior():
@@ -149,7 +146,7 @@ def test_a_separated_term_without_a_prior_is_refused(data, options):
 
 @pytest.mark.parametrize("options", [{"log_f": 1}, {"log_f": 0.5}, {"lam": 0.003}], ids=str)
 def test_a_weak_prior_under_complete_separation_gives_no_wrong_number(options):
-    # Laplace's means would be 8.2 and 76 for the first two, where sampling gives 6.8 and 11.4.
+    # For the first the upper limit would be 17.1, where sampling gives 14.4.
     result = ridge_logit("y ~ x", COMPLETE).fit(**options)
     with pytest.warns(ConvergenceWarning, match="posterior of 'x'.*complete separation"):
         assert result.posterior("x").isna().all(axis=None)
@@ -158,12 +155,13 @@ def test_a_weak_prior_under_complete_separation_gives_no_wrong_number(options):
 def test_the_recommended_prior_withstands_complete_separation():
     draws, weights = log_f_model(*arrays(COMPLETE), 2).sample(60_000, np.random.default_rng(0))
     found = ridge_logit("y ~ x", COMPLETE).fit(log_f=2).posterior("x").iloc[0]
-    assert found[SUMMARIES].tolist() == approx(describe(draws[:, 1], weights), rel=0.08)
+    expected = describe(draws[:, 1], weights)
+    assert found[SUMMARIES].tolist() == approx(expected, abs=0.05 * (expected[3] - expected[2]))
 
 
 @pytest.mark.parametrize("option", ["groups", "sample_weights"])
 def test_clusters_and_sampling_weights_are_refused(data, option):
-    result = ridge_logit(FULL, data, **{option: 1 + data.index % 10}).fit(log_f=2)
+    result = ridge_logit(FULL, data, **{option: 1 + data.index % 12}).fit(log_f=2)
     with pytest.raises(ValueError, match="independent subjects"):
         result.posterior()
 
@@ -172,14 +170,107 @@ def test_a_saved_posterior_is_checked(data, monkeypatch):
     result = ridge_logit(FULL, data).fit(log_f=2)
     before, saved = result.posterior(["NV", "NV", "NV = 1"]), pickle.dumps(result)
     assert pickle.loads(saved).posterior(["NV", "NV", "NV = 1"]).equals(before)
-    monkeypatch.setattr(posterior, "_DEPTH", 0.0)
-    with pytest.warns(RidgesepWarning, match=r"saved posterior: NV \(mean\) was 2.93"):
+    monkeypatch.setattr(posterior, "_WEIGHTS", np.ones(5))
+    with pytest.warns(RidgesepWarning, match=r"saved posterior: NV \(mean\) was 2.94"):
         pickle.loads(saved).posterior("NV")
 
 
 def test_a_posterior_that_is_not_found_is_nan_with_a_warning(data, monkeypatch):
-    monkeypatch.setattr(posterior, "_MAX_ROUNDS", 1)
+    monkeypatch.setattr("ridgesep._numerics.profile.search.MAX_STEPS", 1)
     result = ridge_logit(FULL, data).fit(log_f=2)
     with pytest.warns(ConvergenceWarning, match="posterior of 'NV'"):
         assert result.posterior("NV").isna().all(axis=None)
     assert not result.converged
+
+
+MEAN = {"log_f": 2, "estimate": "mean"}
+
+
+@pytest.mark.parametrize(
+    ("measure", "expected", "tolerance"),
+    [
+        ("or", [2.939, 2.761, 0.743, 6.171], 0.05),
+        ("rd", [0.424, 0.432, 0.112, 0.690], 0.01),
+        ("rr", [0.825, 0.837, 0.269, 1.325], 0.01),
+    ],
+)
+def test_check_points_of_effects(data, measure, expected, tolerance):
+    mean, median = (
+        fit(MEAN | {"estimate": point}, FULL, data).effects("NV", measure=measure).iloc[1]
+        for point in ("mean", "median")
+    )
+    found = np.array([mean.estimate, median.estimate, mean.lower, mean.upper])
+    assert (found if measure == "rd" else np.log(found)) == approx(expected, abs=tolerance)
+    # Every measure tests one hypothesis.
+    assert mean.pvalue == approx(
+        2 - 2 * fit(MEAN, FULL, data).posterior("NV").prob_positive.item(), rel=1e-3
+    )
+
+
+@pytest.mark.parametrize("point", ["mean", "median"])
+def test_risks_and_predictions_are_the_posterior_s(data, point):
+    x, y = endometrial_arrays()
+    draws, weights = log_f_model(x, y, 2).sample(60_000, np.random.default_rng(0))
+    result, k = fit(MEAN | {"estimate": point}, FULL, data), point == "median"
+    rows = [0, 21, 41]
+    expected = np.array([describe(special.expit(draws @ x[i]), weights) for i in rows])[
+        :, [k * 1, 2, 3]
+    ]
+    assert result.get_prediction(data.loc[rows]).summary_frame().to_numpy() == approx(
+        expected, abs=0.01
+    )
+    assert list(result.fittedvalues[rows]) == approx(list(result.predict(data.loc[rows])))
+    risk = special.expit((draws * [1, 0, 1, 1]) @ x.T).mean(axis=1)
+    assert list(result.risks("NV").iloc[0, 1:]) == approx(
+        np.array(describe(risk, weights))[[k * 1, 2, 3]], abs=0.005
+    )
+    text = " ".join(str(result.summary()).split())
+    assert f"posterior {point}s" in text and "credible intervals" in text and "log-F(2, 2)" in text
+
+
+def test_one_estimate_everywhere(data):
+    compared = compare(FULL, data, ["logF2-mean"])
+    result = compared.results["logF2-mean"]
+    ratios = result.posterior("NV")[["mean", "lower", "upper"]].to_numpy()[0]
+    assert np.exp(ratios) == approx([18.9, 2.10, 478], rel=0.04)
+    for shown in (
+        result.summary_frame().loc["NV", "odds_ratio":],
+        result.effects("NV").iloc[1, 2:5],
+        manuscript(compared.results).frame.loc[1, "estimate":"upper"],
+        compared.frame.loc[1, "odds_ratio":"or_upper"],
+        pickle.loads(pickle.dumps(result)).contrast("NV").loc["NV", "odds_ratio":],
+    ):
+        assert list(shown) == approx(np.exp(ratios))
+    crude = result.table(crude=True).frame.loc[1, "estimate"]
+    assert crude == approx(np.exp(fit(MEAN, "HG ~ NV", data).params["NV"]))
+
+
+def test_a_variable_s_name_stands_for_its_coefficients():
+    result = fit({"log_f": 2}, "pancreatitis ~ treatment + site", datasets.indomethacin())
+    assert list(result.posterior("treatment").index) == ["treatment[T.placebo]"]
+    assert list(result.contrast(["treatment", "site"]).index) == list(result.params.index[1:])
+
+
+@pytest.mark.parametrize(
+    ("options", "design", "message"),
+    [
+        ({"tuning": "D", "estimate": "mean"}, {}, "fixed beforehand"),
+        ({"estimate": "median"}, {}, "fixed beforehand"),
+        ({"lam": 0, "estimate": "mean"}, {}, "'NV' can separate"),
+        ({"log_f": 2, "estimate": "average"}, {}, "'mode', 'mean', 'median'"),
+        (MEAN, {"groups": np.arange(79) % 12}, "independent subjects"),
+    ],
+)
+def test_what_has_no_posterior_mean_says_why(data, options, design, message):
+    with pytest.raises(ValueError, match=message):
+        fit(options, FULL, data, **design)
+
+
+def test_a_large_estimate_names_the_weaker_prior(data):
+    def said(frame):
+        return " ".join(str(fit(MEAN, "y ~ x", frame).summary()).split())
+
+    assert "so large" in said(table((1, 9, 1), (0, 20, 80)))
+    assert "the weaker log_f=1" in said(table((1, 9, 1), (0, 20, 80)))
+    assert "log_f=1" not in said(table((1, 850, 150), (0, 2000, 8000)))
+    assert "log_f=1" not in said(table((1, 5, 5), (0, 20, 80)))

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from cases import fit, numbers
 from pytest import approx
 from simulation.test_simulation_run import dask_cluster
 
@@ -196,6 +197,8 @@ def test_rare_exposures_fitted_together_equal_those_fitted_alone(monkeypatch, n,
     assert found[NUMBERS[:4]].to_numpy()[1:] == approx(expected[:, :4], rel=1e-6, abs=1e-7)
 
 
-def test_a_posterior_is_refused_where_p_values_are_needed(data):
-    with pytest.raises(ValueError, match="no p-value"):
-        screen("HG ~ 1", data, ["NV"], method="logF2-mean")
+def test_a_posterior_mean_is_that_of_a_separate_fit(data):
+    found = screen("HG ~ EH", data, ["NV"], method="logF2-mean").loc["NV", "coef":"pvalue"]
+    assert list(found) == approx(
+        numbers(fit({"log_f": 2, "estimate": "mean"}, "HG ~ EH + NV", data))[2]
+    )

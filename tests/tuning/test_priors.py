@@ -244,7 +244,9 @@ def test_compare_takes_priors_and_posteriors(data):
     assert rows.coef["B"] == approx(2.361518, abs=1e-5)
     assert rows.coef["mean"] == approx(model.fit(log_f=2).posterior("NV")["mean"].item())
     assert rows.coef["own"] == approx(model.fit(**OFF_CENTRE).posterior("NV")["median"].item())
-    assert rows.pvalue.isna().tolist() == [False, True, True]
+    assert rows.pvalue["mean"] == approx(
+        2 - 2 * model.fit(log_f=2).posterior("NV").prob_positive.item()
+    )
     for shown in (compared, pickle.loads(pickle.dumps(compared))):
-        assert "mean 2 2.94 (0.74, 6.16)" in words(shown)
-        assert "mean: Posterior means" in words(shown)
+        assert "mean 2 2.94 (0.74, 6.20)" in words(shown)
+        assert "mean: Estimates: posterior means" in words(shown)

@@ -108,6 +108,18 @@ class Study:
         parts = (None if p is None else p[rows] for p in (self.groups, self.weights, self.sets))
         return Study(*parts, labels=self.labels)  # type: ignore[misc]
 
+    def units(self, index: pd.Index) -> tuple[Array | None, pd.Index, str]:
+        """Each row's cluster or set, if it has one; the units' labels; and their noun."""
+        codes, noun = (self.groups, "cluster") if self.sets is None else (self.sets, "set")
+        if codes is None:
+            return None, index, "subject"
+        used, codes = np.unique(codes, return_inverse=True)
+        return (
+            codes,
+            (pd.Index(used) if self.labels is None else self.labels[used]).rename(noun),
+            noun,
+        )
+
     def survives(self, keep: Array) -> bool:
         """Whether some of the rows, as they are, make a study of the same kind."""
         return self.sets is None and (self.groups is None or np.ptp(self.groups[keep]) > 0)

@@ -69,10 +69,7 @@ class Comparison(Printed, Storable, kind="comparison"):
                     rows.append({**key, "error": fit})
                     continue
                 lam = pd.Series(fit.lam, fit.params.index, dtype=float)
-                if (point := fit._estimate.method.point) != "mode":
-                    frame = fit._posterior_frame(point, self._alpha)
-                else:
-                    frame = fit.summary_frame(self._alpha)
+                frame = fit.summary_frame(self._alpha)
                 for term, row in frame.iterrows():
                     rows.append({**key, "lam": lam[term], "term": term, **row, "error": ""})
         values = ["coef", "lower", "upper", "pvalue", "odds_ratio", "or_lower", "or_upper"]
@@ -110,7 +107,7 @@ class Comparison(Printed, Storable, kind="comparison"):
         names: dict[str, dict[str, str]] = {}
         for model, own in self._asked(terms).items():
             for method, fit in self._fits(model).items():
-                frame = shown_intervals(fit, own, self._alpha)
+                frame = fit._intervals(own, self._alpha)
                 frames[model, method] = _without_basis(fit, frame)
                 labelled = labels_for(fit._variables, given)
                 names[model] = {term: labelled[term] for term in frames[model, method].index}
@@ -177,7 +174,7 @@ class Comparison(Printed, Storable, kind="comparison"):
         for number, (model, methods) in enumerate(self._outcomes.items(), 1):
             terms, cells = [], {}
             for label, fit in self._fits(model).items():
-                frame = shown_intervals(fit, None, self._alpha)
+                frame = fit._intervals(None, self._alpha)
                 frame = _without_basis(fit, frame) if odds_ratios else frame
                 terms = list(map(labels_for(fit._variables, self._labels).__getitem__, frame.index))
                 values = frame[["coef", "lower", "upper"]].to_numpy().tolist()
@@ -212,16 +209,6 @@ class Comparison(Printed, Storable, kind="comparison"):
         }
         options = {"alpha": self._alpha, "odds_ratios": self._odds_ratios}
         return {"kind": "comparison", "outcomes": outcomes, "labels": self._labels, **options}
-
-
-def shown_intervals(fit: LogitResults, terms: Any, alpha: float) -> pd.DataFrame:
-    """A row's estimates and limits: the profile's, or the posterior's if the method says so."""
-    frame, point = fit._intervals(terms, alpha), fit._estimate.method.point
-    return (
-        fit._posterior_frame(point, alpha).loc[frame.index, frame.columns]
-        if point != "mode"
-        else frame
-    )
 
 
 def _without_basis(fit: LogitResults, frame: pd.DataFrame) -> pd.DataFrame:

@@ -64,8 +64,6 @@ def method_notes(outcomes: Outcomes) -> list[str]:
             tuning = fit._estimate.tuning
             methods_used[label] = _method_name(fit._estimate)
             lines = [wording.interval_note([fit._estimate], "Intervals")]
-            if (point := fit._estimate.method.point) != "mode":
-                lines = [f"Posterior {point}s with equal-tailed credible intervals."]
             lines += [n.replace(" and p-values", "") for n in general_notes(fit._estimate)]
             if tuning is not None:
                 lines += ["Lambda is the prior's m."] * (tuning.penalty.family == "log-F")

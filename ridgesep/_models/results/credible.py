@@ -1,16 +1,20 @@
 """The posterior summaries that single and pooled results share."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
 from ..._inference import posterior
 from ..._inference.combinations import read_combinations
+from ..._inference.memory import digest
 from ..._inference.profiler import Profiler
-from ..._messages import check_alpha, listing
+from ..._messages import check_alpha
+from ..._numerics.arrays import Array
 from ..._report.tables.records import noted
-from ..._warnings import ConvergenceWarning, warn
 from ..keywords import Combinations
 
+_SUMMARIES = ["mean", "median", "lower", "upper", "prob_positive"]
 _RATIOS = ["odds_ratio", "or_lower", "or_upper"]
 
 
@@ -20,7 +24,9 @@ class Posterior:
     def posterior(
         self, combinations: Combinations | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
-        """Posterior means, medians and credible intervals, by Laplace's approximation.
+        """Posterior means, medians and credible intervals, side by side.
+
+        ``fit(estimate="mean")`` reports one of them everywhere, and also for risks.
 
         The prior must have been fixed beforehand, by ``log_f``, ``prior_or`` or ``lam``. It is flat
         for the intercept and for unpenalized terms. Pooled results give the mixture, in equal
@@ -64,31 +70,46 @@ class Posterior:
         check_alpha(alpha)
         estimates = self._profiler.estimates
         for estimate in estimates:
-            posterior.require_prior(estimate)
+            posterior.require_prior(estimate, "posterior()")
         problem = estimates[0].design.problem
         if combinations is None:
             labels = list(problem.names)
             contrasts, level = np.eye(len(labels)), np.zeros(len(labels))
         else:
             labels, contrasts, level = read_combinations(problem.variables, combinations)
-        table = posterior.recall(self._profiler, contrasts, labels, level, alpha)
+        table = self._summaries(contrasts, labels, level, alpha)
         table[:, :4] -= level[:, None]
-        if len(failed := np.flatnonzero(np.isnan(table[:, 0]))):
-            self._profiler.failed = True
-            warn(
-                f"Laplace's approximation to the posterior of {listing(labels[k] for k in failed)} "
-                "fails, so its values are NaN. That happens where a weak prior meets complete "
-                "separation. Use a stronger prior, such as log_f=2, or conf_int().",
-                ConvergenceWarning,
-            )
         with np.errstate(over="ignore", under="ignore"):
             table = np.hstack([table, np.exp(table[:, 1:4])])
-        frame = pd.DataFrame(table, labels, [*posterior.SUMMARIES, *_RATIOS])
-        return noted(frame, "The odds ratio is the posterior median's. Laplace's approximation.")
+        frame = pd.DataFrame(table, labels, [*_SUMMARIES, *_RATIOS])
+        return noted(frame, "The odds ratio is the posterior median's.")
 
-    def _posterior_frame(self, point: str, alpha: float) -> pd.DataFrame:
-        """As ``summary_frame``, with the posterior's ``point`` as the estimate and no p-value."""
-        frame = self.posterior(alpha=alpha).assign(pvalue=np.nan)
-        with np.errstate(over="ignore", under="ignore"):
-            frame = frame.assign(coef=frame[point], odds_ratio=np.exp(frame[point]))
-        return frame[["coef", "lower", "upper", "pvalue", *_RATIOS]]
+    def _summaries(
+        self, contrasts: Array, labels: Sequence[str], level: Array, alpha: float
+    ) -> Array:
+        """Through the memory that is saved with a result, which checks them on loading."""
+        fits = [posterior.as_posterior(estimate, "mean") for estimate in self._profiler.estimates]
+        profiler = Profiler(fits, self._profiler.watch)
+        with profiler.watch():
+            lower, upper = profiler.limits(contrasts, labels, alpha)[0].T
+            tail = profiler.tails(contrasts, labels, level)[0]
+        median = posterior.medians(fits, contrasts, posterior.quantile_table(fits, contrasts))
+        above = np.where(np.signbit(tail), -tail, 1 - tail)
+        table = np.column_stack([profiler.points(contrasts, labels), median, lower, upper, above])
+        self._profiler.failed |= profiler.failed
+        wanted = [
+            [(f"posterior {kind}", float(alpha), digest(row, z)) for kind in _SUMMARIES]
+            for row, z in zip(contrasts, level, strict=True)
+        ]
+        shown = {
+            key: f"{label} ({kind})"
+            for own, label in zip(wanted, labels, strict=True)
+            for key, kind in zip(own, _SUMMARIES, strict=True)
+        }
+        found = {
+            key: (value, 0.0)
+            for own, row in zip(wanted, table.tolist(), strict=True)
+            for key, value in zip(own, row, strict=True)
+        }
+        self._profiler.memory.learn("posterior", found, list(shown.values()))
+        return np.array([[found[key][0] for key in own] for own in wanted])

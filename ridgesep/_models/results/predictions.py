@@ -28,11 +28,19 @@ class Prediction:
         profiler = results._profiler
         self._offset = np.zeros(len(rows.exog)) if rows.offset is None else rows.offset
         self._logit = profiler.fitted(rows.exog)
+        if profiler.point != "mode":
+            if self._wald:
+                raise ValueError(
+                    'method="wald" is about the mode. Leave it out, or fit without estimate=.'
+                )
+            self._logit = profiler.logits(rows.exog, self._offset, self._labels(), which == "mean")
         self.predicted = pd.Series(self._present(self._logit[:, None])[:, 0], rows.index)
         estimate = profiler.estimates[0]
         kind = "profile-likelihood" if estimate.mixture.draws is None else "CLIP"
         if estimate.method.correction == "flic":
             kind = "Firth's, moved by FLIC's correction (not profile)"
+        if profiler.point != "mode":
+            kind = f"equal-tailed credible, around posterior {profiler.point}s"
         kind = "Wald (not profile)" if self._wald else kind
         kind += ", rescaled by the design effect" * (not estimate.mixture.effects.plain)
         self.method = f"{'Probabilities' if which == 'mean' else 'Logits'}. Intervals: {kind}."
@@ -49,8 +57,7 @@ class Prediction:
             half[estimate.open(rows.exog)] = np.nan
             limits = self._logit[:, None] + half[:, None] * [-1, 1]
         else:
-            labels = [f"row {label}" for label in rows.index[rows.complete]]
-            limits = profiler.limits(rows.exog, labels, alpha)[0]
+            limits = profiler.limits(rows.exog, self._labels(), alpha)[0]
         return pd.DataFrame(self._present(limits), rows.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -58,6 +65,9 @@ class Prediction:
         table = np.column_stack([self.predicted, self.conf_int(alpha)])
         frame = pd.DataFrame(table, self._rows.index, ["predicted", "ci_lower", "ci_upper"])
         return noted(frame, self.method)
+
+    def _labels(self) -> list[str]:
+        return [f"row {label}" for label in self._rows.index[self._rows.complete]]
 
     def _present(self, logits: Array) -> Array:
         """Add the offset, change to the scale asked for, and put the incomplete rows back."""

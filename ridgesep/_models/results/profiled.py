@@ -25,6 +25,7 @@ from ..keywords import Combinations, Labels
 from .by_variable import Effects
 from .credible import Posterior
 from .lr_tests import Terms
+from .sensitivity import Sensitivity
 from .tabulated import Tables
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class Inference(Effects, Posterior, Tables):
+class Inference(Effects, Posterior, Sensitivity, Tables):
     def _follow(self, estimates: Sequence[Estimate], progress: bool) -> None:
         self._progress = progress
         self._profiler = Profiler(estimates, partial(watching, progress))

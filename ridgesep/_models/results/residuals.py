@@ -5,16 +5,29 @@ import pandas as pd
 from scipy.special import expit, log_expit, xlogy
 
 from ..._inference.estimate import Estimate
+from ..._inference.profiler import Profiler
 from ..._numerics.arrays import Array
 
 
 class Residuals:
     _estimate: Estimate
+    _profiler: Profiler
+
+    @property
+    def _logits(self) -> Array:
+        eta, data = self._estimate.predictor(), self._estimate.design.data
+        if self._profiler.point == "mode":
+            return eta
+        offset, labels = (
+            np.zeros(len(eta)) if data.offset is None else data.offset,
+            [f"row {k}" for k in data.index],
+        )
+        return self._profiler.logits(data.exog, offset, labels, True) + offset
 
     @property
     def fittedvalues(self) -> pd.Series:
         """The fitted probability of each row used."""
-        return pd.Series(expit(self._estimate.predictor()), self._estimate.design.data.index)
+        return pd.Series(expit(self._logits), self._estimate.design.data.index)
 
     @property
     def resid_response(self) -> pd.Series:
@@ -36,7 +49,7 @@ class Residuals:
     @property
     def resid_pearson(self) -> pd.Series:
         """Pearson residuals. As in statsmodels' GLM, frequency weights do not scale them."""
-        data, eta = self._estimate.design.data, self._estimate.predictor()
+        data, eta = self._estimate.design.data, self._logits
         with np.errstate(all="ignore"):
             above = np.where(data.events > 0, data.events * np.exp(-eta / 2), 0.0)
             others = data.trials - data.events
@@ -46,7 +59,7 @@ class Residuals:
     @property
     def resid_dev(self) -> pd.Series:
         """Deviance residuals."""
-        data, eta = self._estimate.design.data, self._estimate.predictor()
+        data, eta = self._estimate.design.data, self._logits
         sides = ((data.events, eta), (data.trials - data.events, -eta))
         half = sum(xlogy(n, n / data.trials) - n * log_expit(logit) for n, logit in sides)
         return pd.Series(np.copysign(np.sqrt(2 * np.abs(half)), self.resid_pearson), data.index)

@@ -13,7 +13,7 @@ from ..._report.words.naming import check_labels
 from ..._warnings import RidgesepWarning, warn
 from ..keywords import Frame, Labels, ModelOptions
 from ..models import FirthLogit, RidgeLogit
-from ..results.comparison import Comparison, shown_intervals
+from ..results.comparison import Comparison
 from ..results.comparison_notes import Outcomes
 
 
@@ -43,8 +43,7 @@ def compare(
         and ``"logF2-median"``, as in the simulation. A dict maps your labels to one of these, or to
         options of ``fit``: ``{"Firth": "FC", "prior": {"log_f": 1}, "B": {"n_boot": 1000}}``.
         Options with ``correction`` mean Firth; a label from the list above supplies the rule if
-        they name none. ``"posterior": "mean"`` or ``"median"`` among them reports that summary of
-        the posterior, with its credible interval and no p-value.
+        they name none. ``"posterior"`` among them is another name for ``estimate``.
     alpha : float
         One minus the confidence level.
     odds_ratios : bool
@@ -83,7 +82,7 @@ def compare(
                 model = firth if method.name == FIRTH else ridge
                 try:
                     fit = fits[label] = model._with(apply(method, model._design), progress)
-                    shown_intervals(fit, None, alpha)
+                    fit._intervals(None, alpha)
                 except ValueError as error:
                     fits[label] = str(error)
                     warn(f"Method {label!r} failed for {text!r}: {error}", RidgesepWarning)

@@ -85,10 +85,6 @@ def screen(
     check_alpha(alpha)
     check_jobs(n_jobs)
     chosen = Method.labelled(method if isinstance(method, str) else "method", method)
-    if chosen.point != "mode":
-        raise ValueError(
-            f'Method {method!r} summarizes a posterior, which has no p-value. Use "logF2".'
-        )
     labels: list[Hashable] = [exposures] if isinstance(exposures, str) else list(exposures)
     adjusters = Adjusters(formula, data, labels, user_names(), model_options)
     size = _TASK if chosen.is_plain_firth else min(_TASK, 1 + len(labels) // _FEWEST_TASKS)

@@ -32,8 +32,8 @@ _LEAST_BALANCE = 2e-5
 class BinomialFirth(Firth):
     likelihood: Binomial
 
-    def in_doubt(self, beta: Array, normals: Array | None) -> Array:
-        return doubt.in_doubt(self, beta, normals)
+    def in_doubt(self, beta: Array, normals: Array | None, which: Array | None = None) -> Array:
+        return doubt.in_doubt(self, beta, normals, which)
 
     def rows_at(self, beta: Array) -> tuple[Sample, Array, Array]:
         eta = self.sample.predictor(beta)

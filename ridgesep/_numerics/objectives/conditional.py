@@ -100,15 +100,14 @@ class ConditionalFirth(Firth):
             score += part.skew(inverse) / 2
         return Evaluation(value + np.log(pivots(information)).sum(axis=1), score, information)
 
-    def in_doubt(self, beta: Array, normals: Array | None) -> Array:
-        information = self.likelihood.evaluate(
-            beta, which := np.zeros(len(beta), int), which > 0
-        ).curvature
+    def in_doubt(self, beta: Array, normals: Array | None, which: Array | None = None) -> Array:
+        which = np.zeros(len(beta), dtype=np.intp) if which is None else which
+        information = self.likelihood.evaluate(beta, which, which < 0).curvature
         # Two members differ by up to twice the distance of either from their set's mean.
         spread = np.array([4 * self.sample.quadratic(v[None]).max() for v in invert(information)])
         doubtful = ~(spread < _LOOSE)
         if len(k := np.flatnonzero(~doubtful & (spread > 2 * _LEAST_CONVEXITY))):
-            exact = self.evaluate(beta[k], which[k], which[k] == 0).curvature
+            exact = self.evaluate(beta[k], which[k], which[k] >= 0).curvature
             margin = exact - (1 - _LEAST_CONVEXITY) * information[k]
             doubtful[k] = ~positive_definite(margin, None if normals is None else normals[k])
         return doubtful & (beta.shape[1] > (0 if normals is None else normals.shape[1]))

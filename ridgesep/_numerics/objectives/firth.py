@@ -27,7 +27,7 @@ class Firth(Penalized):
         """That of some problems, if it is an arrow."""
         return self.padding[which] if isinstance(self.padding, Arrow) else None
 
-    def in_doubt(self, beta: Array, normals: Array | None) -> Array:
+    def in_doubt(self, beta: Array, normals: Array | None, which: Array | None = None) -> Array:
         """For each row of ``beta``, whether a higher maximum may lie nearby."""
         raise NotImplementedError
 

@@ -51,6 +51,11 @@ class CurvedTrack(Track):
     def contested(self, rows: Array) -> Array:
         return self._wide[rows] | super().contested(rows)
 
+    def derivatives(self, rows: Array) -> tuple[Array, Array | float]:
+        return Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).at(self._beta[rows, 0], True)[
+            1:
+        ]
+
     def _normals(self, rows: Array) -> Array:
         return Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).normals(self._beta[rows, 0])
 

@@ -22,13 +22,16 @@ class Mixture:
     """One data set's fit, or its ridge fits at every λ in ``draws``.
 
     ``basis`` maps the objective's coefficients to those on the data's own scale. ``effects`` are
-    those of the study's design on the profile.
+    those of the study's design on the profile. With ``posterior`` the signed roots are those of the
+    posterior distribution, of which ``known`` keeps some quantiles.
     """
 
     central: Fits
     basis: Array
     draws: Array | None = None
     effects: DesignEffects = field(default_factory=DesignEffects)
+    posterior: bool = False
+    known: dict[str, Array] = field(default_factory=dict)
     _rules: dict[int, Fits] = field(default_factory=dict, init=False)
 
     @cached_property

@@ -20,10 +20,12 @@ from scipy.special import ndtr, ndtri
 from .. import progress
 from ..arrays import Array, blocks
 from ..solver.newton import TIGHT
+from .batch import Batch, BatchTrack
 from .bundle import Bundle, BundleTrack
 from .curved_track import CurvedTrack
 from .far_track import FarTrack
 from .mixture import Mixture
+from .posterior_root import PosteriorRoot
 from .track import TAIL, Track, deviances
 
 MAX_STEPS = 120
@@ -59,6 +61,16 @@ class Average:
         ]
         if not self._designs[0].plain:
             self.scale *= np.sqrt(np.hstack(self._stretches)[..., 0].max(axis=-1))
+        self.origin = self.estimate.min(axis=1)
+        self.posteriors = [
+            PosteriorRoot(t) for t, m in zip(self.tracks, mixtures, strict=True) if m.posterior
+        ]
+        if self.posteriors:  # The median is then off the mode, and a limit may be on either side.
+            self.estimate = self.estimate - self.scale * np.column_stack(
+                [p.at_mode for p in self.posteriors]
+            )
+            deviation = np.hstack([np.sqrt(t.variance) for t in self.tracks])
+            self.origin = (self.estimate - 5 * deviation).min(axis=1)
         self.curved = contrasts.dtype == object
         self.concave = all(t.concave for t in self.tracks)
 
@@ -67,10 +79,12 @@ class Average:
     ) -> tuple[Array, Array, Array]:
         """``Track.move`` for all components."""
         tol = np.zeros(len(rows)) + tol
-        points = []
-        for track, design, stretch in zip(self.tracks, self._designs, self._stretches, strict=True):
+        points = [posterior.move(rows, level, search) for posterior in self.posteriors]
+        for k, track in enumerate(self.tracks if not points else ()):
             root, derivative, decrement = track.move(rows, level, tol, search)
-            points.append((*design.rescale(root, derivative, stretch[rows]), decrement))
+            points.append(
+                (*self._designs[k].rescale(root, derivative, self._stretches[k][rows]), decrement)
+            )
         if len(points) == 1:
             return points[0]
         roots, derivatives, decrements = zip(*points, strict=True)
@@ -101,6 +115,8 @@ def _track(mixture: Mixture, position: int, contrasts: Array, size: int) -> Trac
     fits = mixture.components(size)
     if isinstance(fits, Bundle):
         return BundleTrack(fits, contrasts)
+    if isinstance(fits, Batch):
+        return BatchTrack(fits, contrasts)
     if contrasts.dtype == object:
         return CurvedTrack(fits, contrasts[:, position])
     far = not mixture.effects.plain and not fits.objective.concave
@@ -181,6 +197,31 @@ def limits(mixtures: Sequence[Mixture], contrasts: Array, alpha: float) -> tuple
     return refine(mixtures, contrasts, "Confidence limits", compute)
 
 
+def quantiles(
+    mixture: Mixture, contrasts: Array, deviates: Array, checked: float
+) -> tuple[Array, Array]:
+    """Where one fit's r* reaches each of some ``deviates``, which rise from 0.
+
+    Also gives each linear contrast's distortion at the one that is ``checked``, over that at 0.
+    """
+    found, distortion = np.empty((len(contrasts), len(deviates))), np.ones((2, len(contrasts)))
+
+    def compute(average: Average, rows: Array, _: Array | None) -> tuple[Array, Array, Array]:
+        level, rate, last = average.estimate[:, 0], average.scale[:, 0], 0.0
+        for j, deviate in enumerate(deviates):
+            start = level + rate * (deviate - last)
+            found[rows, j] = _search(average, deviate, np.arange(len(rows)), start, _ACCURATE)[0]
+            known = np.where(np.isnan(found[rows, j]), start, found[rows, j])
+            rate = (known - level) / (deviate - last) if j else rate
+            level, last = known, deviate
+            if (not j or deviate == checked) and not average.curved:
+                distortion[min(j, 1), rows] = average.posteriors[0].distortion()
+        return level, level, level
+
+    refine([mixture], contrasts, "Posterior", compute)
+    return found, distortion[1] / distortion[0]
+
+
 def tails(mixtures: Sequence[Mixture], contrasts: Array, level: Array) -> tuple[Array, Array]:
     """The smaller tail at each contrast's ``level``, and its spread.
 
@@ -219,7 +260,7 @@ def _first_search(average: Average, quantile: float) -> tuple[Array, Array]:
     """Search from Wald's limits. Of many similar contrasts a few lead, and the others follow."""
     start = (average.estimate + quantile * average.scale) @ average.weight
     rows, track = np.arange(len(start)), average.tracks[0]
-    if len(rows) < _CROWD or track.fits.contested or isinstance(track, BundleTrack):
+    if len(rows) < _CROWD or track.fits.contested or isinstance(track, BundleTrack | BatchTrack):
         return _search(average, quantile, rows, start, _ROUGH)
     leader = track.leaders(_SIMILAR, len(rows) // _FOLLOWERS)
     follows = leader != rows
@@ -278,7 +319,7 @@ def _search(
 ) -> tuple[Array, Array]:
     """Solve Φ⁻¹(F(z)) = ``quantile`` for some of the contrasts."""
     weight, count = average.weight, len(contrasts)
-    bracket = _Bracket(average.estimate[contrasts].min(axis=1), average.curved)
+    bracket = _Bracket(average.origin[contrasts], average.curved)
     z, tol, steep = start.copy(), np.full(count, accuracy), np.zeros(count, dtype=bool)
     limit, spread = np.full((2, count), np.nan)
     checked, steps = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)

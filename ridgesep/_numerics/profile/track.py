@@ -91,6 +91,10 @@ class Track:
         """Where the contrasts stand, and their tangents. Writing to these moves them."""
         return self._beta, self._tangent
 
+    def derivatives(self, rows: Array) -> tuple[Array, Array | float]:
+        """The quantities' gradients and Hessians, where they stand under the first fit."""
+        return self.contrasts[rows], 0.0
+
     def move(
         self, rows: Array, level: Array, tol: Array, search: bool = False
     ) -> tuple[Array, Array, Array]:

@@ -173,15 +173,18 @@ WORDINGS = {
     ),
     "prior decides limit": Wording(
         "The data put no bound on {terms} in at least one direction, so that limit is the prior's "
-        "doing, and the estimate moves with it."
+        "doing, and the estimate moves with it. If the effect may be huge, report {weaker} too."
     ),
     "prior in conflict": Wording(
         "The estimate of {terms} lies outside its prior's 95% interval, so data and prior "
-        "disagree. Check the unit, and report a wider prior beside this one.",
+        "disagree. Check the unit, and report {weaker} beside this one.",
         "The estimate of {terms} lies outside its prior's 95% interval.",
     ),
-    "mode": Wording(
-        "For posterior means and credible intervals, which these are not, call posterior()."
+    "prior strained": Wording(
+        "The estimate of {terms} is so large that under this prior its interval may fall short of "
+        "the true effect. Report {weaker} beside it.",
+        "The estimate of {terms} is so large that under this prior its interval may fall short of "
+        "the true effect.",
     ),
 }
 

@@ -93,6 +93,11 @@ def interval_kind(estimates: Sequence[Estimate], risks: bool = False) -> str:
     penalized = "" if first.tuning and not first.tuning.lam else "penalized "
     over = ["the imputed data sets"] * (len(estimates) > 1)
     over += ["the resamples' λ"] * (first.mixture.draws is not None)
+    if first.method.point != "mode":
+        return (
+            "equal-tailed credible intervals"
+            + f", of the posteriors mixed over {joined(over)}" * bool(over)
+        )
     if over:
         kind = "augmented " if correction == "flac" else penalized
         return f"combined {kind}likelihood profiles (CLIP) over {joined(over)}"
@@ -109,6 +114,14 @@ def interval_note(estimates: Sequence[Estimate], what: str = "Intervals and p-va
     elif tuning is not None and tuning.draws is not None:
         point = point or "the fit at the mean lambda"
     kind = interval_kind(estimates).replace("λ", "lambdas")
+    if (centre := estimates[0].method.point) != "mode":
+        tails = (
+            " A p-value is twice the posterior probability on the lesser side of no effect; tests "
+            "of several terms are likelihood-ratio tests."
+        )
+        return f"Estimates: posterior {centre}s of the log odds ratios, with {kind}." + tails * (
+            "p-values" in what
+        )
     return f"{what}: {kind}." + f" Estimates: {point}." * bool(point)
 
 
@@ -164,10 +177,13 @@ def effect_note(
     head = f"{what}, standardized to {population}" if what else "Conditional odds ratios"
     kind = interval_kind(estimates, bool(what)).replace("λ", "lambdas")
     lines = [f"{head}. {numbers.percent(alpha)} intervals: {kind}.", *more]
+    if (centre := first.method.point) != "mode":
+        scale = ", taken on the log scale," * (centre == "mean" and measure in ("or", "rr"))
+        lines[0] = f"{head}: posterior {centre}s{scale} with {numbers.percent(alpha)} {kind}."
     lines += general_notes(first)
     lines += risk_notes(first) * bool(what)
     lines += ["NaN: the data are separated, and this fit has no estimate."] * (
-        absent and first.converged
+        absent and first.cone is not None
     )
     return textwrap.fill(" ".join(lines), 92, break_on_hyphens=False)
 
@@ -197,8 +213,13 @@ def test_note(estimates: Sequence[Estimate]) -> str:
         "Scott);\nthe statistic is the chi-squared value with that p-value."
     )
     first = estimates[0]
+    tails = (
+        "\nThat is for several coefficients. One gets the posterior p-value of its credible "
+        "interval."
+    )
     return (
         _penalty_in_test(first)
+        + tails * (first.method.point != "mode")
         + design * (not first.mixture.effects.plain)
         + pooling * (len(estimates) > 1)
     )

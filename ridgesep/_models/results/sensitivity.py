@@ -1,0 +1,84 @@
+"""Which subject, cluster or matched set a result rests on."""
+
+import textwrap
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..._inference import influence
+from ..._inference.profiler import Profiler
+from ..._messages import counted, listing
+from ..._report.tables.records import noted
+from ..._report.words import numbers
+
+
+class Sensitivity:
+    _profiler: Profiler
+
+    def leave_one_out(self, term: str, alpha: float = 0.05) -> pd.DataFrame:
+        """One coefficient without each subject, cluster or matched set in turn.
+
+        The penalty stays as it was fitted: λ is not tuned again, nor the columns scaled again. Of a
+        row that counts several subjects, one is left out.
+
+        Parameters
+        ----------
+        term : str
+            A coefficient, or a variable that has only one.
+        alpha : float
+            One minus the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            By row label, cluster or set: ``coef, lower, upper, pvalue`` without it, and the
+            ``change`` in ``coef``. A saved result numbers its clusters and sets. Printing it adds
+            the range of the estimate, and the units whose removal changes the conclusion.
+        """
+        profiler = self._profiler
+        variables = profiler.estimates[0].design.variables
+        j = variables.position(term)
+        name = variables.names[j]
+        with profiler.watch():
+            coef, *limits, _ = profiler.table(
+                np.eye(len(variables.names))[[j]], [name], alpha, np.zeros(1)
+            )[0]
+            units, table = influence.leave_one_out(profiler.estimates, j, alpha)
+        frame = pd.DataFrame(table, units.labels, ["coef", "lower", "upper", "pvalue"])
+        frame["change"] = frame["coef"] - coef
+        return noted(
+            frame, textwrap.fill(_verdict(frame, name, coef, limits, units.noun, alpha), 92)
+        )
+
+
+def _verdict(
+    frame: pd.DataFrame, name: str, coef: float, limits: list[float], noun: str, alpha: float
+) -> str:
+    def which(rows: Any) -> str:
+        return f"{counted(rows.sum(), noun)} ({listing(frame.index[rows], 10)})"
+
+    said, known = [], frame["coef"].notna().to_numpy()
+    if known.any():
+        low, high, full = map(numbers.odds_ratio, (frame["coef"].min(), frame["coef"].max(), coef))
+        said.append(
+            f"Without one {noun}, the odds ratio of {name} ranges from {low} to {high}; with all "
+            f"it is {full}."
+        )
+    side, bounded = (
+        int(limits[0] > 0) - int(limits[1] < 0),
+        frame[["lower", "upper"]].notna().all(axis=1).to_numpy(),
+    )
+    changed = bounded & (1 * (frame["lower"] > 0) - (frame["upper"] < 0) != side).to_numpy()
+    said += [f"There is no estimate without any one of {which(~known)}."] * (not known.all())
+    said += [f"There is no interval without any one of {which(known & ~bounded)}."] * bool(
+        (known & ~bounded).any()
+    )
+    if bounded.any() and not np.isnan(limits).any():
+        claim = f"The {numbers.percent(alpha)} interval {'excludes' if side else 'includes'} 1"
+        if changed.any():
+            said.append(f"{claim}, but not without any one of {which(changed)}.")
+        else:
+            other = "single" if bounded.all() else "other"
+            said.append(f"{claim}, and no {other} removal changes that.")
+    return " ".join(said)

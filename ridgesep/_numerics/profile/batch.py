@@ -1,0 +1,53 @@
+"""One contrast in many refits, which differ only in their counts. They are searched together."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..arrays import Array, times
+from ..objectives.firth import Firth
+from ..solver.fits import Fits
+from ..solver.newton import Maximum
+from ..solver.steps import Constraints
+from .track import Track
+
+
+@dataclass(frozen=True, eq=False)
+class Batch(Fits):
+    """Each refit has one problem for each of ``weight``. Its "contrast" is its number and a sign.
+
+    No other starts are tried here: ``doubtful`` marks the refits that would need them.
+    """
+
+    contrast: Array = field(kw_only=True)
+    doubtful: Array = field(kw_only=True)
+
+
+class BatchTrack(Track):
+    fits: Batch
+
+    def __init__(self, fits: Batch, pairs: Array) -> None:
+        self._owner, count = pairs[:, 0].astype(np.intp), len(fits.weight)
+        self._own = count * self._owner[:, None] + np.arange(count)
+        super().__init__(fits, pairs[:, 1:] * fits.contrast)
+
+    def contested(self, rows: Array) -> Array:
+        self._mark(rows, self._beta[rows, 0])
+        return np.zeros(len(rows), dtype=bool)
+
+    def _problems(self, rows: Array) -> Array:
+        return self._own[rows].ravel()
+
+    def _values(self, beta: Array) -> tuple[Array, Array]:
+        return times(beta[self._own], self.contrasts), self.contrasts[:, None, :]
+
+    def _across(self) -> Array:
+        return times(self.fits.covariance[self._own], self.contrasts[:, None, :])
+
+    def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
+        self._mark(rows, found.beta)
+
+    def _mark(self, rows: Array, beta: Array) -> None:
+        if isinstance(objective := self.fits.objective, Firth) and len(rows):
+            owner = self._owner[rows]
+            self.fits.doubtful[owner[objective.in_doubt(beta, self._normals(rows), owner)]] = True
