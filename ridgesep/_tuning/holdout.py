@@ -1,12 +1,15 @@
-"""Predictions for held-out subjects along a grid of λ, by exact refits.
+"""Predictions for held-out subjects along a grid of λ.
 
 Leave-one-out on a 200-point grid is 200 fits per subject. But each held-out linear predictor is a
 smooth curve in log λ, so a few exact points place the others within narrow bounds. The rules use
 those bounds only to decide where exact refits cannot matter; no interpolated value is reported.
+
+In long data without separation, a series stands in for the refits of all but influential subjects.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,57 +19,87 @@ from .._numerics.arrays import Array, blocks, dot, interpolation, invert
 from .._numerics.objectives.binomial import moments
 from .._numerics.objectives.objective import Objective
 from .._numerics.rows.sample import Counts, Sample
-from .._numerics.solver.newton import maximize
+from .._numerics.solver.newton import TIGHT, maximize
+from .._numerics.solver.problem import Problem
+from . import series
 
 # The widest gap in log λ between exact points, and the margin on the interpolation's error.
 _SPACING = 1.0
 _SAFETY = 4.0
 # The full fit only guides the refits, so it may stop at this decrement.
 _GUIDE = 1e-6
+# Up to so many different subjects, the paper's largest samples, every one is refitted.
+MOST_REFITTED = 500
+
+
+class Subjects(NamedTuple):
+    """Groups of ``number`` equal subjects, each of whom is in the sample ``copies`` times.
+
+    Only a bootstrap resample has copies. They leave together, since a subject who is predicted from
+    a copy of itself makes too small a penalty look good.
+    """
+
+    row: Array
+    outcome: Array
+    number: Array
+    copies: Array
+
+    def counts(self, present: Array, rows: int) -> Counts:
+        """The counts of problems that hold the given numbers of subjects from each group."""
+        trials = present * self.copies
+        pair = trials * self.outcome, trials
+        return Counts(*(np.array([np.bincount(self.row, c, rows) for c in part]) for part in pair))
+
+
+def declare_copies(problem: Problem, subjects: Subjects) -> None:
+    problem.memo["subjects"] = subjects
+
+
+def subjects_of(problem: Problem, cells: Array) -> Subjects:
+    """Those that were declared, or else the whole numbers in the sample's ``cells``."""
+    row, outcome, _ = problem.sample.cells
+    return problem.memo.get("subjects") or Subjects(row, outcome, cells, np.ones_like(cells))
 
 
 @dataclass(frozen=True, eq=False)
 class Splits:
     """Training sets, and the groups of identical subjects that each one predicts.
 
-    ``training`` gives the counts of a run of sets. Group g is predicted by set ``owner[g]``, and
-    is ``weight[g]`` subjects with row ``row[g]`` of ``held`` and outcome ``outcome[g]``.
+    ``training`` gives the counts of some sets. Group g is predicted by set ``owner[g]``, and
+    is ``weight[g]`` subjects with row ``row[g]`` of ``held`` and outcome ``outcome[g]``. Sets
+    that leave out a single subject have that subject's number of ``copies``.
     """
 
     count: int
-    training: Callable[[slice], Counts]
+    training: Callable[[Array], Counts]
     held: Sample
     owner: Array
     row: Array
     outcome: Array
     weight: Array
-    singly: bool = False
+    copies: Array | None = None
 
 
-def leave_one_out(sample: Sample) -> Splits:
-    row, outcome, weight = sample.cells
+def leave_one_out(sample: Sample, subjects: Subjects) -> Splits:
+    row, outcome, number, copies = subjects
 
-    def training(run: slice) -> Counts:
-        size = run.stop - run.start
+    def training(sets: Array) -> Counts:
         events, trials = (
-            np.tile(c, (size, 1)) for c in (sample.counts.events, sample.counts.trials)
+            np.tile(c, (len(sets), 1)) for c in (sample.counts.events, sample.counts.trials)
         )
-        events[np.arange(size), row[run]] -= outcome[run]
-        trials[np.arange(size), row[run]] -= 1
+        events[np.arange(len(sets)), row[sets]] -= (outcome * copies)[sets]
+        trials[np.arange(len(sets)), row[sets]] -= copies[sets]
         return Counts(events, trials)
 
-    return Splits(len(row), training, sample, np.arange(len(row)), row, outcome, weight, True)
+    each = np.arange(len(row))
+    return Splits(len(row), training, sample, each, row, outcome, number * copies, copies)
 
 
-def stratified_folds(sample: Sample, cells: Array, folds: int, seed: int) -> Splits:
-    """Deal out the non-events and then the events at random, as evenly as they go."""
-    if sample.subjects >= 1e9:
-        raise ValueError("folds= can deal out fewer than 1e9 subjects. Use leave-one-out instead.")
-    row, outcome, _ = sample.cells
-    generator = np.random.default_rng(seed)
-    held, dealt = np.zeros((folds, len(row)), dtype=np.int64), 0
+def deal(number: Array, outcome: Array, folds: int, generator: np.random.Generator) -> Array:
+    """Each fold's share of each group: non-events and then events, as evenly as they go."""
+    held, dealt = np.zeros((folds, len(number)), dtype=np.int64), 0
     for level in (0, 1):
-        left = cells * (outcome == level)
+        left = number * (outcome == level)
         total = int(left.sum())
         for fold in range(folds):
             size = total // folds + ((fold - dealt) % folds < total % folds)
@@ -74,12 +107,21 @@ def stratified_folds(sample: Sample, cells: Array, folds: int, seed: int) -> Spl
             held[fold] += taken
             left -= taken
         dealt = total
+    return held
+
+
+def stratified_folds(sample: Sample, subjects: Subjects, folds: int, seed: int) -> Splits:
+    if sample.subjects >= 1e9:
+        raise ValueError("folds= can deal out fewer than 1e9 subjects. Use leave-one-out instead.")
+    row, outcome, number, copies = subjects
+    held = deal(number, outcome, folds, np.random.default_rng(seed))
     owner, cell = np.nonzero(held)
 
-    def training(run: slice) -> Counts:
-        return sample.recount(cells - held[run])
+    def training(sets: Array) -> Counts:
+        return subjects.counts(number - held[sets], len(sample.x))
 
-    return Splits(folds, training, sample, owner, row[cell], outcome[cell], held[owner, cell])
+    weight = held[owner, cell] * copies[cell]
+    return Splits(folds, training, sample, owner, row[cell], outcome[cell], weight)
 
 
 def validation_set(sample: Sample, held: Sample) -> Splits:
@@ -87,11 +129,21 @@ def validation_set(sample: Sample, held: Sample) -> Splits:
     return Splits(1, lambda _: sample.counts, held, np.zeros_like(row), row, outcome, weight)
 
 
+def suits_series(problem: Problem, splits: Splits) -> bool:
+    if splits.copies is None or splits.count <= MOST_REFITTED:
+        return False
+    try:
+        return problem.cone.kind == "none"
+    except ValueError:  # Separation could not be ruled out.
+        return False
+
+
 class HeldOut:
     """Solves and keeps margins: held-out linear predictors, signed so that positive is right."""
 
     def __init__(self, penalty: Penalty, splits: Splits, grid: Array) -> None:
         self.penalty, self.splits, self.grid = penalty, splits, grid
+        self.by_series = suits_series(penalty.problem, splits)
         self._log = np.log(grid)
         self._x = splits.held.x[splits.row]
         self._margins: dict[int, Array] = {}
@@ -109,49 +161,69 @@ class HeldOut:
     def exact(self, index: int) -> Array:
         """The margins at one grid point; NaN where a refit failed."""
         if index not in self._margins:
-            splits, beta = self.splits, self._refit(index)
-            eta = dot(self._x, beta[splits.owner])
-            if splits.held.offset is not None:
-                eta += splits.held.offset[splits.row]
-            self._margins[index] = eta * (2 * splits.outcome - 1)
+            self._margins[index] = self._predict(index) * (2 * self.splits.outcome - 1)
         return self._margins[index]
 
-    def bounds(self, known: list[int], at: Array) -> tuple[Array, Array]:
-        """Interpolated margins at grid points ``at``, and how far off they may be."""
-        margins = np.array([self.exact(index) for index in known])
+    def bounds(self, known: list[int], exact: Array, at: Array) -> tuple[Array, Array]:
+        """What is ``exact`` at the known points, interpolated, and how far off that may be."""
         best, *rough = (interpolation(self._log[known], self._log[at], n) for n in (6, 5, 4))
-        error = np.maximum(*(np.abs((matrix - best) @ margins) for matrix in rough))
-        return best @ margins, _SAFETY * error
+        error = np.maximum(*(np.abs((matrix - best) @ exact) for matrix in rough))
+        return best @ exact, _SAFETY * error
 
-    def _refit(self, index: int) -> Array:
-        """Every training set's coefficients: a guess from the full fit, corrected as nearby."""
-        penalty, lam = self.penalty, self.grid[index]
-        objective, start = penalty.objective(lam), self._nearby(self._full, index)
-        start = penalty.problem.start if start is None else start
-        full = maximize(objective, start, tol=_GUIDE).beta
-        guess = full + self._influence(objective, full)
+    def _predict(self, index: int) -> Array:
+        """Each refit starts at a guess from the full fit, corrected as it had to be nearby."""
+        splits, objective = self.splits, self.penalty.objective(self.grid[index])
+        start = self._nearby(self._full, index)
+        start = self.penalty.problem.start if start is None else start
+        found = maximize(objective, start, tol=TIGHT if self.by_series else _GUIDE)
+        full = self._full[index] = found.beta
+        if self.by_series and splits.copies is not None:
+            eta, doubt = series.held_out(objective, full, splits.row, splits.outcome, splits.copies)
+            if len(sets := np.flatnonzero(doubt | np.isnan(found.value))):
+                beta = full + self._influence(objective, full, sets)
+                failed = self._refit(index, sets, beta)
+                eta[sets] = np.where(failed, np.nan, self._predictor(beta, sets))
+            progress.advance(splits.count - len(sets))
+            return eta
+        sets = np.arange(splits.count)
+        guess = full + self._influence(objective, full, sets)
         surprise = self._nearby(self._surprise, index)
         beta = guess.copy() if surprise is None else guess + surprise
+        failed = self._refit(index, sets, beta)
+        self._surprise[index] = beta - guess
+        eta = self._predictor(beta[splits.owner], slice(None))
+        return np.where(failed[splits.owner], np.nan, eta)
+
+    def _predictor(self, beta: Array, groups: Array | slice) -> Array:
+        offset = self.splits.held.offset
+        return dot(self._x[groups], beta) + (
+            0.0 if offset is None else offset[self.splits.row[groups]]
+        )
+
+    def _refit(self, index: int, sets: Array, beta: Array) -> Array:
+        """Move each set's row of ``beta`` to its maximum, and say which failed."""
+        penalty, lam = self.penalty, self.grid[index]
         # Near the lower edge the curvature is as small as λ and the criterion almost flat.
         weakest = lam * penalty.shape[penalty.penalized].min()
-        tol = float(np.clip(1e-5 * weakest**2, 1e-17, 1e-8))
-        failed = np.zeros((len(beta), 1), dtype=bool)
-        for run in blocks(len(beta), len(penalty.problem.sample.x), 2**19):
-            found = maximize(penalty.objective(lam, self.splits.training(run)), beta[run], tol=tol)
-            beta[run], failed[run, 0] = found.beta, np.isnan(found.value)
+        tol = 1e-8 if self.by_series else float(np.clip(1e-5 * weakest**2, 1e-17, 1e-8))
+        failed = np.zeros(len(sets), dtype=bool)
+        for run in blocks(len(sets), len(penalty.problem.sample.x), 2**19):
+            objective = penalty.objective(lam, self.splits.training(sets[run]))
+            found = maximize(objective, beta[run], tol=tol)
+            beta[run], failed[run] = found.beta, np.isnan(found.value)
             progress.advance(run.stop - run.start)
-        self._full[index], self._surprise[index] = full, beta - guess
-        return np.where(failed, np.nan, beta)
+        return failed
 
-    def _influence(self, objective: Objective, full: Array) -> Array:
+    def _influence(self, objective: Objective, full: Array, sets: Array) -> Array:
         """One Newton step away from the full fit, for sets that leave out a single subject."""
         splits = self.splits
-        if not splits.singly:
-            return np.zeros((splits.count, full.shape[1]))
-        pull = self._x @ invert(objective.at(full).curvature)[0]
-        rows = moments(splits.held.predictor(full)[0, splits.row])
-        rest = np.maximum(1 - rows.variance * dot(pull, self._x), 0.2)
-        return pull * ((rows.centred + 0.5 - splits.outcome) / rest)[:, None]
+        if splits.copies is None:
+            return np.zeros((len(sets), full.shape[1]))
+        x, copies = self._x[sets], splits.copies[sets]
+        pull = x @ invert(objective.at(full).curvature)[0]
+        rows = moments(splits.held.predictor(full)[0, splits.row[sets]])
+        rest = np.maximum(1 - copies * rows.variance * dot(pull, x), 0.2)
+        return pull * (copies * (rows.centred + 0.5 - splits.outcome[sets]) / rest)[:, None]
 
     def _nearby(self, solved: dict[int, Array], index: int) -> Array | None:
         """Interpolate between solved grid points, or continue the trend of the last few."""

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from .._design.frames.study import Need
 from .._design.problems.shrinkage import Penalty
 from .._messages import check_choice, check_integer
 from .._numerics import progress
@@ -111,16 +112,16 @@ def _prepare(
         how, facts = "validation", (("Validation subjects", f"{validation.subjects:,.12g}"),)
         held = holdout.HeldOut(penalty, holdout.validation_set(sample, validation), lam)
     else:
-        cells = require_subjects(problem, "Cross-validation")
-        _require_two_of_each(penalty)
+        subjects = holdout.subjects_of(problem, require_subjects(problem, "Cross-validation"))
+        _require_two_of_each(penalty, subjects)
         recipe = {"grid": lam.tolist()}
         if folds is None:
-            how, splits = "leave-one-out", holdout.leave_one_out(sample)
-            _warn_if_slow(penalty)
+            how, splits = "leave-one-out", holdout.leave_one_out(sample, subjects)
+            _warn_if_slow(penalty, splits)
         else:
-            folds = check_integer("folds", folds, 2, min(sample.subjects, MOST_FOLDS))
+            folds = check_integer("folds", folds, 2, min(subjects.number.sum(), MOST_FOLDS))
             seed = make_seed(0 if rng is _DEFAULT else rng)
-            how, splits = f"{folds}-fold", holdout.stratified_folds(sample, cells, folds, seed)
+            how, splits = f"{folds}-fold", holdout.stratified_folds(sample, subjects, folds, seed)
             facts, details = (("Seed", str(seed)),), {"seed": seed}
             recipe |= {"folds": folds, "rng": seed}
         # D, E and C differ only in the loss, so fits of one model share the latest refits.
@@ -167,12 +168,7 @@ def _screen(loss: Loss, held: holdout.HeldOut) -> Array:
         doubtful = np.setdiff1d(doubtful, todo)
         if not len(doubtful) or np.isnan(values).any():
             break
-        least_case, guess, worst_case = np.empty((3, len(doubtful)))
-        for run in blocks(len(doubtful), len(held.splits.row), 2**20):
-            margins, error = held.bounds(known, doubtful[run])
-            least_case[run], guess[run], worst_case[run] = (
-                _total(loss, held, margins + side * error) for side in (1, 0, -1)
-            )
+        least_case, guess, worst_case = _cases(loss, held, known, values[known], doubtful)
         if loss.smooth:
             # While the lower edge is as good as the best, a rival must beat it by a clear margin.
             bar = values.min() if least(values) else values[0] - edge_tolerance(values[0])
@@ -188,10 +184,22 @@ def _screen(loss: Loss, held: holdout.HeldOut) -> Array:
     return values
 
 
-def _require_two_of_each(penalty: Penalty) -> None:
-    sample = penalty.problem.sample
-    events = sample.counts.events.sum()
-    if penalty.problem.intercept is not None and min(events, sample.subjects - events) < 2:
+def _cases(loss: Loss, held: holdout.HeldOut, known: list[int], values: Array, at: Array) -> Array:
+    """The least, the likeliest and the greatest value of the criterion at some grid points."""
+    if held.by_series and loss.smooth:
+        # Bounds subject by subject would widen with their number, though the errors cancel.
+        guess, error = held.bounds(known, values, at)
+        return np.array([guess - error, guess, guess + error])
+    cases, exact = np.empty((3, len(at))), np.array([held.exact(index) for index in known])
+    for run in blocks(len(at), len(held.splits.row), 2**20):
+        margins, error = held.bounds(known, exact, at[run])
+        cases[:, run] = [_total(loss, held, margins + side * error) for side in (1, 0, -1)]
+    return cases
+
+
+def _require_two_of_each(penalty: Penalty, subjects: holdout.Subjects) -> None:
+    others, events = np.bincount(subjects.outcome, subjects.number, 2)
+    if penalty.problem.intercept is not None and min(events, others) < 2:
         raise ValueError(
             f"The data have a single {'event' if events < 2 else 'non-event'}, and without it the "
             'intercept has no estimate, so cross-validation cannot run. Use tuning="B", a prior '
@@ -199,18 +207,19 @@ def _require_two_of_each(penalty: Penalty) -> None:
         )
 
 
-def _warn_if_slow(penalty: Penalty) -> None:
-    refits = len(penalty.problem.sample.cells[0])
-    announce(
-        cost.leave_one_out(penalty.objective(1.0), refits),
-        f"Leave-one-out must refit the model for each of {refits:,} different subjects",
-        "folds=10 is much faster.",
-        TuningWarning,
-    )
+def _warn_if_slow(penalty: Penalty, splits: holdout.Splits) -> None:
+    objective, count = penalty.objective(1.0), f"{splits.count:,} different subjects"
+    if holdout.suits_series(penalty.problem, splits):
+        seconds, work = cost.series(objective), f"predict each of {count} from many columns"
+    else:
+        seconds = cost.leave_one_out(objective, splits.count)
+        work = f"refit the model for each of {count}"
+    announce(seconds, f"Leave-one-out must {work}", "folds=10 is much faster.", TuningWarning)
 
 
+_NEEDS: tuple[Need, ...] = ("independence", "risks")
 RULES = (
-    Rule("D", partial(tune_smooth, DEVIANCE)),
-    Rule("E", partial(tune_smooth, SQUARED)),
-    Rule("C", tune_classification),
+    Rule("D", partial(tune_smooth, DEVIANCE), needs=_NEEDS),
+    Rule("E", partial(tune_smooth, SQUARED), needs=_NEEDS),
+    Rule("C", tune_classification, needs=_NEEDS),
 )

@@ -72,7 +72,8 @@ def test_as_many_folds_as_subjects_is_leave_one_out(rule):
 def test_folds_are_stratified_seeded_and_refitted_exactly(data):
     model = ridge_logit(FULL, data)
     sample = model._design.problem.sample
-    splits = holdout.stratified_folds(sample, sample.cells[2].astype(int), 7, 3)
+    subjects = holdout.subjects_of(model._design.problem, sample.cells[2].astype(int))
+    splits = holdout.stratified_folds(sample, subjects, 7, 3)
     for level, sizes in ((1, {4, 5}), (0, {7})):
         assert set(np.bincount(splits.owner, splits.weight * (splits.outcome == level))) == sizes
     x = X[np.unique(model._design.group, return_index=True)[1]]
@@ -192,8 +193,13 @@ def test_summary_says_when_intervals_ignore_the_tuning(method):
 
 def test_slow_leave_one_out_is_announced_before_it_starts(monkeypatch):
     x, y = long_arrays(20_000, 5)
+    x[:, 1] = y * (np.arange(len(y)) < 50)
     monkeypatch.setattr(prediction, "_screen", lambda *_: pytest.fail("The refits began."))
-    with pytest.raises(TuningWarning, match="folds=10"):
+    with pytest.raises(TuningWarning, match=r"refit the model for each of 20,000.*folds=10"):
+        RidgeLogit(y, x).fit("D")
+    x, y = long_arrays(4000, 250)
+    monkeypatch.setattr(holdout, "suits_series", lambda *_: True)
+    with pytest.raises(TuningWarning, match=r"4,000 different subjects from many columns"):
         RidgeLogit(y, x).fit("D")
 
 

@@ -47,3 +47,8 @@ def bootstrap(objective: Firth, resamples: int) -> float:
 
 def leave_one_out(objective: Objective, subjects: int) -> float:
     return subjects * _PER_SUBJECT * evaluation(objective)
+
+
+def series(objective: Objective) -> float:
+    """Leave-one-out by the series, which costs as much as a refit for each column."""
+    return leave_one_out(objective, objective.sample.x.shape[1])
