@@ -21,6 +21,7 @@ from .._numerics.objectives.objective import Objective
 from .._numerics.rows.sample import Counts, Sample
 from .._numerics.solver.newton import TIGHT, maximize
 from .._numerics.solver.problem import Problem
+from .._numerics.solver.separation import Undecided
 from . import series
 
 # The widest gap in log λ between exact points, and the margin on the interpolation's error.
@@ -134,7 +135,7 @@ def suits_series(problem: Problem, splits: Splits) -> bool:
         return False
     try:
         return problem.cone.kind == "none"
-    except ValueError:  # Separation could not be ruled out.
+    except Undecided:
         return False
 
 

@@ -1,7 +1,7 @@
-"""New rows for a fitted model: to predict, or to validate a penalty on."""
+"""New rows for a fitted model: to predict, or to validate a penalty or the model on."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from ..formulas.parsing import names_in
 from ..frames import selection
 from ..frames.columns import as_frame, column_of
 from ..frames.headers import matches, missing_column_hint
-from ..frames.study import SAMPLING
+from ..frames.study import GROUPS, SAMPLING, read_study
 from .data import (
     OFFSET,
     WEIGHTS,
@@ -38,6 +38,14 @@ class NewRows:
     exog: Array
     offset: Array | None
     columns: dict[str, pd.Series]
+
+
+class ReadAlready(NamedTuple):
+    """A validation set's rows, events and trials. These need the formula no more."""
+
+    rows: NewRows
+    events: Array
+    trials: Array
 
 
 def read_new(data: Data, new: Any, offset: Any = None, transform: bool = True) -> NewRows:
@@ -89,43 +97,91 @@ def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, A
     return read, subjects * sampling * (subjects.sum() / total if total else 0.0)
 
 
-def read_validation(data: Data, new: Any) -> tuple[NewRows, Array, Array]:
-    """A validation set's rows, events and trials."""
+def read_validation(data: Data, new: Any) -> ReadAlready:
+    if isinstance(new, ReadAlready):
+        return new
+    read, events, trials, weights = _read_outcomes(data, new, "validation=", [WEIGHTS])
+    return ReadAlready(read, events * weights, trials * weights)
+
+
+def read_subjects(data: Data, new: Any) -> tuple[Data, NewRows]:
+    """Other subjects to judge the model on, with the weights and clusters that the model names."""
+    read, events, trials, weights = _read_outcomes(data, new, "data=", [WEIGHTS, SAMPLING, GROUPS])
+    columns, index = read.columns, read.index[read.complete]
+    sampling = read_weights(columns, data.sources, SAMPLING, len(index))
+    present = trials * weights * sampling > 0
+    for name, counts in (("event", events), ("non-event", trials - events)):
+        if not counts[present].any():
+            raise ValueError(
+                f"data= has no {name} in its complete rows, and a validation needs both outcomes. "
+                "Give more subjects, or use predict() for their risks."
+            )
+    study = read_study(
+        columns[GROUPS][present] if GROUPS in columns else None,
+        sampling[present] if SAMPLING in columns else None,
+        data.sources,
+    )
+    subjects = replace(
+        data,
+        exog=read.exog[present],
+        events=events[present],
+        trials=trials[present],
+        weights=weights[present],
+        offset=None if read.offset is None else read.offset[present],
+        index=index[present],
+        dropped=selection.Dropped(missing=int((~read.complete).sum())),
+        coder=None,
+        study=study,
+    )
+    return subjects, read
+
+
+def _read_outcomes(
+    data: Data, new: Any, option: str, kinds: list[str]
+) -> tuple[NewRows, Array, Array, Array]:
+    """The rows, with the columns of some ``kinds`` of option, and events, trials and weights."""
     coder, offset = data.coder, None
     if coder is None:
         if not isinstance(new, tuple) or len(new) not in (2, 3):
             raise ValueError(
-                "For a model built from arrays, give validation=(endog, exog), or "
+                f"For a model built from arrays, give {option}(endog, exog), or "
                 "(endog, exog, offset) if the model has an offset."
             )
         frame, offset = _table(data, new[1]), new[2] if len(new) == 3 else None
         extra = split_outcome(new[0], frame.index, isinstance(new[1], pd.DataFrame))
         labels = list(extra)
     else:
-        frame = as_frame(new, "validation=", _names(data))
+        frame = as_frame(new, option, _names(data))
         needed = [name for code in coder.formula.outcome for name in names_in(code)[0]]
         extra = {name: _column(frame, name) for name in needed if name in coder.columns}
-        if source := data.sources.get(WEIGHTS):
-            extra[WEIGHTS] = _column(frame, source)
-    if WEIGHTS in data.sources and WEIGHTS not in extra:
-        warn(
-            "The model's weights were given as values, so each validation row counts once. To "
-            "weight those too, give freq_weights= as the name of a column that both frames have.",
-            DataWarning,
-        )
+    for kind in kinds:
+        if source := data.sources.get(kind):
+            if not matches(source, frame.columns):
+                neutral = "a different label in each row" if kind == GROUPS else "1 in every row"
+                raise ValueError(
+                    f"The new data lack the column {source!r}, which the model has as {kind}. Add "
+                    f"it; where it does not apply, with {neutral}."
+                )
+            extra[kind] = column_of(frame, source)
+        elif kind in data.sources:
+            warn(
+                f"The model's {kind} was given as values, so each validation row counts once, by "
+                f"itself. Otherwise give {kind} as the name of a column that both frames have.",
+                DataWarning,
+            )
     read = _read(data, frame, offset, extra)
     index = read.index[read.complete]
     if coder is None:
-        sides = [read.columns[label] for label in labels]
+        sides = [read.columns[label] for label in labels] if len(index) else []
     else:
         sides = outcome_columns(coder, read.columns, index) if len(index) else []
     weights = read_weights(read.columns, data.sources, WEIGHTS, len(index))
     if weights.any() and len(sides) != 1 + data.outcome.grouped:
-        raise ValueError("The outcome in validation= must have the same form as the model's.")
+        raise ValueError(f"The outcome in {option} must have the same form as the model's.")
     events, trials = data.outcome.counts(sides) if weights.any() else (weights, weights)
     if not trials @ weights:
-        raise ValueError("validation= has no complete row with a subject in it. Check its columns.")
-    return read, events * weights, trials * weights
+        raise ValueError(f"{option} has no complete row with a subject in it. Check its columns.")
+    return read, events, trials, weights
 
 
 def _names(data: Data, offset: Any = None) -> list[str]:
