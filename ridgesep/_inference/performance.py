@@ -7,7 +7,7 @@ much every cell counts.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import expit, logit, ndtri, stdtrit
+from scipy.special import chdtrc, expit, logit, ndtri, stdtrit
 
 from .._design.inputs.data import from_arrays
 from .._design.problems.design import make_design
@@ -159,6 +159,14 @@ class Unseen:
         data = from_arrays(self.cells.outcome, exog, freq_weights=self.cells.number, offset=offset)
         profiler = Profiler([apply(Method.of({"lam": 0.0}), make_design(data))])
         return profiler.limits(np.eye(exog.shape[1])[-1:], ["the calibration"], 0.05)[0][0]
+
+
+def rates_differ(cells: Cells) -> bool:
+    """Whether the labels' event rates differ, by Pearson's test at 5%."""
+    events, size = (np.bincount(cells.label, cells.number * y) for y in (cells.outcome, 1))
+    rate = events.sum() / size.sum()
+    statistic = ((events - rate * size) ** 2 / size).sum() / (rate * (1 - rate))
+    return bool(chdtrc(len(size) - 1, statistic) < 0.05)
 
 
 def margin_of_c(c: float, cells: Cells) -> float:

@@ -19,7 +19,7 @@ from cases import (
 )
 from pytest import approx
 
-from ridgesep import DataWarning, RidgeLogit, TuningWarning, firth_logit, ridge_logit
+from ridgesep import DataWarning, RidgeLogit, TuningWarning, datasets, firth_logit, ridge_logit
 from ridgesep._tuning import holdout, prediction
 from ridgesep.simulation import Scenario
 
@@ -257,7 +257,7 @@ def test_cross_validation_needs_two_events():
 
 
 def test_a_real_penalty_at_the_lower_edge_keeps_its_estimates(data):
-    with pytest.warns(TuningWarning, match="lower edge.*Extend grid="):
+    with pytest.warns(TuningWarning, match="lower edge.*give grid="):
         result = ridge_logit(FULL, data).fit("D", grid=[2, 5, 10])
     assert result.tuning.boundary == "lower"
     assert numbers(result) == approx(numbers(fit({"lam": 2}, FULL, data)))
@@ -266,3 +266,9 @@ def test_a_real_penalty_at_the_lower_edge_keeps_its_estimates(data):
 def test_weights_that_cannot_reach_the_validation_rows(data):
     with pytest.warns(DataWarning, match="counts once"):
         fit({"tuning": "D", "validation": data}, FULL, data, freq_weights=data.NV + 1)
+
+
+@pytest.mark.parametrize("rule", "DEC")
+def test_matched_sets_have_no_risks_to_predict(rule):
+    with pytest.raises(ValueError, match=f'tuning="{rule}" needs risks'):
+        ridge_logit("case ~ des", datasets.des(), matched="set").fit(rule)

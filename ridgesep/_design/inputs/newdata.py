@@ -116,8 +116,13 @@ def read_subjects(data: Data, new: Any) -> tuple[Data, NewRows]:
                 f"data= has no {name} in its complete rows, and a validation needs both outcomes. "
                 "Give more subjects, or use predict() for their risks."
             )
+    if GROUPS in columns and columns[GROUPS][present].nunique() == 1:
+        raise ValueError(
+            f"data= is a single cluster of {data.sources[GROUPS]!r}, which says nothing of how "
+            "clusters vary. To judge the model within it, give each row a different label."
+        )
     study = read_study(
-        columns[GROUPS][present] if GROUPS in columns else None,
+        selection.restrict({key: columns[key] for key in {GROUPS} & columns.keys()}, present),
         sampling[present] if SAMPLING in columns else None,
         data.sources,
     )

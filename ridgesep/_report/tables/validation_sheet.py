@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._inference.assessment import Assessment
 from ..._inference.estimate import Estimate
-from ..._inference.performance import margin_of_c
+from ..._inference.performance import margin_of_c, rates_differ
 from ..._messages import counted, listing
 from ..._warnings import ConvergenceWarning, RidgesepWarning, SeparationWarning
 from ..formats.sheet import Sheet
@@ -150,6 +150,11 @@ def _remarks(found: Assessment) -> Iterator[str]:
             yield f"In {counted(at_edge, 'refit')} λ was at the {edge} edge of its range."
     if found.unpaired:
         yield f"{counted(found.unpaired, 'fold')} held only one outcome, and so no pair for c."
+    if plan is not None and plan.kind == "labels" and rates_differ(found.cells):
+        yield (
+            "The event rates differ between the folds. A fold of high risk is predicted from those "
+            "of lower risk, and the reverse, which pulls the pooled slope down."
+        )
     yield from _slope(found)
     if count < _FEW:
         few = f"With only {counted(round(count, 1), noun)}"
