@@ -43,6 +43,9 @@ class PooledResults(Inference, Storable, kind="pooled"):
     cov_params = Refused(_NO_ERRORS)
     model = Refused(_NO_ERRORS)
     get_prediction = Refused("use risks(), or contrast() for a logit.")
+    validate = Refused(
+        "validate each of .results, and average their frames. That treats the imputations as given."
+    )
     llnull = Refused(_EACH)
     prsquared = Refused(_EACH)
     mc_error = Refused("see that of each of .results; the pooled error is smaller.")

@@ -35,6 +35,7 @@ from .margeff import MarginalEffects
 from .predictions import Prediction
 from .profiled import Inference
 from .residuals import Residuals
+from .validating import Validating
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,7 +43,13 @@ if TYPE_CHECKING:
 
 
 class LogitResults(
-    Inference, Residuals, Storable, NotForResults, GenericLikelihoodModelResults, kind="results"
+    Inference,
+    Residuals,
+    Validating,
+    Storable,
+    NotForResults,
+    GenericLikelihoodModelResults,
+    kind="results",
 ):
     """A penalized logistic regression, with profile-likelihood or CLIP inference.
 
