@@ -10,10 +10,11 @@ from simulation.test_simulation_run import dask_cluster
 from ridgesep import DataWarning, RidgesepWarning, firth_logit, ridge_logit, screen
 from ridgesep._design.problems import exposures
 from ridgesep._labels import LABELS
-from ridgesep._models.tools import screen as screening
+from ridgesep._models.tools import screen_fits as screening
 from ridgesep._numerics import progress
 
 NUMBERS = ["coef", "lower", "upper", "pvalue", "odds_ratio", "or_lower", "or_upper"]
+ADDED = ["ref_events", "ref_n", "estimate", "estimate_lower", "estimate_upper"]
 MIXED = ["drug", "flag", "gaps", "dose", "genotype", "no_site_c"]
 ROWS = ["drug", "flag", "gaps", "dose", "genotype[T.ab]", "genotype[T.bb]", "no_site_c"]
 
@@ -59,7 +60,7 @@ def separately(formula, frame, names, method="FC", alpha=0.05, **options):
 )
 def test_the_numbers_are_those_of_separate_fits(frame, formula, method, options):
     found = screen(formula, frame, MIXED, method=method, **options)
-    assert list(found.columns) == ["events", "n", *NUMBERS, "qvalue", "error"]
+    assert list(found.columns) == ["events", "n", *NUMBERS, "qvalue", "error", *ADDED]
     assert list(found.index) == ROWS
     assert not found.error.any()
     expected = separately(formula, frame, MIXED, method, **options)
@@ -202,3 +203,155 @@ def test_a_posterior_mean_is_that_of_a_separate_fit(data):
     assert list(found) == approx(
         numbers(fit({"log_f": 2, "estimate": "mean"}, "HG ~ EH + NV", data))[2]
     )
+
+
+def effect_rows(formula, frame, name, method, measure, **options):
+    """From a fit of its own, without the reference."""
+    how = LABELS[method]
+    build = firth_logit if "correction" in how else ridge_logit
+    found = build(f"{formula} + {name}", frame, **options).fit(**how).effects(name, measure=measure)
+    return found.dropna()[["estimate", "lower", "upper", "pvalue"]].to_numpy()
+
+
+@pytest.mark.parametrize(
+    ("formula", "method", "measure", "options"),
+    [
+        ("y ~ age + site", "FC", "or", {}),
+        ("y ~ age + site", "FC", "rr", {"freq_weights": "w", "offset": "o"}),
+        ("y ~ ns(age, 2)", "FLAC", "rd", {}),
+        ("y ~ age", "logF1", "rd", {"groups": "g", "sample_weights": "w"}),
+    ],
+    ids=str,
+)
+def test_each_measure_is_that_of_effects(frame, formula, method, measure, options):
+    frame, names = frame.assign(tens=10 + 20 * frame.sex), [*MIXED[:-1], "tens"]
+    found = screen(formula, frame, names, method=method, measure=measure, **options)
+    expected = np.vstack(
+        [effect_rows(formula, frame, n, method, measure, **options) for n in names]
+    )
+    assert found[ADDED[2:]].to_numpy() == approx(expected[:, :3], rel=1e-5)
+    if "groups" not in options:
+        assert found.pvalue.to_numpy() == approx(expected[:, 3], rel=1e-4)
+    usual = screen(formula, frame, names, method=method, **options)
+    pd.testing.assert_frame_equal(found.iloc[:, :13], usual.iloc[:, :13])
+
+
+def test_the_unexposed_are_counted(frame):
+    found, used = screen("y ~ age", frame, MIXED, freq_weights="w"), frame.dropna(subset="age")
+    for row, others in {
+        "drug": used.drug == 0,
+        "gaps": used.gaps == 0,
+        "dose": used.dose == 0,
+        "genotype[T.bb]": used.genotype == "aa",
+    }.items():
+        assert list(found.loc[row, ADDED[:2]]) == [
+            (used.y * used.w)[others].sum(),
+            used.w[others].sum(),
+        ]
+
+
+@pytest.fixture
+def events(frame):
+    rng = np.random.default_rng(5)
+    for k in range(6):
+        frame[f"ae{k}"] = 1.0 * (rng.permutation(150) <= k * k)
+    frame["ae3"] = frame.ae3.mask(rng.random(150) < 0.2)
+    frame["ae4"] = frame.ae4.mask(frame.site == "c")
+    frame["ae5"] = frame.ae5.map({0: "N", 1: "Y"})
+    return frame, [f"ae{k}" for k in (5, 0, 1, 2, 3, 4)]
+
+
+@pytest.mark.parametrize(
+    ("formula", "method", "measure", "options"),
+    [
+        ("~ 1", "FC", "or", {}),
+        ("~ age + site", "FC", "or", {"freq_weights": "w", "offset": "o"}),
+        ("~ ns(age, 2)", "FC", "or", {"subset": np.arange(150) != 9}),
+        ("~ 1", "FC", "rd", {}),
+        ("~ age", "logF2", "rr", {"groups": "g"}),
+    ],
+    ids=str,
+)
+def test_many_outcomes_equal_separate_fits(events, formula, method, measure, options):
+    (frame, outcomes), names = events, ["sex", "genotype"]
+    # The one event of the rarest must be in a row that every model uses.
+    frame["ae0"] = 1.0 * (frame.index == frame.genotype.first_valid_index())
+    found = screen(
+        formula, frame, names, outcomes=outcomes, method=method, measure=measure, **options
+    )
+    assert found.index.names == ["outcome", "exposure"]
+    assert list(found.index) == [(o, row) for o in outcomes for row in ["sex", *ROWS[4:6]]]
+    for outcome in outcomes:
+        own, text = found.loc[outcome], f"{outcome} {formula}"
+        assert own[NUMBERS].to_numpy() == approx(
+            separately(text, frame, names, method, **options), rel=1e-5
+        )
+        expected = effect_rows(text, frame, "sex", method, measure, **options)[0, :3]
+        assert list(own.loc["sex", ADDED[2:]]) == approx(list(expected), rel=1e-5)
+        counts = ["events", "n", *ADDED[:2]]
+        assert own[counts].equals(screen(text, frame, names, method="logF1", **options)[counts])
+
+
+def test_outcomes_are_fitted_together_and_equal_tables_once(events, monkeypatch):
+    (frame, outcomes), alone, real = events, [], screening._fit_alone
+    monkeypatch.setattr(screening, "_fit_alone", lambda *a: alone.append(a[0]) or real(*a))
+    screen("~ 1", frame, ["sex"], outcomes=outcomes)
+    assert not alone
+    frame["twin"] = frame.groupby("sex").ae2.transform(lambda own: own.to_numpy()[::-1])
+    found = screen("~ 1", frame, ["sex"], outcomes=["ae2", "ae3", "twin"], measure="rd")
+    assert len(alone) == 2
+    expected = effect_rows("twin ~ 1", frame, "sex", "FC", "rd")[0, :3]
+    assert list(found.loc[("twin", "sex"), ADDED[2:]]) == approx(list(expected), rel=1e-6)
+
+
+def test_rows_with_nothing_to_fit_keep_their_counts(frame):
+    frame = frame.assign(none=0, no="N", yes="yes", odd="mild", three=frame.dose)
+    frame = frame.assign(men=frame.y.where(frame.sex == 1), well=frame.sex.where(frame.y == 0))
+    counts, men, ill = ["events", "n", *ADDED[:2]], frame.sex.sum(), frame.y.sum()
+    found = screen("y ~ 1", frame, ["none", "no", "yes", "well", "sex"])
+    well = frame.well.value_counts()
+    assert found[counts].to_numpy()[:4].tolist() == [
+        *[[0, 0, ill, 150]] * 2,
+        [ill, 150, 0, 0],
+        [0, well[1], 0, well[0]],
+    ]
+    outcomes = ["none", "no", "yes", "men", "odd", "three", "sex", "y"]
+    found = screen("~ 1", frame, ["sex"], outcomes=outcomes).xs("sex", level=1)
+    assert found[counts].to_numpy()[:4].tolist() == [
+        *[[0, men, 0, 150 - men]] * 2,
+        [men, men, 150 - men, 150 - men],
+        [frame.men.sum(), men, 0, 0],
+    ]
+    reasons = ["no events", "no events", "only events", "constant", "event=", "two levels", "both"]
+    for error, reason in zip(found.error, reasons, strict=False):
+        assert reason in error
+    assert list(found.estimate.notna()) == [False] * 7 + [True]
+    assert found.qvalue["y"] == found.pvalue["y"]
+    frame = frame.assign(ones=1, text=frame.y.map({0: "no", 1: "yes"}))
+    coded = screen("~ 1", frame, ["sex"], outcomes=["text", "no", "ones"], event="yes")
+    assert list(coded.events.fillna(-1)) == [frame.y[frame.sex == 1].sum(), 0, -1]
+
+
+def test_a_dot_leaves_out_the_outcomes(events):
+    frame, outcomes = events
+    expected = screen("~ age", frame, ["sex"], outcomes=outcomes)
+    assert screen("~ .", frame[["age", "sex", *outcomes]], "sex", outcomes=outcomes).equals(
+        expected
+    )
+
+
+@pytest.mark.parametrize(
+    ("formula", "options", "message"),
+    [
+        ("y ~ age", {"outcomes": ["flag"]}, "only the adjusters"),
+        ("~ age", {}, "give outcomes="),
+        ("~ age", {"outcomes": []}, "outcomes= is empty"),
+        ("~ age", {"outcomes": ["flga"]}, "outcomes= names 'flga'.*flag"),
+        ("~ age", {"outcomes": ["y", "y"]}, "repeats 'y'"),
+        ("~ age^2", {"outcomes": ["y"]}, "formula '~ age"),
+        ("y ~ age", {"measure": "hr"}, "Choose from"),
+    ],
+)
+def test_bad_outcomes_and_measures(frame, formula, options, message):
+    with pytest.raises(ValueError, match=message):
+        screen(formula, frame, ["drug"], **options)

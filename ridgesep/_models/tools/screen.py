@@ -1,45 +1,39 @@
-"""Many exposures against one outcome, one at a time, with the same adjusters."""
+"""Many exposures or outcomes, one model at a time, with the same adjusters."""
 
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Mapping
 from contextlib import closing
-from typing import Any, NamedTuple, Unpack
+from dataclasses import asdict, astuple, replace
+from typing import Any, Unpack
 
 import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import fdrcorrection
 
 from ..._caller import user_names
-from ..._design.inputs.data import Data
-from ..._design.problems.design import make_design
-from ..._design.problems.exposures import Adjusters, Exposure
-from ..._inference.estimate import Estimate
-from ..._inference.fitting import apply
+from ..._design.frames.outcome import Outcome
+from ..._design.problems.exposures import Adjusters, Observed
+from ..._design.problems.one_model import Exposure
+from ..._inference.effects import MEASURES
 from ..._inference.method import Method
-from ..._inference.profiler import Profiler
-from ..._inference.rare import rare_exposures
-from ..._messages import check_alpha, counted, listing
+from ..._messages import check_alpha, check_choice, counted, listing
 from ..._numerics import progress as stages
-from ..._numerics.arrays import Array
 from ..._parallel import check_jobs, in_order
-from ..._quiet import filters_kept, quiet
+from ..._quiet import filters_kept
 from ..._report.bar import watching
-from ..._report.words.note_texts import cautions
-from ..._warnings import ConvergenceWarning, RidgesepWarning, warn
+from ..._report.tables.screen_record import Entry, Record, attach
+from ..._report.words.methods import row_noun
+from ..._report.words.naming import level_text
+from ..._warnings import RidgesepWarning, warn
 from ..keywords import Frame, ModelOptions
+from ..results.by_variable import Measure
 from ..results.profiled import estimates_frame
+from .screen_fits import Answer, Asked, fit_all
 
-# A worker gets so many exposures at a time, or with a slower method than Firth's, so many tasks.
+# A worker gets so many models at a time, or with a slower method than Firth's, so many tasks.
 # Neither depends on the workers, and so no digit of the answer does.
 _TASK, _FEWEST_TASKS = 50, 200
-
-
-class _Answer(NamedTuple):
-    """One exposure's rows of ``events, n, coef, lower, upper, pvalue``."""
-
-    labels: Sequence[Hashable]
-    numbers: Array
-    error: str = ""
-    cautions: Sequence[tuple[str, type[RidgesepWarning]]] = ()
+# The labels of an outcome, which is None if the formula names it, and of an exposure.
+_Pair = tuple[Hashable, Hashable]
 
 
 def screen(
@@ -47,6 +41,8 @@ def screen(
     data: Frame,
     exposures: Iterable[Hashable],
     *,
+    outcomes: Iterable[Hashable] | None = None,
+    measure: Measure = "or",
     method: str | Mapping[str, Any] = "FC",
     alpha: float = 0.05,
     n_jobs: int = 1,
@@ -55,7 +51,8 @@ def screen(
 ) -> pd.DataFrame:
     """Add each exposure in turn to a model, and report its estimate, limits and p-value.
 
-    The numbers are those of a separate fit for each, which uses the rows that have that exposure.
+    The numbers are those of a separate fit for each, which uses the rows that have that exposure
+    and that outcome. ``ridgesep.table`` makes a manuscript table of the answer.
 
     Parameters
     ----------
@@ -63,6 +60,10 @@ def screen(
         The outcome and the adjusters, such as ``"y ~ age + site"``, or ``"y ~ 1"`` for none.
     data : DataFrame
     exposures : list of column names
+    outcomes : list of column names, optional
+        Each is fitted against each exposure. The formula then has no left side: ``"~ age"``.
+    measure : {"or", "rr", "rd"}
+        That of ``estimate``, as in ``effects``.
     method : str or dict
         One of ``compare``'s labels, or options of ``fit``, such as ``{"log_f": 1}``.
     alpha : float
@@ -80,106 +81,133 @@ def screen(
         One row per exposure, or for a factor per level but the first. ``events`` and ``n`` count
         the exposed. Then come the columns of ``summary_frame``, Benjamini and Hochberg's
         ``qvalue`` over all rows that have a p-value, and ``error``, which says why a number is
-        missing and is otherwise empty.
+        missing and is otherwise empty. ``ref_events`` and ``ref_n`` count the unexposed, or a
+        factor's first level, and ``estimate``, ``estimate_lower`` and ``estimate_upper`` are in
+        ``measure``. With ``outcomes``, the index has the outcome and the exposure.
     """
     check_alpha(alpha)
     check_jobs(n_jobs)
+    check_choice("measure", measure, MEASURES)
     chosen = Method.labelled(method if isinstance(method, str) else "method", method)
-    labels: list[Hashable] = [exposures] if isinstance(exposures, str) else list(exposures)
-    adjusters = Adjusters(formula, data, labels, user_names(), model_options)
-    size = _TASK if chosen.is_plain_firth else min(_TASK, 1 + len(labels) // _FEWEST_TASKS)
+    labels, many = _listed(exposures), None if outcomes is None else _listed(outcomes)
+    adjusters = Adjusters(formula, data, labels, many, user_names(), model_options)
+    if measure != "or":
+        adjusters.whole.study.require(f"measure={measure!r}", "risks")
+    observed = {label: _observe(adjusters, label) for label in many or ()}
+    # An exposure's outcomes are fitted together, and those that may have equal counts come close.
+    totals = {o: own.total if isinstance(own, Observed) else [] for o, own in observed.items()}
+    order = sorted(totals, key=totals.__getitem__) or [None]
+    pairs = [(outcome, label) for label in labels for outcome in order]
+    size = _TASK if chosen.is_plain_firth else min(_TASK, 1 + len(pairs) // _FEWEST_TASKS)
+    asked = Asked(chosen, measure, float(alpha))
     tasks = (
-        (list(_read(adjusters, labels[first : first + size])), chosen, alpha)
-        for first in range(0, len(labels), size)
+        (list(_read(adjusters, observed, pairs[first : first + size])), asked)
+        for first in range(0, len(pairs), size)
     )
-    answers: list[_Answer] = []
-    with watching(progress), filters_kept(), closing(in_order(_fit, tasks, n_jobs)) as results:
-        stages.begin("Exposures", len(labels))
+    done: list[Answer] = []
+    with watching(progress), filters_kept(), closing(in_order(fit_all, tasks, n_jobs)) as results:
+        stages.begin("Models" if many else "Exposures", len(pairs))
         for some in results:
-            answers += some
+            done += some
             stages.advance(len(some))
-    _warn(labels, answers)
-    return _table(labels, answers)
+    found = dict(zip(pairs, done, strict=True))
+    answers = {(o, label): found[o, label] for o in many or [None] for label in labels}
+    _warn(answers, bool(many))
+    frame = _frame(answers, bool(many))
+    attach(frame, _record(adjusters, observed, answers, asked))
+    return frame
 
 
-def _read(adjusters: Adjusters, labels: list[Hashable]) -> Iterator[Exposure | str]:
-    for label in labels:
+def _listed(labels: Iterable[Hashable]) -> list[Hashable]:
+    return [labels] if isinstance(labels, str) or not isinstance(labels, Iterable) else list(labels)
+
+
+def _observe(adjusters: Adjusters, label: Hashable) -> Observed | str:
+    try:
+        return adjusters.observe(label)
+    except ValueError as error:
+        return str(error)
+
+
+def _read(
+    adjusters: Adjusters, observed: Mapping[Hashable, Observed | str], pairs: list[_Pair]
+) -> Iterator[Exposure | str]:
+    for outcome, label in pairs:
+        own = observed.get(outcome)
         try:
-            yield adjusters.add(label)
+            yield own if isinstance(own, str) else adjusters.add(label, own)
         except ValueError as error:
             yield str(error)
 
 
-def _fit(exposures: list[Exposure | str], method: Method, alpha: float) -> list[_Answer]:
-    """One task. What a fit would warn of comes back with its answer, from any process."""
-    with stages.listening(None), quiet():
-        usable = [exposure for exposure in exposures if not isinstance(exposure, str)]
-        known = rare_exposures(usable, alpha) if method.is_plain_firth else {}
-        return [
-            _Answer([], np.full((1, 6), np.nan), exposure)
-            if isinstance(exposure, str)
-            else _Answer(exposure.labels, np.column_stack([exposure.counts(), known[exposure]]))
-            if exposure in known
-            else _answer(exposure, method, alpha)
-            for exposure in exposures
-        ]
-
-
-def _answer(exposure: Exposure, method: Method, alpha: float) -> _Answer:
-    numbers = np.full((len(exposure.names), 6), np.nan)
-    try:
-        data, numbers[:, :2] = exposure.data(), exposure.counts()
-        estimate = _estimate(exposure, data, method)
-        contrasts = np.eye(len(data.names))[exposure.columns]
-        level = np.zeros(len(contrasts))
-        numbers[:, 2:] = Profiler([estimate]).table(contrasts, exposure.names, alpha, level)
-    except ValueError as error:
-        return _Answer(exposure.labels, numbers, str(error))
-    warned = cautions(estimate)
-    if not np.isnan(numbers).any():
-        return _Answer(exposure.labels, numbers, "", warned)
-    if not estimate.open(contrasts).any() and estimate.converged:
-        advice = estimate.design.problem.advice()
-        warned = [(f"A search did not converge, so its value is NaN. {advice}", ConvergenceWarning)]
-    failures = [caution for caution in warned if caution[1] is ConvergenceWarning]
-    return _Answer(exposure.labels, numbers, " ".join(text for text, _ in warned), failures)
-
-
-def _estimate(exposure: Exposure, data: Data, method: Method) -> Estimate:
-    design = make_design(data)
-    # A ridge fit would give a number for such a column, but from the penalty alone.
-    dependent = design.problem.dependent()
-    if set(dependent) & set(exposure.names):
-        if not np.ptp(1.0 * exposure.values, axis=0).any():
-            raise ValueError(f"{exposure.name!r} is constant in the rows used.")
-        others = listing([name for name in dependent if name not in exposure.names], 12)
-        raise ValueError(f"{exposure.name!r} is collinear with {others} in the rows used.")
-    return apply(method, design)
-
-
-def _warn(labels: list[Hashable], answers: list[_Answer]) -> None:
+def _warn(answers: Mapping[_Pair, Answer], many: bool) -> None:
     """One warning of each kind, however many fits gave it."""
+    named = {pair if many else pair[1]: answer for pair, answer in answers.items()}
+    noun = "model" if many else "exposure"
     kinds: dict[type[RidgesepWarning], dict[Hashable, str]] = {}
-    for label, answer in zip(labels, answers, strict=True):
+    for label, answer in named.items():
         for message, category in answer.cautions:
             kinds.setdefault(category, {}).setdefault(label, message)
     for category, messages in kinds.items():
-        which = f"{counted(len(messages), 'exposure')} ({listing(messages, 5)})"
+        which = f"{counted(len(messages), noun)} ({listing(messages, 5)})"
         warn(f"In the fit of {which}: {next(iter(messages.values()))}", category)
-    if all(np.isnan(answer.numbers[:, 2:]).all() for answer in answers):
-        warn(f"No exposure could be fitted. {labels[0]!r}: {answers[0].error}", RidgesepWarning)
+    if all(np.isnan(answer.numbers).all() for answer in named.values()):
+        label, answer = next(iter(named.items()))
+        warn(f"No {noun} could be fitted. {label!r}: {answer.error}", RidgesepWarning)
 
 
-def _table(labels: list[Hashable], answers: list[_Answer]) -> pd.DataFrame:
+def _row_labels(label: Hashable, answer: Answer) -> list[Hashable]:
+    return [label if own == str(label) else own for own in answer.labels] or [label]
+
+
+def _frame(answers: Mapping[_Pair, Answer], many: bool) -> pd.DataFrame:
     index: list[Any] = []
     errors = []
-    for label, answer in zip(labels, answers, strict=True):
-        index += [label if own == str(label) else own for own in answer.labels] or [label]
+    for (outcome, label), answer in answers.items():
+        index += [(outcome, own) if many else own for own in _row_labels(label, answer)]
         errors += [answer.error if np.isnan(row).any() else "" for row in answer.numbers]
-    numbers = np.vstack([answer.numbers for answer in answers])
-    frame = estimates_frame(index, numbers[:, 2:]).rename_axis("exposure")
-    qvalue, tested = np.full(len(index), np.nan), np.isfinite(numbers[:, 5])
-    qvalue[tested] = fdrcorrection(numbers[tested, 5])[1]
-    frame.insert(0, "events", numbers[:, 0])
-    frame.insert(1, "n", numbers[:, 1])
-    return frame.assign(qvalue=qvalue, error=errors)
+    numbers = np.vstack([answer.numbers for answer in answers.values()])
+    counts = np.vstack([answer.counts for answer in answers.values()])
+    frame = estimates_frame(index, numbers[:, :4])
+    if many:
+        frame.index = pd.MultiIndex.from_tuples(index, names=["outcome", "exposure"])
+    else:
+        frame = frame.rename_axis("exposure")
+    qvalue, tested = np.full(len(index), np.nan), np.isfinite(numbers[:, 3])
+    qvalue[tested] = fdrcorrection(numbers[tested, 3])[1]
+    frame.insert(0, "events", counts[:, 0])
+    frame.insert(1, "n", counts[:, 1])
+    added = ["ref_events", "ref_n", "estimate", "estimate_lower", "estimate_upper"]
+    columns = zip(added, np.hstack([counts[:, 2:], numbers[:, 4:]]).T, strict=True)
+    return frame.assign(qvalue=qvalue, error=errors, **dict(columns))
+
+
+def _record(
+    adjusters: Adjusters,
+    observed: Mapping[Hashable, Observed | str],
+    answers: Mapping[_Pair, Answer],
+    asked: Asked,
+) -> Record:
+    data, entries = adjusters.whole, []
+    for (name, label), answer in answers.items():
+        outcome, total = data.outcome, [data.total_events, data.subjects]
+        if isinstance(own := observed.get(name), Observed):
+            outcome, total = own.outcome, own.total
+        elif own is not None:
+            outcome, total = Outcome(str(name), "", ""), []
+        gaps = {n: k for n in (outcome.name, str(label)) if (k := adjusters.gaps.get(n))}
+        for k, (row, facts) in enumerate(
+            zip(_row_labels(label, answer), answer.facts, strict=True)
+        ):
+            levels = [level_text(answer.levels[j]) for j in (k + 1, 0) if answer.levels]
+            entry = Entry(astuple(outcome), str(label), str(row), levels, total, gaps, **facts)
+            entries.append(entry)
+    return Record(
+        *(asked.measure, asked.alpha, bool(observed)),
+        adjusters=list(dict.fromkeys(n for own in adjusters.terms.inputs.values() for n in own)),
+        offset=data.offset is not None,
+        nouns=[data.study.noun, row_noun(replace(data, outcome=outcome) if observed else data)],
+        dropped=asdict(data.dropped),
+        compared=sum(int(np.isfinite(answer.numbers[:, 3]).sum()) for answer in answers.values()),
+        entries=entries,
+    )

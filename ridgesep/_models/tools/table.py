@@ -1,37 +1,52 @@
-"""The manuscript table of several results side by side."""
+"""The manuscript table of several results side by side, or of a screen."""
 
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
+import pandas as pd
+
 from ..._report.formats.characters import printable
-from ..._report.tables.manuscript import ManuscriptTable
+from ..._report.tables.cells import Style
+from ..._report.tables.manuscript import Captions, ManuscriptTable
+from ..._report.tables.screen_record import recall
+from ..._report.tables.screened import ScreenTable
 from ..keywords import Labels, keywords
 from ..results.by_variable import Measure
 from ..results.tabulated import At, Notes, Per, Tables, tabulate
 
+_NOT_FOR_A_SCREEN = {
+    "crude": "Run screen() again with no adjusters",
+    "variables": "Select the rows of the frame",
+    "per": "Divide the column by the unit, and run screen() again",
+    "at": "Cut the column into classes, and run screen() again",
+    "ref": "Make the column a Categorical with the reference first, and run screen() again",
+}
+
 
 def table(
-    results: Mapping[Any, Tables] | Sequence[Tables] | Tables,
+    results: Mapping[Any, Tables] | Sequence[Tables] | Tables | pd.DataFrame,
     *,
     crude: bool = False,
-    measure: Measure = "or",
+    measure: Measure | None = None,
     variables: str | Sequence[str] | None = None,
     labels: Labels = None,
     per: Per = None,
     at: At = None,
     ref: Mapping[str, object] | None = None,
     digits: int | None = None,
-    alpha: float = 0.05,
+    alpha: float | None = None,
     title: str | None = None,
     percent: bool = False,
     notes: Notes = True,
 ) -> ManuscriptTable:
-    """The table for a manuscript, of several results side by side.
+    """The table for a manuscript, of several results side by side or of a screen.
 
     Parameters
     ----------
-    results : dict from a heading to results, or a list of results
-        They may differ in method, variables and rows. If the rows differ, the table says so.
+    results : dict from a heading to results, a list of results, or the frame of ``screen``
+        They may differ in method, variables and rows. If the rows differ, the table says so. A
+        screen's frame may be sorted and filtered. Its ``measure`` and ``alpha`` are the screen's,
+        and it takes ``labels``, ``digits``, ``title``, ``percent`` and ``notes``.
     crude, measure, variables, labels, per, at, ref, digits, alpha, title, percent, notes
         As for the ``table`` method of results. Models share their crude column if it is the same.
 
@@ -39,7 +54,28 @@ def table(
     -------
     ManuscriptTable
     """
-    return tabulate(_named(results), **keywords(locals(), "results"))
+    options = keywords(locals(), "results")
+    if isinstance(results, pd.DataFrame):
+        return _of_a_screen(results, options)
+    usual = {"measure": "or", "alpha": 0.05}
+    options |= {option: value for option, value in usual.items() if options[option] is None}
+    return tabulate(_named(results), **options)
+
+
+def _of_a_screen(frame: pd.DataFrame, options: Mapping[str, Any]) -> ManuscriptTable:
+    record, entries = recall(frame)
+    for option, used in (("measure", record.measure), ("alpha", record.alpha)):
+        if options[option] not in (None, used):
+            raise ValueError(
+                f"This screen has {option}={used!r}. For {option}={options[option]!r}, give that "
+                "to screen()."
+            )
+    for option, remedy in _NOT_FOR_A_SCREEN.items():
+        if options[option] is not None and options[option] is not False:
+            raise ValueError(f"{option}= cannot serve a screen, whose fits are done. {remedy}.")
+    style = Style.of(record.measure, record.alpha, options["digits"], options["percent"])
+    captions = Captions.of(options["title"], options["notes"])
+    return ScreenTable(frame, record, entries, options["labels"], style).table(captions)
 
 
 def _named(results: object) -> dict[str, Tables]:
@@ -58,7 +94,7 @@ def _named(results: object) -> dict[str, Tables]:
         if not isinstance(result, Tables):
             raise ValueError(
                 f"table was given a {type(result).__name__} for {key!r}. Give results from "
-                "ridgesep's fit(), pool() or load()."
+                "ridgesep's fit(), pool() or load(). A screen's frame gets a table of its own."
             )
         if name in named or not name.strip():
             raise ValueError(f"The heading {name!r} is blank or used twice. Give each its own.")

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise, starmap
 
-from .characters import printable, width
+from .characters import printable, width, wrap
 from .sheet import Cell, Line, Sheet
 
 # The digits that fit on a line of LaTeX's article class, by size of type.
@@ -111,12 +111,14 @@ def _fragment(sheet: Sheet) -> str:
     tables = [
         _tabular(page, room) for panel in panels for page in _pages(panel, _spare(panel, room))
     ]
+    again = rf"{{{_BOLD}{escape_latex(sheet.title)}}} (continued)\par\nopagebreak\smallskip" + "\n"
+    between = "\\par\\bigskip\n" + again * bool(sheet.title and not sheet.facts)
     parts = [
         rf"\begin{{flushleft}}\{font}\setlength{{\tabcolsep}}{{4pt}}",
         r"\renewcommand{\arraystretch}{1.15}",
         *(rf"{{{_BOLD * bold}{escape_latex(text)}}}\par\nopagebreak" for text, bold in sheet.above),
         r"\smallskip",
-        "\\par\\bigskip\n".join(tables) + r"\par\nopagebreak\smallskip\footnotesize",
+        between.join(tables) + r"\par\nopagebreak\smallskip\footnotesize",
         *(escape_latex(note) + r"\par" for note in sheet.notes),
         "\\end{flushleft}\n",
     ]
@@ -211,7 +213,7 @@ def _tabular(sheet: Sheet, room: float) -> str:
 def _pages(sheet: Sheet, stub: float) -> list[Sheet]:
     """Where it can, a page begins at depth 0. A label longer than ``stub`` takes several lines."""
     lines, cuts = sheet.lines, [0]
-    tops = [0, *accumulate(1 + int(width(line.label) / stub) for line in lines)]
+    tops = [0, *accumulate(len(wrap(line.label, int(stub) - 2, "  ")) or 1 for line in lines)]
     while (last := cuts[-1]) < len(lines):
         ends = [k for k in range(last + 1, len(tops)) if tops[k] - tops[last] <= _LATEX_LINES]
         clean = [k for k in ends if k == len(lines) or not lines[k].depth]

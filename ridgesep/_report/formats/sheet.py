@@ -123,8 +123,8 @@ class Sheet:
                 if parts[-1] != shared and sum(sizes[j] for j in parts[-1] + own) > room:
                     parts.append(list(shared))
                 parts[-1] += own
-        return list(map(self._only, parts))
+        return list(map(self.only, parts))
 
-    def _only(self, kept: Sequence[int]) -> "Sheet":
+    def only(self, kept: Sequence[int]) -> "Sheet":
         lines = [line._replace(cells=tuple(line.cells[j] for j in kept)) for line in self.lines]
         return replace(self, columns=tuple(self.columns[j] for j in kept), lines=tuple(lines))

@@ -49,6 +49,9 @@ def _facts(facts: Sequence[tuple[str, str]], size: int) -> list[str]:
 
 def _panel(sheet: Sheet, gap: int, stretch: int) -> list[str]:
     sizes = [int(size) for size in sheet.sizes(one_line=True)]
+    needed = min(sheet.stub_size(), _LEAST_STUB) + sum(sizes) + gap * len(sizes)
+    if stacked := needed > WIDTH and not sheet.spans:
+        sizes = [int(size) for size in sheet.sizes()]
     stub = int(min(sheet.stub_size(), max(_LEAST_STUB, WIDTH - sum(sizes) - gap * len(sizes))))
     spare = max(0, stretch - stub - sum(sizes) - gap * len(sizes))
     stub, gap = stub + spare % len(sizes), gap + spare // len(sizes)
@@ -71,7 +74,11 @@ def _panel(sheet: Sheet, gap: int, stretch: int) -> list[str]:
     rule, groups = "-" * (stub + sum(sizes) + gap * len(sizes)), ""
     for group, first, _ in sheet.spans:
         groups = pad(groups, stub + sum(sizes[:first]) + gap * (first + 1)) + printable(group)
-    head = [groups] * bool(groups) + row(sheet.stub, [Cell(c.heading) for c in sheet.columns])
+    head = [groups] * bool(groups)
+    if stacked and any(c.detail for c in sheet.columns):
+        head += row("", [Cell(c.title * bool(c.detail)) for c in sheet.columns])
+    last = [Cell((c.detail or c.title) if stacked else c.heading) for c in sheet.columns]
+    head += row(sheet.stub, last)
     body = [
         text
         for s in sheet.lines

@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from .characters import printable, width
 from .files import needing
 from .sheet import Sheet
@@ -15,11 +17,14 @@ _FONT = "Times New Roman"
 _PAPER, _MARGIN = (595, 842), 64
 _UPRIGHT, _SIDEWAYS = 595 - 2 * _MARGIN, 792 - 2 * _MARGIN
 _PADDING, _INDENT, _LEAST_STUB = 14, 10, 110
+# Without Times, a reader's program takes a font up to this much wider. No number should then break.
+_SLACK = 1.22
 
 
 def _ems(text: str) -> float:
     """A generous guess at the width of bold text in Times."""
-    return 0.52 * width(text) + sum(0.2 * c.isupper() - 0.22 * (c in " .,:()il") for c in text)
+    wide = sum(0.2 * c.isupper() + 0.4 * (c == "%") + 0.15 * (c in "−<>") for c in text)
+    return 0.52 * width(text) + wide - 0.22 * sum(c in " .,:()il/" for c in text)
 
 
 def as_word(sheets: Sequence[Sheet]) -> bytes:
@@ -31,15 +36,17 @@ def as_word(sheets: Sequence[Sheet]) -> bytes:
     def sizes(part: Sheet, font: float, one_line: bool = False) -> list[float]:
         return [font * size + _PADDING for size in part.sizes(_ems, one_line)]
 
+    tries = (10 * _SLACK, 10, _UPRIGHT), (9, 9, _UPRIGHT), (10 * _SLACK, 10, _SIDEWAYS)
+
     def stub(part: Sheet, font: float) -> float:
         return font * part.stub_size(_ems, _INDENT / font) + _PADDING
 
     font, room = next(
         (
             (font, room)
-            for font, room in ((10, _UPRIGHT), (9, _UPRIGHT), (10, _SIDEWAYS))
+            for taken, font, room in tries
             if all(
-                min(stub(s, font), 1.3 * _LEAST_STUB) + sum(sizes(s, font)) <= room for s in sheets
+                min(stub(s, font), 1.3 * _LEAST_STUB) + sum(sizes(s, taken)) <= room for s in sheets
             )
         ),
         (9, _SIDEWAYS),
@@ -66,10 +73,13 @@ def as_word(sheets: Sequence[Sheet]) -> bytes:
         for k, panel in enumerate(sheet.panels(sizes(sheet, font), room - _LEAST_STUB)):
             if k:
                 document.add_paragraph()
-            widths = sizes(panel, font, one_line=True)
-            if not (one_line := stub(sheet, font) + sum(widths) <= room):
-                widths = sizes(panel, font)
-            widths = [min(stub(sheet, font), room - sum(widths)), *widths]
+            widths = sizes(panel, font * _SLACK, one_line=True)
+            if not (one_line := stub(sheet, font * _SLACK) + sum(widths) <= room):
+                # A label may take two lines, so the numbers get their slack first.
+                least, wide = (np.array(sizes(panel, font * k)) for k in (1, _SLACK))
+                free = room - min(stub(sheet, font), 0.85 * _LEAST_STUB) - least.sum()
+                widths = list(least + (wide - least) * np.clip(free / (wide - least).sum(), 0, 1))
+            widths = [min(stub(sheet, font * _SLACK), room - sum(widths)), *widths]
             spare = (room - sum(widths)) / len(widths)
             _word_table(document, panel, [size + spare for size in widths], font, one_line)
         for k, note in enumerate(sheet.notes):
@@ -148,7 +158,11 @@ def _word_table(
     depths = [line.depth for line in sheet.lines[1:]] + [math.inf]
     for line, cells, following in zip(sheet.lines, grid[heads:], depths, strict=True):
         form = write(cells[0], printable(line.label), sheet.is_bold(line))
-        form.left_indent, form.keep_with_next = Pt(_INDENT * line.depth), following > line.depth
+        form.left_indent, form.keep_with_next = (
+            Pt(_INDENT * (line.depth + 0.5)),
+            following > line.depth,
+        )
+        form.first_line_indent = Pt(-_INDENT / 2)
         for j, own in enumerate(line.cells):
             write_cell(cells[j + 1], j, str(own), bool(own.mark), False)
     for cell in grid[-1]:

@@ -143,7 +143,8 @@ class _Plan:
         text = fixed + max(sum(self.sizes(p)) + _GAP * len(p.columns) for p in self.panels)
         self.plot = min(max(room - text, _LEAST_PLOT), _MOST_PLOT)
         self.width = text + self.plot
-        inner = 0.98 * (self.width - 2 * _EDGE)
+        # At a screen's resolution, small letters are set wider than they measure.
+        inner = 0.91 * (self.width - 2 * _EDGE)
         self.alerts = [s for text, _ in sheet.above for s in _wrap(text, inner, self.bold)]
         self.notes = [s for note in sheet.notes for s in _wrap(note, inner / _NOTE, measure)]
         self.height = 2 * _EDGE + sum(
@@ -315,7 +316,9 @@ def _range(sheet: Sheet, ratio: bool) -> tuple[float, float]:
     if ratio:
         with np.errstate(divide="ignore"):
             values = np.log(values)
-    low, high = log_extent(values, math.log(_REACH))
+        low, high = log_extent(values, math.log(_REACH))
+    else:
+        low, high = np.min(finite := np.append(values[np.isfinite(values)], 0)), np.max(finite)
     margin = 0.06 * (high - low) or 1.0
     # An interval that is open on one side needs room to show it.
     low -= margin * (4 if np.isneginf(values[:, 1]).any() else 1)

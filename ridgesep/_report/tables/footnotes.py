@@ -198,10 +198,11 @@ def _risks(model: Model, names: Names, style: Style) -> list[str]:
         within = any(not part.fixed for row in own.effects for part in row.subgroup)
         whom = f"all {design.data.study.noun}s" + ", or to those of the subgroup" * within
         said.append(f"Risks are standardized to {whom}.")
-    for findings in model.findings:
-        for row, note in findings.pulls:
+    crude = [p for p in (model.crude.pulls if model.crude else ()) if p[0] not in dict(own.pulls)]
+    for pulls, where in ((own.pulls, ""), (crude, " (crude)")):
+        for row, note in pulls:
             named = names.row(row) if row else note.values["row"]
-            said += pull_sentences(named + ", crude," * (findings is not own), note.values, style)
+            said += pull_sentences(named + where, note.values, style)
     return said
 
 

@@ -12,7 +12,7 @@ from ..._inference.settings import Shift
 from ..._inference.tabulation import Effect, Findings, Row
 from ..words.note_texts import joined
 
-NO_EVENTS, ONLY_EVENTS, NO_SUBJECTS, NO_INTERVAL, PULLED = "†", "‡", "§", "¶", "*"
+NO_EVENTS, ONLY_EVENTS, NO_SUBJECTS, NO_INTERVAL, PULLED = "†", "‡", "§", "¶", "#"
 # By side: 0 is for subjects without events, and 1 for those with nothing else.
 SIGNS, _WHAT = (NO_EVENTS, ONLY_EVENTS), ("No events", "Only events")
 

@@ -111,7 +111,7 @@ class Names:
         name, level, within = row.variable, row.level, self.subgroup(row.subgroup)
         if isinstance(level, Shift):
             return self.per_unit(name, level) + f" ({within})" * bool(within)
-        return f"{self.variable(name)}: {self.level(name, level)}" + f" ({within})" * bool(within)
+        return f"{self.variable(name)} = {self.level(name, level)}" + f" ({within})" * bool(within)
 
     def per_unit(self, name: str, shift: Shift) -> str:
         """'Age, per 10 years'. A label that already gives this very unit is left as it is."""

@@ -71,7 +71,7 @@ def fraction(events: float, n: float, percent: bool) -> str:
     text = f"{count(events)}/{count(n)}"
     if not percent or not n:
         return text
-    share, decimals = 100 * events / n, 1
+    share, decimals = 100 * events / n + 1e-11, 1  # A half is rounded up, as a reader would.
     while 0 < events < n and round(share, decimals) in (0, 100) and decimals < _MOST_EXTRA_DIGITS:
         decimals += 1
     return f"{text} ({share:.{decimals}f}%)"

@@ -1,0 +1,174 @@
+"""One task of a screen: some models fitted, in any process, with all there is to say of them."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._design.problems.design import Design
+from ..._design.problems.one_model import Exposure
+from ..._inference.effects import effects
+from ..._inference.estimate import Estimate
+from ..._inference.fitting import apply
+from ..._inference.method import Method
+from ..._inference.profiler import ONE_CLUSTER, Profiler
+from ..._inference.pull import pull_notes
+from ..._inference.rare import Settled, many_outcomes, rare_exposures
+from ..._messages import listing
+from ..._numerics import progress
+from ..._numerics.arrays import Array
+from ..._quiet import quiet
+from ..._report.tables.screen_record import described
+from ..._report.tables.screened import NOT_ESTIMABLE
+from ..._report.words.note_texts import cautions
+from ..._warnings import ConvergenceWarning, RidgesepWarning
+
+
+class Asked(NamedTuple):
+    method: Method
+    measure: str
+    alpha: float
+
+
+@dataclass
+class Answer:
+    """One model's rows: four ``counts``, and the coefficient and the effect with their limits.
+
+    ``numbers`` are ``coef, lower, upper, pvalue`` and then those three in the measure. ``facts``
+    are fields of each row's ``Entry``.
+    """
+
+    labels: Sequence[Hashable]
+    levels: Sequence[Any]
+    counts: Array
+    numbers: Array
+    facts: list[dict[str, Any]]
+    error: str = ""
+    cautions: Sequence[tuple[str, type[RidgesepWarning]]] = ()
+
+    @classmethod
+    def of(cls, model: Exposure | str) -> "Answer":
+        """With the counts, and with the reason if they show that there is nothing to fit."""
+        if isinstance(model, str):
+            unread = cls([], [], np.full((1, 4), np.nan), np.full((1, 7), np.nan), [{}])
+            return unread.failed(model)
+        counts = model.counts()
+        numbers = np.full((len(counts), 7), np.nan)
+        answer = cls(model.labels, model.levels, counts, numbers, [{} for _ in counts])
+        events, subjects = model.subjects.sum(axis=1)
+        if not np.ptp(1.0 * model.values):
+            reason = "All exposed" if counts[0, 1] else "None exposed"
+            return answer.failed(f"{model.name!r} is constant in the rows used.", reason)
+        if not 0 < events < subjects:
+            name = (model.response or model.adjusters).outcome.name
+            reason = "Only events" if events else "No events"
+            return answer.failed(f"{name!r} has {reason.lower()} in the rows used.", reason)
+        return answer
+
+    def note(self, **facts: Any) -> None:
+        self.facts = [own | facts for own in self.facts]
+
+    def failed(self, error: str, reason: str = NOT_ESTIMABLE) -> "Answer":
+        self.error, self.numbers[:] = error, np.nan
+        # What follows the first sentence is advice to the analyst.
+        self.note(reason=reason, error=error.partition(". ")[0].removesuffix(".") + ".")
+        return self
+
+
+class _LimitsOnly(Profiler):
+    """An effect on the risk is absent just where the coefficient is 0, whose p-value is known."""
+
+    def pvalues(self, contrasts: Array, *_: Any) -> Array:
+        return np.full(len(contrasts), np.nan)
+
+
+def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
+    """What a fit would warn of comes back with its answer."""
+    with progress.listening(None), quiet():
+        answers = list(map(Answer.of, models))
+        todo = {
+            model: answer
+            for model, answer in zip(models, answers, strict=True)
+            if not isinstance(model, str) and not answer.error
+        }
+        together = many_outcomes if any(model.response for model in todo) else rare_exposures
+        known = together(list(todo), asked.alpha) if asked.method.is_plain_firth else {}
+        shared: dict[Design, dict[str, list[str]]] = {}
+        tables: dict[Hashable, Answer] = {}
+        for model, answer in todo.items():
+            if (settled := known.get(model)) and asked.measure == "or":
+                if (design := settled.design) not in shared:
+                    fit = apply(asked.method, design)
+                    shared[design] = described(fit, [], model.terms.inputs, asked.measure)
+                answer.numbers[:, :4] = settled.numbers
+                answer.note(**shared[design])
+            elif (
+                settled
+                and (twin := tables.setdefault(_cells(model, settled), answer)) is not answer
+            ):
+                answer.numbers, answer.facts = twin.numbers, twin.facts
+                answer.error, answer.cautions = twin.error, twin.cautions
+            else:
+                try:
+                    _fit_alone(model, answer, asked, settled)
+                except ValueError as error:
+                    answer.failed(str(error))
+            if asked.measure == "or":
+                with np.errstate(over="ignore", under="ignore"):
+                    answer.numbers[:, 4:] = np.exp(model.step * answer.numbers[:, :3])
+        return answers
+
+
+def _cells(model: Exposure, settled: Settled) -> Hashable:
+    """Equal for outcomes with the same counts in one design, as rare ones in a 2 × 2 table have."""
+    if model.response is None:
+        return model
+    group = settled.design.group[model.response.rows]
+    return settled.design, *(np.bincount(group, row).tobytes() for row in model.subjects)
+
+
+def _fit_alone(model: Exposure, answer: Answer, asked: Asked, settled: Settled | None) -> None:
+    fit, numbers = _estimate(model, asked.method), answer.numbers
+    profiler, contrasts = Profiler([fit]), np.eye(len(fit.params))[model.columns]
+    if settled:
+        numbers[:, :4] = settled.numbers
+    else:
+        numbers[:, :4] = profiler.table(contrasts, model.names, asked.alpha, np.zeros(len(numbers)))
+    lone, wanted = profiler.lone(contrasts), numbers[:, :4]
+    if asked.measure != "or":
+        wanted = numbers
+        for k, row in enumerate(numbers):
+            at, per = ([k + 1], None) if model.levels else (None, 1)
+            which = model.name, asked.measure, at, None, per, None, None
+            frame = effects(_LimitsOnly([fit]), *which, asked.alpha)
+            row[4:] = frame[["estimate", "lower", "upper"]].to_numpy()[0]
+            lone[k] |= frame.attrs["lone"][0]
+            for note in pull_notes([fit], *which):
+                answer.facts[k]["pull"] = {
+                    key: float(note.values[key]) for key in ("firth", "flac")
+                }
+    answer.note(**described(fit, model.columns, model.terms.inputs, asked.measure))
+    for facts, alone in zip(answer.facts, lone.tolist(), strict=True):
+        facts["lone"] = alone
+    answer.cautions = warned = cautions(fit)
+    if not np.isnan(wanted).any():
+        return
+    if lone.any():
+        answer.error = ONE_CLUSTER.format(terms=listing(np.array(model.names)[lone]))
+        return
+    if not fit.open(contrasts).any() and fit.converged:
+        advice = fit.design.problem.advice()
+        warned = [(f"A search did not converge, so its value is NaN. {advice}", ConvergenceWarning)]
+    answer.error = " ".join(text for text, _ in warned)
+    answer.cautions = [caution for caution in warned if caution[1] is ConvergenceWarning]
+
+
+def _estimate(model: Exposure, method: Method) -> Estimate:
+    design = model.design()
+    # A ridge fit would give a number for such a column, but from the penalty alone.
+    dependent = design.problem.dependent()
+    if set(dependent) & set(model.names):
+        others = listing([name for name in dependent if name not in model.names], 12)
+        raise ValueError(f"{model.name!r} is collinear with {others} in the rows used.")
+    return apply(method, design)

@@ -1,0 +1,150 @@
+"""What a screen's frame remembers of how it was made, so that its table need not guess.
+
+It is one JSON text in ``attrs``. pandas copies that at no cost with every sort and filter, and
+writes it to Parquet. Rows are known again by their labels and their numbers together.
+"""
+
+import json
+import re
+import zlib
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._design.problems.design import Design
+from ..._inference.estimate import Estimate
+from ..._inference.notes import Note, design_notes
+from ..._inference.prior_figures import prior_notes
+from ..._messages import listing
+from ..words.methods import method_sentences
+from ..words.naming import Names
+from ..words.note_texts import for_reader
+
+KEY, _VERSION = "ridgesep_screen", 1
+SHOWN = ["events", "n", "ref_events", "ref_n", "estimate", "estimate_lower", "estimate_upper"]
+SHOWN += ["pvalue"]
+_REMEDY = (
+    "Give the frame that screen() returned. It may be sorted, and rows may be left out; a frame "
+    "that was rounded, renamed, joined to another or read from CSV cannot be described truly."
+)
+
+
+class Entry(NamedTuple):
+    """One row. ``levels`` are the exposed one and its reference, or none for a slope.
+
+    ``outcome`` has the fields of an ``Outcome``, and ``total`` its events and subjects. ``gaps``
+    counts the missing values that concern this row alone. ``reason`` stands for a missing estimate,
+    and ``pull`` has Firth's and FLAC's if they are far apart. The sentences have slots for labels.
+    """
+
+    outcome: Sequence[Any]
+    exposure: str
+    label: str
+    levels: Sequence[str] = ()
+    total: Sequence[float] = ()
+    gaps: Mapping[str, int] = {}
+    reason: str = ""
+    error: str = ""
+    lone: bool = False
+    pull: Mapping[str, float] = {}
+    method: Sequence[str] = ()
+    cautions: Sequence[str] = ()
+    digest: int = 0
+
+
+class Record(NamedTuple):
+    """``dropped`` has the fields of a ``Dropped``, for the rows that no model could use.
+
+    ``nouns`` say what a count is of, and what a row of the data is.
+    """
+
+    measure: str
+    alpha: float
+    by_outcome: bool
+    adjusters: Sequence[str]
+    offset: bool
+    nouns: Sequence[str]
+    dropped: Mapping[str, Any]
+    compared: int
+    entries: Sequence[Entry]
+
+
+class _Slots(Names):
+    """Leaves a slot for the label of each variable, since labels are given only to the table."""
+
+    def __init__(self, inputs: Mapping[str, Sequence[str]]) -> None:
+        super().__init__([], None, {})
+        self._inputs = inputs
+
+    def columns(self, design: Design, chosen: Iterable[int], by_level: bool) -> list[str]:
+        own = set(chosen)
+        terms = [term for term, columns in design.data.terms.items() if own.intersection(columns)]
+        slots = ([f"\x02{name}\x03" for name in self._inputs.get(t, [t])] for t in terms)
+        return list(dict.fromkeys(" × ".join(names) or "the intercept" for names in slots))
+
+
+def filled(sentence: str, label: Callable[[str], str]) -> str:
+    return re.sub("\x02(.*?)\x03", lambda found: label(found[1]), sentence, flags=re.DOTALL)
+
+
+def described(
+    fit: Estimate, own: Sequence[int], inputs: Mapping[str, Sequence[str]], measure: str
+) -> dict[str, list[str]]:
+    """An entry's sentences. Of the priors, only those of its ``own`` columns concern the reader."""
+    names, design = _Slots(inputs), fit.design
+    priors = [
+        Note(note.kind, columns, **note.values)
+        for note in prior_notes([fit])
+        if (columns := set(note.columns).intersection(own))
+    ]
+    notes = (*fit.notes, *design_notes(design), *priors)
+    return {
+        "method": method_sentences([fit], names, measure, one_of_many=True),
+        "cautions": list(filter(None, (for_reader(n, design, names, "the model") for n in notes))),
+    }
+
+
+def _digests(frame: pd.DataFrame) -> list[int]:
+    values = frame[SHOWN].to_numpy(dtype=float, na_value=np.nan)
+    return [zlib.crc32(repr(row).encode()) for row in values.tolist()]
+
+
+def attach(frame: pd.DataFrame, record: Record) -> None:
+    pairs = zip(record.entries, _digests(frame), strict=True)
+    entries = [entry._replace(digest=digest) for entry, digest in pairs]
+    frame.attrs[KEY] = json.dumps([_VERSION, *record._replace(entries=entries)])
+
+
+def recall(frame: pd.DataFrame) -> tuple[Record, list[Entry]]:
+    """The record, and the entry of each row that the frame now has."""
+    version, *fields = json.loads(frame.attrs.get(KEY, "[null]"))
+    if version != _VERSION:
+        raise ValueError(f"This frame does not say how it was made. {_REMEDY}")
+    record = Record(*fields)
+    record = record._replace(entries=[Entry(*entry) for entry in record.entries])
+    if lacking := [name for name in SHOWN if list(frame.columns).count(name) != 1]:
+        raise ValueError(f"The table needs the columns {listing(lacking)}, once each. {_REMEDY}")
+    if not len(frame):
+        raise ValueError("The frame has no rows, so there is nothing to tabulate. Filter less.")
+    # Selecting one outcome drops that level of the index, and reset_index() makes it a column.
+    labels = {
+        key: list(map(str, frame.index.get_level_values(key) if indexed else frame[key]))
+        for key in ("outcome", "exposure")
+        if (indexed := key in frame.index.names) or key in frame.columns
+        if record.by_outcome or key == "exposure"
+    }
+    known: dict[tuple[Any, ...], list[Entry]] = {}
+    for entry in record.entries:
+        own = {"outcome": entry.outcome[0], "exposure": entry.label}
+        known.setdefault((entry.digest, *(own[key] for key in labels)), []).append(entry)
+    rows = [known.get(key, []) for key in zip(_digests(frame), *labels.values(), strict=True)]
+    if strange := [
+        label for label, found in zip(frame.index, rows, strict=True) if len(found) != 1
+    ]:
+        raise ValueError(
+            f"The rows {listing(strange, 3)} no longer have the labels and numbers that screen() "
+            f"gave them. {_REMEDY} For other names use labels=."
+        )
+    return record, [found[0] for found in rows]
