@@ -355,3 +355,15 @@ def test_a_dot_leaves_out_the_outcomes(events):
 def test_bad_outcomes_and_measures(frame, formula, options, message):
     with pytest.raises(ValueError, match=message):
         screen(formula, frame, ["drug"], **options)
+
+
+@pytest.mark.parametrize("formula", ["y ~ 1", "y ~ age + site"])
+def test_matched_sets(frame, formula):
+    names = ["flag", "gaps", "dose", "genotype"]
+    found = screen(formula, frame, names, matched="g")
+    expected = separately(formula, frame, names, matched="g")
+    assert found[NUMBERS].to_numpy() == approx(expected, rel=1e-6)
+    with pytest.raises(ValueError, match="matched sets have none"):
+        screen(formula, frame, names, matched="g", measure="rr")
+    with pytest.raises(ValueError, match="once for each outcome"):
+        screen("~ age", frame, names, matched="g", outcomes=["y"])

@@ -21,12 +21,6 @@ FOODS = ["egg", "ham", "milk", "cake", "oysters"]
 EVENTS = ["rash", "fever", "cough", "stroke"]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def guests():
     rng, n = np.random.default_rng(2), 80

@@ -25,12 +25,6 @@ ODD = ["=1+1", '+a,"b"', "<b>5% a_b & $x$", "Größe Москва", "b\r=1+1\x07
 SHOWN = [*ODD[:-1], r"b =1+1\x07"]
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def result():
     return fit("FC", "pancreatitis ~ treatment + C(site, Treatment('Indiana')) + risk", TRIAL)
@@ -222,7 +216,7 @@ def test_an_infinite_limit_is_an_arrow(data):
 
 
 def test_long_and_wide_tables_fit_a_page(data):
-    many = cells(*((f"level {k}", 1 + k % 3, 4) for k in range(60)))
+    many = cells(*((f"level {k}", k % 3, 4) for k in range(60)))
     long = fit("fixed", "y ~ x", many).table(labels={"x": "A long label, " * 9})
     wide = ridgesep.table({f"λ = {k}": fit({"lam": k}, FULL, data) for k in range(1, 7)})
     for table in (long, wide):

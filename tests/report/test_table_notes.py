@@ -27,12 +27,6 @@ TRIAL = datasets.indomethacin()
 TITLE, NOTE = "=Table 1 <i>& 5%_$x$", "+1 <b>#{note}"
 
 
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def result():
     return fit("FC", "pancreatitis ~ treatment + C(site, Treatment('Indiana')) + age", TRIAL)

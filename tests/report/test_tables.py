@@ -212,7 +212,7 @@ def test_pooled_results():
 
 
 def test_clusters_and_sampling_weights(data):
-    frame = data.assign(g=data.index % 10, w=np.where(data.PI > 16, 3, 1))
+    frame = data.assign(g=data.index**3 % 11 % 10, w=np.where(data.PI > 16, 3, 1))
     design = {"groups": "g", "sample_weights": "w"}
     table = fit("FC", FULL, frame, **design).table(crude=True)
     assert same(rows(table, "EH", "Crude"), fit("FC", "HG ~ EH", frame, **design).effects("EH"))

@@ -61,6 +61,11 @@ class Adjusters:
     ) -> None:
         self._options, self._many = dict(options), outcomes is not None
         self._text, self._caller = _with_a_left_side(text, self._many), caller
+        if self._many and options.get("matched") is not None:
+            raise ValueError(
+                "outcomes= cannot be combined with matched=, since each outcome has its own "
+                "informative sets. Call screen() once for each outcome."
+            )
         named = [v for key in ROW_OPTIONS if isinstance(v := options.get(key), str)]
         columns = pd.Index(list(column_names(data, "data")), dtype=object, tupleize_cols=False)
         _require_columns("exposures=", exposures, columns)
@@ -291,7 +296,8 @@ def _after_factors(data: Data) -> int:
     """Where patsy puts a further factor: after the intercept and the factors that stand alone."""
     assert data.coder is not None
     info = data.coder.info
-    return max(
+    # Matched sets have no intercept, though patsy counts one.
+    return len(data.names) - len(info.column_names) + max(
         columns.stop
         for term, columns in info.term_slices.items()
         if len(term.factors) < 2

@@ -24,6 +24,8 @@ from ..._report.tables.screened import NOT_ESTIMABLE
 from ..._report.words.note_texts import cautions
 from ..._warnings import ConvergenceWarning, RidgesepWarning
 
+Cautions = Sequence[tuple[str, type[RidgesepWarning]]]
+
 
 class Asked(NamedTuple):
     method: Method
@@ -45,7 +47,7 @@ class Answer:
     numbers: Array
     facts: list[dict[str, Any]]
     error: str = ""
-    cautions: Sequence[tuple[str, type[RidgesepWarning]]] = ()
+    cautions: Cautions = ()
 
     @classmethod
     def of(cls, model: Exposure | str) -> "Answer":
@@ -94,15 +96,20 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
         }
         together = many_outcomes if any(model.response for model in todo) else rare_exposures
         known = together(list(todo), asked.alpha) if asked.method.is_plain_firth else {}
-        shared: dict[Design, dict[str, list[str]]] = {}
+        shared: dict[Design, tuple[Cautions, dict[str, list[str]]]] = {}
         tables: dict[Hashable, Answer] = {}
         for model, answer in todo.items():
-            if (settled := known.get(model)) and asked.measure == "or":
-                if (design := settled.design) not in shared:
-                    fit = apply(asked.method, design)
-                    shared[design] = described(fit, [], model.terms.inputs, asked.measure)
+            if (settled := known.get(model)) and settled.design not in shared:
+                # The design that outcomes share has none of them, so the first one speaks for all.
+                fit = apply(asked.method, model.design() if model.response else settled.design)
+                facts = described(fit, [], model.terms.inputs, asked.measure)
+                shared[settled.design] = cautions(fit), facts
+            if settled and model.response and shared[settled.design][0]:
+                settled = None
+            if settled and asked.measure == "or":
                 answer.numbers[:, :4] = settled.numbers
-                answer.note(**shared[design])
+                answer.cautions, facts = shared[settled.design]
+                answer.note(**facts)
             elif (
                 settled
                 and (twin := tables.setdefault(_cells(model, settled), answer)) is not answer
