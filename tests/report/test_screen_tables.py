@@ -6,7 +6,6 @@ import json
 import pickle
 import re
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest

@@ -8,7 +8,6 @@ import re
 import sys
 from html.parser import HTMLParser
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pytest
 from cases import FULL, fit

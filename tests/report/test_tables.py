@@ -222,7 +222,7 @@ def test_clusters_and_sampling_weights(data):
     lone = fit("FC", "HG ~ EH + first", frame.assign(first=frame.g == 0), groups="g")
     with pytest.warns(DataWarning, match="one cluster alone"):
         table = lone.table()
-    assert re.fullmatch(r"True\|\d/8\|[\d.]+ ¶", lines(table)[6])
+    assert re.fullmatch(r"True\|\d/15\|[\d.]+ ¶", lines(table)[6])
     assert "¶ No interval: one cluster alone identifies this effect." in prose(table)
 
 

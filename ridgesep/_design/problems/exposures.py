@@ -297,9 +297,13 @@ def _after_factors(data: Data) -> int:
     assert data.coder is not None
     info = data.coder.info
     # Matched sets have no intercept, though patsy counts one.
-    return len(data.names) - len(info.column_names) + max(
-        columns.stop
-        for term, columns in info.term_slices.items()
-        if len(term.factors) < 2
-        and all(info.factor_infos[factor].type == "categorical" for factor in term.factors)
+    return (
+        len(data.names)
+        - len(info.column_names)
+        + max(
+            columns.stop
+            for term, columns in info.term_slices.items()
+            if len(term.factors) < 2
+            and all(info.factor_infos[factor].type == "categorical" for factor in term.factors)
+        )
     )
