@@ -12,7 +12,7 @@ import pandas as pd
 
 from ridgesep import firth_logit, screen
 
-N, OUTCOMES, REPEATS = 1000, [f"y{k}" for k in range(200)], 3
+N, OUTCOMES, REPEATS = 1000, [f"y{k}" for k in range(200)], 2
 
 
 def trial(gaps: float, seed: int = 0) -> pd.DataFrame:

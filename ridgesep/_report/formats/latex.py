@@ -1,18 +1,19 @@
 """Sheets as a LaTeX fragment that needs no package."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import accumulate, pairwise, starmap
 
-from .characters import printable, width, wrap
+from .characters import printable, width
 from .sheet import Cell, Line, Sheet
 
 # The digits that fit on a line of LaTeX's article class, by size of type.
 _LATEX_ROOM = {"small": 74, "footnotesize": 81}
 # The lines on its page, and the digits that a label gets before the table is split.
-_LATEX_LINES, _LEAST_STUB = 40, 18
+_LATEX_LINES, _LEAST_STUB = {"small": 37, "footnotesize": 43}, 18
 # The widths of Computer Modern's characters, in digits.
 _WIDTHS = {
     char: size
@@ -109,7 +110,9 @@ def _fragment(sheet: Sheet) -> str:
     room = _LATEX_ROOM[font]
     panels = sheet.panels(sizes, room - min(_latex_stub(sheet), _LEAST_STUB))
     tables = [
-        _tabular(page, room) for panel in panels for page in _pages(panel, _spare(panel, room))
+        _tabular(page, room)
+        for panel in panels
+        for page in _pages(panel, _spare(panel, room), _LATEX_LINES[font])
     ]
     again = rf"{{{_BOLD}{escape_latex(sheet.title)}}} (continued)\par\nopagebreak\smallskip" + "\n"
     between = "\\par\\bigskip\n" + again * bool(sheet.title and not sheet.facts)
@@ -210,12 +213,22 @@ def _tabular(sheet: Sheet, room: float) -> str:
     return "\n".join([begin, rule, *head, rule, *body, rule, r"\end{tabular*}"])
 
 
-def _pages(sheet: Sheet, stub: float) -> list[Sheet]:
+def _pages(sheet: Sheet, stub: float, most: int) -> list[Sheet]:
     """Where it can, a page begins at depth 0. A label longer than ``stub`` takes several lines."""
+
+    def height(line: Line) -> int:
+        count, used = 1, 2.0 * line.depth
+        for word in line.label.split():
+            size = _latex_width(word) * (1.15 if sheet.is_bold(line) else 1)
+            if used + size > stub:
+                count, used = count + math.ceil(size / stub), 2.0 * line.depth + 2
+            used += size + _WIDTHS[" "]
+        return count
+
     lines, cuts = sheet.lines, [0]
-    tops = [0, *accumulate(len(wrap(line.label, int(stub) - 2, "  ")) or 1 for line in lines)]
+    tops = [0, *accumulate(map(height, lines))]
     while (last := cuts[-1]) < len(lines):
-        ends = [k for k in range(last + 1, len(tops)) if tops[k] - tops[last] <= _LATEX_LINES]
+        ends = [k for k in range(last + 1, len(tops)) if tops[k] - tops[last] <= most]
         clean = [k for k in ends if k == len(lines) or not lines[k].depth]
         cuts.append(max(clean or ends or [last + 1]))
     return [replace(sheet, lines=lines[a:b]) for a, b in pairwise(cuts)]
