@@ -241,3 +241,13 @@ def test_latex_compiles_and_fits_the_page(result, tmp_path):
         b"Overfull"
         not in subprocess.run(command, cwd=tmp_path, capture_output=True, check=True).stdout
     )
+
+
+def test_a_comparison_has_the_cautions_and_the_columns_that_cost_rows(data):
+    frame = data.assign(EH=data.EH.mask(data.index < 3), w=1.5)
+    table = ridgesep.compare(
+        FULL, frame, ["FC", "logF1"], labels={"EH": "Height"}, freq_weights="w"
+    )
+    text = " ".join(str(table).split())
+    assert "rows dropped: 3 with missing values (Height, 3)." in text
+    assert text.count("sums of fractions") == 1

@@ -4,10 +4,14 @@ import copy
 import re
 from collections.abc import Sequence
 
+from ..._design.frames.selection import Dropped
 from ..._inference.estimate import Estimate
+from ..._inference.notes import design_notes
+from ..._inference.prior_figures import prior_notes
 from ..._report.words import wording
+from ..._report.words.methods import gaps_by_column
 from ..._report.words.naming import labels_for
-from ..._report.words.note_texts import general_notes
+from ..._report.words.note_texts import WORDINGS, for_analyst, general_notes
 from ..keywords import Labels
 from .single import LogitResults
 
@@ -30,6 +34,16 @@ def _method_name(estimate: Estimate) -> str:
     return re.sub(r"^\w+ \((.*)\)$", r"\1", estimate.tuning.title)
 
 
+def _dropped(dropped: Dropped, labels: Labels) -> str:
+    gaps = gaps_by_column([dropped.gaps], lambda name: str((labels or {}).get(name, name)))
+    causes = {
+        "with missing values" + f" ({gaps})" * bool(gaps): dropped.missing,
+        "of weight 0": dropped.weightless,
+        "outside the subset": dropped.subset,
+    }
+    return ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count) or "0"
+
+
 def model_notes(outcomes: Outcomes, headings: Sequence[str], labels: Labels) -> list[str]:
     notes, failures, described = [], [], []
     for model, methods in zip(headings, outcomes.values(), strict=True):
@@ -46,11 +60,23 @@ def model_notes(outcomes: Outcomes, headings: Sequence[str], labels: Labels) -> 
             rows = f"outcome {facts['Outcome']} in {facts['Events']}; rows dropped: "
             separation, names = copy.copy(fit.separation), labels_for(fit._variables, labels)
             separation.directions = {names[t]: way for t, way in separation.directions.items()}
-            described.append((name, f"{rows}{facts['Rows dropped']}.", separation._sentence()))
+            rows += _dropped(fit._estimate.design.data.dropped, labels)
+            described.append((name, f"{rows}.", separation._sentence()))
     if alike := len(described) > 2 and len({rows for _, rows, _ in described}) == 1:
         notes.append(f"Every model: {described[0][1]}")
     notes += [f"{name}: {f'{rows} ' * (not alike)}{said}" for name, rows, said in described]
     return notes + failures
+
+
+def _cautions(estimate: Estimate) -> list[str]:
+    """Those that a manuscript table would give, unless the comparison has its own sign for them."""
+    notes = (*estimate.notes, *design_notes(estimate.design), *prior_notes([estimate]))
+    return [
+        for_analyst(note, estimate.design)
+        for note in notes
+        if WORDINGS[note.kind].reader and not WORDINGS[note.kind].general
+        if note.kind not in ("vanished", "no penalty", "edge", "no estimate", "unconverged")
+    ]
 
 
 def method_notes(outcomes: Outcomes) -> list[str]:
@@ -76,6 +102,8 @@ def method_notes(outcomes: Outcomes) -> list[str]:
                 elif "ties" in tuning.details or fit._estimate.method.is_prior:
                     where = f"For {model}, " if len(outcomes) > 1 and tuning.naive else ""
                     lines += [where + note for note in tuning.notes]
+            prefix = f"For {model}: " * (len(outcomes) > 1)
+            lines += [prefix + text for text in _cautions(fit._estimate)]
             for line in lines:
                 said.setdefault(line, {})[label] = None
     merged: dict[str, list[str]] = {}
