@@ -251,3 +251,14 @@ def test_a_comparison_has_the_cautions_and_the_columns_that_cost_rows(data):
     text = " ".join(str(table).split())
     assert "rows dropped: 3 with missing values (Height, 3)." in text
     assert text.count("sums of fractions") == 1
+
+
+def test_the_rows_of_uninformative_sets_are_accounted_for():
+    frame = pd.DataFrame(
+        {"pair": np.arange(24) // 2, "y": [1, 0] * 11 + [0, 0], "x": [1, 0, 0] * 8}
+    )
+    for table in (
+        fit("FC", "y ~ x", frame, matched="pair").table(),
+        ridgesep.compare("y ~ x", frame, ["FC"], matched="pair"),
+    ):
+        assert re.search("2 (subjects )?in sets without a case", " ".join(str(table).split()))

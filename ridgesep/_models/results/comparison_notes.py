@@ -40,6 +40,7 @@ def _dropped(dropped: Dropped, labels: Labels) -> str:
         "with missing values" + f" ({gaps})" * bool(gaps): dropped.missing,
         "of weight 0": dropped.weightless,
         "outside the subset": dropped.subset,
+        "in sets without a case or without a control": dropped.unmatched,
     }
     return ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count) or "0"
 

@@ -122,6 +122,7 @@ def exclusions(each: Sequence[Dropped], noun: str, label: Callable[[str], str]) 
     causes = {
         "missing": (noun, "with missing values" + f" ({gaps})" * bool(gaps)),
         "weightless": ("row", "with a weight of 0"),
+        "unmatched": (noun, "in sets without a case or without a control"),
         "subset": (noun, "outside the subset analysed"),
     }
     parts = [
