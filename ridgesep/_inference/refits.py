@@ -17,6 +17,7 @@ from .._tuning.mse import make_target
 from .estimate import Estimate
 from .fitting import apply
 from .method import FIRTH, Method
+from .profiler import Profiler
 from .resampling import Cells
 
 _MOST_TRACED = 10**7
@@ -24,7 +25,9 @@ _MOST_TRACED = 10**7
 
 def coefficients(estimate: Estimate) -> Array:
     """What a validation predicts with, for the fit itself and for every refit by ``apply``."""
-    return estimate.params
+    if estimate.method.point == "mode" or not estimate.converged:
+        return estimate.params
+    return Profiler([estimate]).points(np.eye(len(estimate.params)), estimate.design.data.names)
 
 
 class Refit(NamedTuple):
@@ -80,7 +83,7 @@ class Refitter:
         except ValueError as error:
             return Refit(params * np.nan, failure=str(error))
         if not np.isfinite(params).all():
-            return Refit(params * np.nan, failure="The fit did not converge.")
+            return Refit(params * np.nan, failure="The search for the coefficients failed.")
         lost = tuple(np.flatnonzero(~kept & self.varying).tolist())
         separated = estimate.cone is not None and not estimate.vanished
         edge = estimate.tuning.boundary if estimate.tuning else None

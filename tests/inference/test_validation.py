@@ -112,6 +112,17 @@ def test_weights_offsets_and_clusters(kind, options):
     assert list(found.frame.validated) == approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("point", ["mean", "median"])
+def test_refits_give_the_posterior_s_coefficients(point):
+    options, (x, y) = {"log_f": 2, "estimate": point}, arrays(FRAME[["a", "b", "c", "y"]])
+    params = np.array([fit(options, FORMULA, FRAME[k != FOLDS]).params for k in range(3)])
+    result = fit(options, FORMULA, FRAME)
+    found = result.validate(folds=FOLDS)
+    assert list(found.predictions) == approx(expit((x * params[FOLDS]).sum(axis=1)), abs=1e-5)
+    assert list(found.frame.apparent) == approx(loops.measures(x @ result.params, y), abs=1e-6)
+    assert f"coefficients' posterior {point}s" in str(found)
+
+
 def test_weights_that_depend_on_the_outcome():
     frame = FRAME.assign(w=np.where(FRAME.y, 1, 50))
     eta = loops.held_out(lambda part: fit("FC", FORMULA, part, sample_weights="w"), frame, FOLDS)

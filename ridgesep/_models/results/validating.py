@@ -17,7 +17,7 @@ from ..._design.inputs.newdata import read_subjects
 from ..._inference import assessment, resampling, risk_curves
 from ..._inference.estimate import Estimate
 from ..._inference.performance import MEASURES
-from ..._inference.refits import Refit, Refitter, all_at_once
+from ..._inference.refits import Refit, Refitter, all_at_once, coefficients
 from ..._messages import check_choice, counted, listing
 from ..._numerics import progress
 from ..._numerics.arrays import Array
@@ -156,7 +156,7 @@ class Validating:
 
 
 def _require_model(estimate: Estimate) -> None:
-    if not estimate.converged:
+    if not (estimate.converged and np.isfinite(coefficients(estimate)).all()):
         raise ValueError(
             "The fit did not converge, so there is no model to validate. "
             + estimate.design.problem.advice()

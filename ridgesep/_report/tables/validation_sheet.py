@@ -106,6 +106,8 @@ def _method(found: Assessment, estimate: Estimate) -> Iterator[str]:
         yield f"{folds}. c compares pairs within a fold; the other measures pool the folds."
     if plan is not None:
         yield f"Each refit repeated {_repeated(estimate)}. The model's columns were taken as given."
+    if (point := estimate.method.point) != "mode":
+        yield f"The risks are those of the coefficients' posterior {point}s."
     if study.weights is not None:
         yield "All measures use the sampling weights."
 
@@ -119,8 +121,7 @@ def _repeated(estimate: Estimate) -> str:
     scaling = "the scaling of the columns and " * (method.standardize != "none")
     if not method.is_fixed:
         return f"{scaling}the choice of λ"
-    fit = "the fit" if method.point == "mode" else f"the posterior {method.point}"
-    return f"{scaling}{fit}, with the same {'prior' if method.is_prior else 'λ'}"
+    return f"{scaling}the fit, with the same {'prior' if method.is_prior else 'λ'}"
 
 
 def cautions(found: Assessment) -> Iterator[tuple[str, type[RidgesepWarning]]]:
