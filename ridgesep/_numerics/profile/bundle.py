@@ -18,6 +18,7 @@ from ..objectives.firth import Firth
 from ..objectives.kinds import firth_of
 from ..rows.lost import find_lost
 from ..rows.sample import Counts
+from ..solver.far_rows import FAR
 from ..solver.fits import Fits
 from ..solver.newton import Maximum, maximize
 from ..solver.problem import Problem
@@ -68,12 +69,17 @@ def fit_bundle(shared: Problem, columns: Sequence[Column]) -> Bundle:
     lost = find_lost(sample, trials)
     objective = firth_of(sample, Counts(events, trials), lost.padding if lost else None)
     found = maximize(objective, np.tile(np.append(shared.firth.maximum.beta, 0.0), (k, 1)))
-    doubtful = np.isnan(found.value)
+    doubtful = np.isnan(found.value) | [_may_be_far(column.values) for column in columns]
     doubtful[lost.rows if lost else []] = True
     rows = np.flatnonzero(~doubtful)
     with np.errstate(all="ignore"):
         doubtful[rows] = in_doubt(objective, found.beta[rows], None, rows)
     return Bundle(objective, found, np.ones(1), unit=unit, doubtful=doubtful)
+
+
+def _may_be_far(values: Array) -> bool:
+    """Whether a column that is otherwise 0 can have far rows, with room for its median to move."""
+    return bool(np.abs(values).max() > FAR / 2 * np.median(np.abs(values)))
 
 
 class BundleTrack(Track):

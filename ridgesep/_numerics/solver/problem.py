@@ -10,6 +10,7 @@ from ..arrays import Array, diagonal, null_space, triangle
 from ..objectives.firth import Firth
 from ..objectives.kinds import firth_of
 from ..rows.sample import Sample
+from .far_rows import FarRows
 from .fits import Fits, fit
 from .newton import Maximum, maximize
 from .restarts import higher_far_out
@@ -67,27 +68,17 @@ class Problem:
         return self.sample.whitened(self.whitening)
 
     @cached_property
-    def outliers(self) -> dict[int, Array]:
-        """For each column with influential outlying values, row weights that tame them."""
-        x, found = self.sample.x, {}
-        some = np.sort(x[:: 1 + len(x) // 2000], axis=0)
-        centre = (some[len(some) // 2] + some[(len(some) - 1) // 2]) / 2
-        deviation = np.sort(np.abs(some - centre), axis=0)
-        # The median of the deviations that are not 0, since many values may be equal.
-        middle = (len(some) + np.count_nonzero(deviation < 1e-12, axis=0) - 1) // 2
-        typical = np.take_along_axis(deviation, middle[None], axis=0)[0]
-        reach = np.maximum(x.max(axis=0) - centre, centre - x.min(axis=0))
-        far = (reach > 15 * typical) & (typical > 1e-12) & (reach**2 > 0.02 * self.sample.subjects)
-        for j in np.flatnonzero(far):
-            distance = np.abs(x[:, j] - centre[j]) / typical[j]
-            found[int(j)] = np.where(distance > 10, 1e-4 / (1 + distance**2), 1.0)
-        return found
+    def _far_rows(self) -> FarRows:
+        return FarRows(self.sample)
+
+    @property
+    def outliers(self) -> list[int]:
+        """The columns with gross and influential outlying values."""
+        return [int(j) for j in np.flatnonzero(self._far_rows.gross)]
 
     @cached_property
     def firth_objective(self) -> Firth:
-        each = list(self.outliers.values())
-        tamings = [*each[:4], np.min(each, axis=0)] if len(each) > 1 else each
-        return replace(firth_of(self.white), tamings=tuple(tamings))
+        return replace(firth_of(self.white), tamings=self._far_rows.tamings(self.start))
 
     @cached_property
     def near_firth(self) -> Maximum:

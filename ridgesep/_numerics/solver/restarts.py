@@ -4,7 +4,8 @@ Firth's objective is not concave. By the Cauchy-Binet formula det H is a sum ove
 and different sets can each hold up a local maximum: under heavy separation, or when an outlying row
 adds much to det H as long as its covariate's coefficient stays near 0. So each maximum is
 challenged from starts that swap rows in and out of the set. The constants below were chosen on data
-from the paper's hardest scenario; ``benchmarks/convergence.py`` checks them on other data.
+from the paper's hardest scenario; ``benchmarks/convergence.py`` and ``maxima.py`` check them on
+other data.
 """
 
 import numpy as np
@@ -14,7 +15,8 @@ from ..objectives.firth import Firth
 from ..objectives.kinds import firth_of, loglikelihood
 from ..objectives.objective import Objective
 from ..objectives.penalties import Ridge
-from ..rows.sample import Counts, Sample
+from ..rows.sample import Sample
+from .far_rows import lightened
 from .newton import TIGHT, Maximum, maximize
 from .steps import Constraints
 from .surfaces import Surfaces
@@ -70,7 +72,12 @@ def improve(
 
 def contested(objective: Firth, beta: Array, normals: Array | None) -> Array:
     """For which rows of ``beta`` other starts would be tried."""
-    if objective.rivals or objective.tamings:
+    return np.ones(len(beta), bool) if objective.rivals else _in_doubt(objective, beta, normals)
+
+
+def _in_doubt(objective: Firth, beta: Array, normals: Array | None) -> Array:
+    """A far row hides from the curvature, whether it is held or given up; see ``far_rows``."""
+    if objective.tamings:
         return np.ones(len(beta), dtype=bool)
     with np.errstate(all="ignore"):
         return objective.in_doubt(beta, normals)
@@ -93,8 +100,8 @@ def propose(objective: Firth, beta: Array, normals: Array | None) -> tuple[Array
     """Starts that may lead to a higher maximum than a row of ``beta``, and the row of each."""
     starts, owners = [beta[:0]], [np.zeros(0, dtype=np.intp)]
     with np.errstate(all="ignore"):
-        doubtful = objective.in_doubt(beta, normals)
-        rows = np.flatnonzero(doubtful | bool(objective.rivals or objective.tamings))
+        doubtful = _in_doubt(objective, beta, normals)
+        rows = np.flatnonzero(doubtful | bool(objective.rivals))
         for run in blocks(len(rows), len(objective.sample.x) + beta.shape[1] ** 2, 2**21):
             k = rows[run]
             held = None if normals is None else normals[k]
@@ -106,8 +113,7 @@ def propose(objective: Firth, beta: Array, normals: Array | None) -> tuple[Array
 
 def tamed(objective: Firth, start: Array, normals: Array | None = None) -> list[Array]:
     """The maxima when outlying rows hardly count, under each of the objective's ``tamings``."""
-    counts, sample = objective.counts, objective.sample
-    lighter = (Counts(counts.events * w, counts.trials * w) for w in objective.tamings)
+    sample, lighter = objective.sample, (lightened(objective.counts, w) for w in objective.tamings)
     return [maximize(firth_of(sample, c), start, normals=normals, tol=1e-4).beta for c in lighter]
 
 
