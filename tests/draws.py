@@ -1,4 +1,4 @@
-"""A random formula, data set, study design and method, and what must hold whatever the answer is."""
+"""A random formula, data set, design and method, and what must hold whatever the answer is."""
 
 import pickle
 import re

@@ -6,6 +6,7 @@ population, and go to the profile search as curved quantities.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.special import expit
 
 from .._design.variables.subjects import Subjects
 from .._messages import check_alpha, check_choice, listing
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, distinct_rows
 from .._numerics.solver.surfaces import LogRatio
 from .estimate import Estimate
 from .memory import digest
@@ -22,6 +23,8 @@ from .profiler import Profiler
 from .settings import By, Populations, Shift, Subgroup, read_request
 
 MEASURES = ("or", "rr", "rd")
+# The numbers that the populations of one search may hold.
+_MOST_HELD = 2**21
 _COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
 _FROM_SEARCH_SCALE = {"risk": expit, "or": np.exp, "rr": np.exp, "rd": lambda g: np.tanh(g / 2)}
 
@@ -34,16 +37,10 @@ class _Rows(NamedTuple):
     weight: Array
 
     @classmethod
-    def of(cls, subjects: Subjects, members: Array) -> "_Rows":
-        table = np.column_stack([subjects.exog[members], subjects.offset[members]]) + 0.0
-        whole = np.ascontiguousarray(table).view(f"V{table.itemsize * table.shape[1]}")[:, 0]
-        _, first, group = np.unique(whole, return_index=True, return_inverse=True)
-        weight = np.bincount(group, subjects.weight[members])
-        return cls(table[first, :-1], table[first, -1], weight / weight.sum())
-
-    def __neg__(self) -> "_Rows":
-        """The rows whose probabilities are one minus those of these."""
-        return _Rows(-self.x, -self.offset, self.weight)
+    def of(cls, subjects: Subjects) -> "_Rows":
+        first, group = distinct_rows(np.column_stack([subjects.exog, subjects.offset]))
+        weight = np.bincount(group, subjects.weight)
+        return cls(subjects.exog[first] + 0.0, subjects.offset[first] + 0.0, weight / weight.sum())
 
     def risk(self, estimate: Estimate) -> float:
         return float(expit(self.x @ estimate.params + self.offset) @ self.weight)
@@ -127,17 +124,20 @@ def subgroup_names(frame: pd.DataFrame) -> list[str]:
     return [name[3:] if name.removeprefix("by_") in _COLUMNS else name for name in columns]
 
 
-def _differences(populations: Populations, line: _Line) -> list[Array]:
-    """How the design and, in a last column, the offset change for the members of each data set."""
-    sides = (populations.under(line.subgroup, value) for value in (line.value, line.reference))
-    return [
-        np.column_stack([high.exog[rows] - low.exog[rows], high.offset[rows] - low.offset[rows]])
-        for high, low, rows in zip(*sides, line.subgroup.rows, strict=True)
-    ]
+def _differences(populations: Populations, line: _Line) -> list[tuple[Array, Array]]:
+    """In each data set, the members' design at the reference and its change. The offset is last."""
+    high, low = (
+        [
+            np.column_stack([s.exog, s.offset])
+            for s in populations.under(line.subgroup, value, False)
+        ]
+        for value in (line.value, line.reference)
+    )
+    return [(base, moved - base) for moved, base in zip(high, low, strict=True)]
 
 
 def _is_reference(populations: Populations, line: _Line) -> bool:
-    return not any(change.any() for change in _differences(populations, line))
+    return not any(change.any() for _, change in _differences(populations, line))
 
 
 def _odds_ratios(
@@ -154,9 +154,8 @@ def _odds_ratios(
 def _common_change(populations: Populations, line: _Line) -> list[Array]:
     """The change in each data set's design, which must be the same for all of its members."""
     found = []
-    bases = populations.under(line.subgroup, line.reference)
-    for change, base in zip(_differences(populations, line), bases, strict=True):
-        size = np.abs(np.column_stack([base.exog, base.offset])).max(axis=0)
+    for base, change in _differences(populations, line):
+        size = np.abs(base).max(axis=0)
         if (np.ptp(change, axis=0) > 1e-9 * np.abs(change).max(axis=0) + 1e-14 * size).any():
             raise ValueError(_modified(populations, line))
         # Subtraction leaves noise in the last digits, and the same contrast should be known again.
@@ -187,27 +186,68 @@ def _modified(populations: Populations, line: _Line) -> str:
 def _averages(
     profiler: Profiler, populations: Populations, measure: str, lines: list[_Line], alpha: float
 ) -> Array:
-    estimates = profiler.estimates
-    functions = np.empty((len(lines), len(estimates)), dtype=object)
-    point, keys, unsettled = np.empty(len(lines)), [], np.zeros(len(lines), dtype=bool)
-    for k, line in enumerate(lines):
-        # By value and then by data set.
-        sides = [
-            list(map(_Rows.of, populations.under(line.subgroup, value), line.subgroup.rows))
-            for value in ((line.value,) if measure == "risk" else (line.value, line.reference))
-        ]
-        high, *low = (np.mean(list(map(_Rows.risk, side, estimates))) for side in sides)
-        point[k] = high if not low else high - low[0] if measure == "rd" else high / low[0]
-        for j, (estimate, *rows) in enumerate(zip(estimates, *sides, strict=True)):
-            functions[k, j] = _function(measure, rows, estimate)
-        keys.append(
-            f"{measure} {digest(*(part for side in sides for rows in side for part in rows))}"
-        )
-        unsettled[k] = _has_no_estimate(estimates[0], populations, [side[0] for side in sides])
-    labels = [line.label for line in lines]
+    """The lines are searched in runs, since each holds its population."""
+
+    @lru_cache(maxsize=2, typed=True)
+    def rows(subgroup: Subgroup, value: Any) -> list[_Rows]:
+        return list(map(_Rows.of, populations.under(subgroup, value, True)))
+
+    found, run, size = [], [], 0
+    for line in lines:
+        values = (line.value,) if measure == "risk" else (line.value, line.reference)
+        sides = [rows(line.subgroup, value) for value in values]
+        run.append(_quantity(profiler.estimates, populations, measure, sides, line.label))
+        size += sum(function.x.size + 2 * len(function.x) for function in run[-1].functions)
+        if size > _MOST_HELD or line is lines[-1]:
+            found.append(_searched(profiler, measure, run, alpha))
+            run, size = [], 0
+    return np.vstack(found)
+
+
+class _Quantity(NamedTuple):
+    """``functions`` are by data set, and ``key`` is the name that it is remembered by."""
+
+    functions: list[LogRatio]
+    point: float
+    label: str
+    key: str
+    unsettled: bool
+
+
+def _quantity(
+    estimates: Sequence[Estimate],
+    populations: Populations,
+    measure: str,
+    sides: list[list[_Rows]],
+    label: str,
+) -> _Quantity:
+    """``sides`` are by value, and then by data set."""
+    high, *low = (float(np.mean(list(map(_Rows.risk, side, estimates)))) for side in sides)
+    return _Quantity(
+        [
+            _function(measure, rows, estimate)
+            for estimate, *rows in zip(estimates, *sides, strict=True)
+        ],
+        high if not low else high - low[0] if measure == "rd" else np.divide(high, low[0]),
+        label,
+        f"{measure} {digest(*(part for side in sides for rows in side for part in rows))}",
+        _has_no_estimate(estimates[0], populations, [side[0] for side in sides]),
+    )
+
+
+def _searched(profiler: Profiler, measure: str, run: list[_Quantity], alpha: float) -> Array:
+    functions, point = (
+        np.array([q.functions for q in run], dtype=object),
+        np.array([q.point for q in run]),
+    )
+    labels, keys, unsettled = (
+        [q.label for q in run],
+        [q.key for q in run],
+        np.array([q.unsettled for q in run]),
+    )
     limits, pvalues = profiler.limits(functions, labels, alpha, keys, unsettled)[0], point * np.nan
     if measure != "risk":
-        pvalues = profiler.pvalues(functions, labels, np.zeros(len(lines)), keys, unsettled)
+        pvalues = profiler.pvalues(functions, labels, np.zeros(len(run)), keys, unsettled)
     if profiler.point != "mode":  # A ratio's mean is taken on the log scale.
         scale = np.asarray if measure == "rr" else _FROM_SEARCH_SCALE[measure]
         point = profiler.centres(functions, labels, keys, scale)
@@ -219,13 +259,27 @@ def _averages(
 
 
 def _function(measure: str, rows: Sequence[_Rows], estimate: Estimate) -> LogRatio:
-    if measure == "rr":
-        top, bottom = [rows[0]], [rows[1]]
-    else:
-        top = [rows[0], *(-reference for reference in rows[1:])]
-        bottom = [-part for part in top]
-    x, offset, weight = map(np.concatenate, zip(*top, *bottom, strict=True))
-    return LogRatio(x @ estimate.mixture.basis, offset, weight, sum(len(part.x) for part in top))
+    """In a difference the reference's rows are negated, which turns each risk into one minus it."""
+    signs = np.array([1.0, 1.0 if measure == "rr" else -1.0])[: len(rows)]
+    varying = np.any([(side.x != side.x[0]).any(axis=0) for side in rows], axis=0)
+    # Each side's constant columns become one indicator.
+    into = np.vstack([np.eye(len(varying))[varying], *(side.x[0] * ~varying for side in rows)])
+    sizes = [len(side.x) for side in rows]
+    x = np.hstack(
+        [np.vstack([side.x[:, varying] for side in rows]), np.eye(len(rows)).repeat(sizes, axis=0)]
+    )
+    sign = signs.repeat(sizes)
+    offset, weight = (
+        np.concatenate(part) for part in zip(*(side[1:] for side in rows), strict=True)
+    )
+    split = sizes[0] if measure == "rr" else len(x)
+    return LogRatio(
+        np.asfortranarray(x * sign[:, None]),
+        into @ estimate.mixture.basis,
+        sign * offset,
+        weight,
+        split,
+    )
 
 
 def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[_Rows]) -> bool:

@@ -40,8 +40,8 @@ def pull_notes(
         subgroups = populations.subgroups()
 
     def risks(subgroup: Subgroup, value: Any) -> Array:
-        each = zip(populations.under(subgroup, value), subgroup.rows, both, strict=True)
-        return np.mean([[s.risk(beta, rows) for beta in pair] for s, rows, pair in each], axis=0)
+        each = zip(populations.under(subgroup, value, True), both, strict=True)
+        return np.mean([list(map(subjects.risk, pair)) for subjects, pair in each], axis=0)
 
     for subgroup in subgroups:
         low = None if measure == "risk" else risks(subgroup, reference)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from .._design.problems.design import Design
 from .._design.variables.description import Variable
 from .._design.variables.subjects import Subjects, quantiles
 from .._messages import counted, is_number, listing
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, distinct_rows
 from .._warnings import DataWarning, warn
 
 MOST_SUBGROUP_VALUES = 20
@@ -51,7 +51,7 @@ class Populations:
         self.designs = designs
         self.variable = designs[0].variables.require(name, "variable=")
         self.by = _read_by(designs[0], self.variable, by, data is not None)
-        self._known: dict[Any, list[Subjects]] = {}
+        self._members: dict[bool, tuple[Any, list[Subjects]]] = {}
         self._observed = True
         if data is None:
             self.subjects = [Subjects.fitted(design.data) for design in designs]
@@ -127,32 +127,67 @@ class Populations:
         where = "".join(f", {n}={v}" for n, v in zip(self.by, subgroup.key, strict=True))
         return f"{self.variable.name}={value}{where}"
 
-    def under(self, subgroup: Subgroup, value: Any) -> list[Subjects]:
-        """All subjects of each data set, with the subgroup's settings and the variable's value."""
-        key = subgroup.fixed, type(value), value
-        if key not in self._known:
-            found = []
-            for design, subjects in zip(self.designs, self._set(subgroup.fixed), strict=True):
-                variable = design.variables.require(self.variable.name, "variable=")
-                if not isinstance(value, Shift):
-                    subjects = subjects.setting(variable, value)
-                elif value.amount:
-                    subjects = _shifted(subjects, variable, value.amount)
-                found.append(subjects)
-            self._known[key] = found
-        return self._known[key]
+    def under(self, subgroup: Subgroup, value: Any, whole: bool) -> list[Subjects]:
+        """Each data set's members, with the subgroup's settings and the variable's value.
 
-    def _set(self, fixed: tuple[tuple[str, Any], ...]) -> list[Subjects]:
-        """The subjects with the values of ``by=``, from which each of the variable's starts."""
-        if fixed not in self._known:
-            found = self.subjects
-            for name, level in fixed:
-                found = [
-                    subjects.setting(design.variables.require(name, "by="), level)
-                    for design, subjects in zip(self.designs, found, strict=True)
-                ]
-            self._known[fixed] = found
-        return self._known[fixed]
+        Members who would then be equal are one. Unless their ``whole`` rows are needed, so are
+        those whose rows would change alike, and for an odds ratio that often leaves a single one.
+        """
+        moved, found = isinstance(value, Shift), []
+        if self._members.get(whole, (None,))[0] != (subgroup, moved):
+            each = zip(self.designs, self.subjects, subgroup.rows, strict=True)
+            self._members[whole] = (
+                (subgroup, moved),
+                [self._few(*one, subgroup, moved, whole) for one in each],
+            )
+        for design, subjects in zip(self.designs, self._members[whole][1], strict=True):
+            variable = design.variables.require(self.variable.name, "variable=")
+            if not moved:
+                subjects = subjects.setting(variable, value)
+            elif value.amount:
+                subjects = _shifted(subjects, variable, value.amount)
+            found.append(subjects)
+        return found
+
+    def _few(
+        self,
+        design: Design,
+        subjects: Subjects,
+        rows: Array,
+        subgroup: Subgroup,
+        moved: bool,
+        whole: bool,
+    ) -> Subjects:
+        variables, fixed = design.variables, dict(subgroup.fixed)
+        variable, members = variables.require(self.variable.name, "variable="), np.flatnonzero(rows)
+        settings = {variables.require(name, "by="): level for name, level in fixed.items()}
+        if any(v.in_offset for v in (variable, *settings)) or (
+            moved and (whole or not variable.linear)
+        ):
+            subjects = subjects if rows.all() else subjects.take(members)
+        else:
+            # What the formula reads beside the variables that are set, wherever it meets them.
+            meeting = {name for v in (variable, *settings) for name in v.modifiers} - {
+                variable.name,
+                *fixed,
+            }
+            inputs = [n for name in meeting for n in variables.require(name, "by=").inputs]
+            keys = [pd.factorize(subjects.columns[name])[0][members] for name in inputs]
+            if whole:
+                own = [j for v in (variable, *settings) for j in v.columns]
+                keys += [np.delete(subjects.exog, own, axis=1)[members], subjects.offset[members]]
+            first, group = distinct_rows(np.column_stack([np.zeros(len(members)), *keys]))
+            weight = np.bincount(group, subjects.weight[members])
+            if moved:  # A line may bend just beyond either end.
+                values = subjects.values(variable).to_numpy()[members]
+                first, weight = (
+                    np.append(first, [values.argmin(), values.argmax()]),
+                    np.append(weight, [0, 0]),
+                )
+            subjects = replace(subjects.take(members[first]), weight=weight)
+        for modifier, level in settings.items():
+            subjects = subjects.setting(modifier, level)
+        return subjects
 
     def _labels(self, k: int, name: str) -> pd.Series:
         variable, subjects = self.designs[k].variables.get(name), self.subjects[k]

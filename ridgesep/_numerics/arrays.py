@@ -131,3 +131,12 @@ def whitening(matrix: Array) -> Array:
     values, vectors = np.linalg.eigh(matrix)
     kept = values > 1e-13 * values[-1]
     return vectors[:, kept] / np.sqrt(values[kept])
+
+
+def distinct_rows(table: Array) -> tuple[Array, Array]:
+    """One row of each kind, in an order that does not depend on the rows', and each row's kind."""
+    varying = table[:, (table != table[0]).any(axis=0)] + 0.0
+    if not varying.size:
+        return np.zeros(1, dtype=np.intp), np.zeros(len(table), dtype=np.intp)
+    whole = np.ascontiguousarray(varying).view(f"V{varying.itemsize * varying.shape[1]}")[:, 0]
+    return np.unique(whole, return_index=True, return_inverse=True)[1:]

@@ -1,5 +1,6 @@
 """Standardized risks and effects by variable."""
 
+import tracemalloc
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -342,3 +343,17 @@ def test_the_weights_of_another_population(data):
     assert "is held fixed" in " ".join(
         str(fit("FC", FULL, data, offset=data.EH).risks("NV")).split()
     )
+
+
+@pytest.mark.parametrize("measure", ["or", "rd"])
+def test_a_table_allocates_a_few_designs_and_not_one_for_each_level(measure):
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"y": rng.random(4000) < 0.3, "x": rng.integers(5, size=4000)})
+    result = fit("FC", "y ~ x + C(site)", frame.assign(site=frame.index % 40))
+    result.summary()
+    tracemalloc.start()
+    try:
+        result.table(measure=measure)
+        assert tracemalloc.get_traced_memory()[1] < 12 * result.model.exog.nbytes
+    finally:
+        tracemalloc.stop()

@@ -1,6 +1,6 @@
 """The design matrix of a formula, built by patsy."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property, partial
@@ -160,15 +160,18 @@ class Coder:
                 found.append(f"{code} has " + " and ".join(f"{k} {v}" for k, v in numbers.items()))
         return found
 
-    def matrix(self, columns: Columns, index: pd.Index) -> Array:
+    def matrix(self, columns: Columns, index: pd.Index, terms: Sequence[str] = ()) -> Array:
+        """The design, or the columns of some of its ``terms``."""
         if not self.formula.factors:
             return np.ones((len(index), 1 - len(self._absorbed)))
-        info = self.info
-        with self.explained(self.formula.text, self.formula.factors, columns):
+        info = self.info.subset(list(terms)) if terms else self.info
+        with self.explained(self.formula.text, [f.code for f in info.factor_infos], columns):
             built = patsy.build_design_matrices([info], dict(columns), NA_action=_KEEP_ALL)
-        matrix = np.asarray(built[0])[:, self.kept] if self._absorbed else np.asarray(built[0])
+        matrix = np.asarray(built[0])[:, self.kept if self._absorbed and not terms else slice(None)]
         if not np.isfinite(matrix).all():
-            for values, name in zip(matrix.T, self.names, strict=True):
+            for values, name in zip(
+                matrix.T, info.column_names if terms else self.names, strict=True
+            ):
                 checks.check_finite(values, index, f"The term {name!r}")
         return matrix
 

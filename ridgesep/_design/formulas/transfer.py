@@ -1,6 +1,6 @@
 """Makes sure that a formula means for new rows what it meant for the fitted ones."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,9 @@ from ..frames import columns as checks
 from .bridge import Factor, unbox
 from .coder import Coder, Columns
 from .parsing import bare_name, names_in
+
+# Of the fitted rows, so many show whether a term depends on the others.
+_ENOUGH = 1000
 
 
 def conform(
@@ -38,7 +41,11 @@ def conform(
             columns[name] = loose.astype(old.dtype) if known else loose
     for factor, info in coder.info.factor_infos.items():
         if info.type == "categorical" and (
-            changed is None or unknown & {*names_in(factor.code)[0]}
+            changed is None
+            or (
+                unknown & (read := coder.columns.keys() & names_in(factor.code)[0])
+                and read <= columns.keys()
+            )
         ):
             levels = coder.levels(factor.code, coder.evaluate(factor.code, columns, index)[0])
             if unseen := [level for level in levels if level not in info.categories]:
@@ -50,16 +57,17 @@ def conform(
     return columns
 
 
-def require_rowwise(coder: Coder, new: Columns, index: pd.Index) -> None:
+def require_rowwise(coder: Coder, new: Columns, codes: Iterable[str]) -> None:
     """Refuse a term such as ``x.rank()``, which new rows would give another meaning.
 
     Such a term shows itself by changing when the fitted and the new rows are put together.
     """
-    for code in (*coder.formula.factors, *coder.formula.offsets):
+    for code in codes:
         used = [name for name in names_in(code)[0] if name in coder.columns]
         old = {name: coder.columns[name] for name in used}
         if bare_name(code) or all(np.array_equal(old[name], new[name]) for name in used):
             continue
+        old = {name: column.iloc[:: 1 + len(column) // _ENOUGH] for name, column in old.items()}
         both = {name: pd.concat([old[name], new[name]], ignore_index=True) for name in used}
         *apart, together = (_as_patsy_has_it(coder, code, part) for part in (old, new, both))
         if not _same(np.concatenate(apart), together, 2e-12):

@@ -256,7 +256,7 @@ def _read(data: Data, frame: pd.DataFrame, offset: Any, extra: dict[str, pd.Seri
     if coder:
         columns |= transfer.conform(coder, {name: columns[name] for name in needed}, index)
         exog = coder.matrix(columns, index)
-        transfer.require_rowwise(coder, columns, index)
+        transfer.require_rowwise(coder, columns, codes)
     else:
         exog = exog[keep]
         check_matrix(exog, index, data.names)

@@ -81,11 +81,9 @@ class Subjects:
             return self.columns[variable.name]
         return coder.evaluate(variable.codes[0], self.columns, self.index)[0]
 
-    def risk(self, params: Array, rows: Array) -> float:
-        """The mean probability of some of the rows."""
-        return float(
-            np.average(expit(self.exog @ params + self.offset)[rows], weights=self.weight[rows])
-        )
+    def risk(self, params: Array) -> float:
+        """The mean probability."""
+        return float(np.average(expit(self.exog @ params + self.offset), weights=self.weight))
 
     def _inputs(self, variable: Variable, row: int) -> dict[str, Any]:
         """The values that make up a variable in one row."""
@@ -147,11 +145,11 @@ class Subjects:
         assert coder is not None
         codes = {code for term in variable.terms for code in term_codes(self.data)[term]}
         needed = {name for code in codes for name in inputs_of(coder, code)}
-        read = {name: c for name, c in self.observed.items() if name in coder.columns}
+        read = {name: c for name, c in self.observed.items() if name in needed}
         changed = {name: columns[name] for name in needed if columns[name] is not read[name]}
         try:
             read = transfer.conform(coder, read | changed, self.index, changed)
-            transfer.require_rowwise(coder, read, self.index)
+            transfer.require_rowwise(coder, read, codes)
         except ValueError as error:
             if variable.is_cut and "cannot be evaluated" in str(error):
                 raise ValueError(
@@ -166,7 +164,7 @@ class Subjects:
             low, high = x.argmin(), x.argmax()
             share = (columns[variable.name].to_numpy() - x[low]) / (x[high] - x[low])
             return column[low] + share[:, None] * (column[high] - column[low])
-        return coder.matrix(read, self.index)[:, variable.columns]
+        return coder.matrix(read, self.index, variable.terms)
 
     def _offset(self, variable: Variable, new: Mapping[str, pd.Series]) -> Array:
         """An offset that reads the variable moves with it."""
@@ -183,7 +181,7 @@ class Subjects:
             )
             return np.zeros(len(self.index)) + named + (0.0 if total is None else total)
 
-        transfer.require_rowwise(coder, new, self.index)
+        transfer.require_rowwise(coder, new, coder.formula.offsets)
         return self.offset + moving(new) - moving(self.columns)
 
 

@@ -39,7 +39,7 @@ class CurvedTrack(Track):
     def _wide(self) -> Array:
         """Which quantities may be far from linear within the interval."""
         widest = max(self.fits.covariance, key=np.trace)
-        return ~(np.array([dot(f.x @ widest, f.x).max() for f in self.contrasts]) < _WIDE_VARIANCE)
+        return ~(np.array([f.widest(widest) for f in self.contrasts]) < _WIDE_VARIANCE)
 
     @cached_property
     def _farthest(self) -> Array:

@@ -24,9 +24,14 @@ _MOST_STEPS = 80
 
 @dataclass(frozen=True, eq=False)
 class LogRatio:
-    """``sign`` × log(Σ w expit(x'β + offset) in the first ``split`` rows / that in the rest)."""
+    """``sign`` × log(Σ w expit(x'β + offset) in the first ``split`` rows / that in the rest).
+
+    With no rest, the second sum is over the same rows negated. The design is ``x @ into``: where a
+    variable is set for everyone its columns are constant, and ``x`` need not hold them.
+    """
 
     x: Array
+    into: Array
     offset: Array
     weight: Array
     split: int
@@ -35,27 +40,42 @@ class LogRatio:
     def __neg__(self) -> "LogRatio":
         return replace(self, sign=-self.sign)
 
+    def widest(self, covariance: Array) -> float:
+        """The greatest variance of a row's logit."""
+        return float(dot(self.x @ (self.into @ covariance @ self.into.T), self.x).max())
+
     def unsigned(self, beta: Array, curvature: bool) -> tuple[Array, Array, Array | None]:
         """The value, the gradient and, if asked, the Hessian at each row of ``beta``."""
-        eta = beta @ self.x.T + self.offset
-        odds = np.exp(-np.abs(eta))
-        larger = 1 / (1 + odds)
-        complement = np.where(eta > 0, odds * larger, larger)
-        # Each sum is taken relative to its largest term, so that none underflows.
-        exponent, share, logs, means = np.minimum(eta, 0.0), np.empty_like(eta), [], []
-        for part in (slice(self.split), slice(self.split, None)):
-            top = exponent[:, part].max(axis=1, keepdims=True)
-            terms = np.exp(exponent[:, part] - top) * larger[:, part] * self.weight[part]
+        eta = beta @ self.into.T @ self.x.T + self.offset
+        larger = 1 / (1 + (odds := np.exp(-np.abs(eta))))
+        smaller, positive = np.multiply(odds, larger, out=odds), eta > 0
+        risk, rest = np.where(positive, larger, smaller), np.where(positive, smaller, larger)
+        top = (slice(self.split), 1.0, risk, rest)
+        bottom = (
+            (top[0], -1.0, rest, risk)
+            if self.split == len(self.x)
+            else (slice(self.split, None), *top[1:])
+        )
+        bend, logs, means = np.zeros(eta.shape if curvature else 0), [], []
+        for side, (part, sign, own, other) in zip((1, -1), (top, bottom), strict=True):
+            terms, shift = own[:, part], np.zeros((len(beta), 1))
+            if terms.max(axis=1).min() < 1e-100:  # Relative to the largest term, none underflows.
+                exponent = np.minimum(sign * eta[:, part], 0.0)
+                shift = exponent.max(axis=1, keepdims=True)
+                terms = np.exp(exponent - shift) * larger[:, part]
+            terms = terms * self.weight[part]
             total = terms.sum(axis=1, keepdims=True)
-            share[:, part] = terms / total * complement[:, part]
-            logs.append((top + np.log(total))[:, 0])
-            means.append(share[:, part] @ self.x[part])
+            terms *= other[:, part]
+            logs.append((shift + np.log(total))[:, 0])
+            means.append(sign / total * (terms @ self.x[part]) @ self.into)
+            if curvature:
+                bend[:, part] += terms * (other[:, part] - own[:, part]) * (side / total)
         hessian = None
         if curvature:
-            share *= 2 * complement - 1
-            share[:, self.split :] *= -1
             first, second = (mean[:, :, None] * mean[:, None, :] for mean in means)
-            hessian = (self.x.T * share[:, None, :]) @ self.x - first + second
+            hessian = (
+                self.into.T @ ((self.x.T * bend[:, None, :]) @ self.x) @ self.into - first + second
+            )
         return logs[0] - logs[1], means[0] - means[1], hessian
 
 
