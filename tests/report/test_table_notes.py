@@ -262,3 +262,16 @@ def test_the_rows_of_uninformative_sets_are_accounted_for():
         ridgesep.compare("y ~ x", frame, ["FC"], matched="pair"),
     ):
         assert re.search("2 (subjects )?in sets without a case", " ".join(str(table).split()))
+
+
+def test_a_comparison_names_its_priors(data):
+    methods = {label: label for label in ("FC", "ML", "logF1", "prior50")}
+    methods["own"] = {"prior_or": (1, 16)}
+    table = ridgesep.compare("HG ~ EH", data, methods)
+    head, *rows = read("html", table)[:6]
+    assert head[1] == "prior"
+    names = ["-", "-", "log-F(1, 1)", "normal, 1/50 to 50", "normal, 1 to 16"]
+    assert [row[1] for row in rows] == names
+    assert "lambda" not in str(table).lower()
+    mixed = read("html", ridgesep.compare("HG ~ EH", data, {"F": "logF2", "R": {"lam": 3}}))
+    assert [row[1] for row in mixed[:3]] == ["penalty", "log-F(2, 2)", "lambda 3"]

@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from ..._messages import suggest
@@ -19,7 +20,7 @@ from ..._report.words import numbers
 from ..._report.words.naming import check_labels, labels_for
 from ..keywords import Labels
 from ..saving import Storable, restore
-from .comparison_notes import Outcomes, method_notes, model_notes
+from .comparison_notes import Outcomes, method_notes, model_notes, prior_name
 from .lr_tests import Terms
 from .single import LogitResults
 
@@ -164,6 +165,12 @@ class Comparison(Printed, Storable, kind="comparison"):
         names = ", ".join(filter(None, splines))
         return f"Not shown: {names}; see plot_effects()." if names else ""
 
+    def _penalty_heading(self) -> str:
+        fits = [pair for model in self._outcomes for pair in self._fits(model).items()]
+        tuned = [(label, fit._estimate) for label, fit in fits if fit.tuning and np.any(fit.lam)]
+        priors = [bool(prior_name(*pair)) for pair in tuned]
+        return "lambda" if not any(priors) else "prior" if all(priors) else "penalty"
+
     def _frames(self) -> Mapping[str, pd.DataFrame]:
         return {"Numbers": self.frame}
 
@@ -171,6 +178,7 @@ class Comparison(Printed, Storable, kind="comparison"):
         odds_ratios = self._odds_ratios if odds_ratios is None else odds_ratios
         blocks, formulas = [], [model for model in self._outcomes if "~" in model]
         numbered = self._several and any(len(formula) > 18 for formula in formulas)
+        heading = self._penalty_heading()
         for number, (model, methods) in enumerate(self._outcomes.items(), 1):
             terms, cells = [], {}
             for label, fit in self._fits(model).items():
@@ -179,7 +187,7 @@ class Comparison(Printed, Storable, kind="comparison"):
                 terms = list(map(labels_for(fit._variables, self._labels).__getitem__, frame.index))
                 values = frame[["coef", "lower", "upper"]].to_numpy().tolist()
                 cells[label] = [
-                    _lam(fit),
+                    _penalty(label, fit, heading),
                     *(coefficients.interval(c, lo, up, odds_ratios) for c, lo, up in values),
                 ]
             if numbered and model in formulas:
@@ -190,7 +198,7 @@ class Comparison(Printed, Storable, kind="comparison"):
         if odds_ratios and (note := self._spline_note()):
             notes.append(note)
         scale = "Odds ratios" if odds_ratios else "Log odds ratios"
-        table = coefficients.comparison(list(next(iter(self._outcomes.values()))), blocks)
+        table = coefficients.comparison(list(next(iter(self._outcomes.values()))), blocks, heading)
         title = f"{scale} with {numbers.percent(self._alpha)} intervals"
         return [replace(table, title=title, notes=(*notes, *method_notes(self._outcomes)))]
 
@@ -216,8 +224,10 @@ def _without_basis(fit: LogitResults, frame: pd.DataFrame) -> pd.DataFrame:
     return frame.loc[[not fit._variables.is_basis(fit._names.index(term)) for term in frame.index]]
 
 
-def _lam(fit: LogitResults) -> str:
-    if fit.tuning is None:
+def _penalty(label: str, fit: LogitResults, heading: str) -> str:
+    if prior := prior_name(label, fit._estimate):
+        return prior
+    if fit.tuning is None or (heading == "prior" and not fit.lam):
         return "-"
-    text = "by term" if isinstance(fit.lam, pd.Series) else f"{fit.lam:.3g}"
+    text = "lambda " * (heading != "lambda") + f"{fit.lam:.3g}"
     return text + {"lower": "*", "upper": "**"}.get(str(fit.tuning.boundary), "")

@@ -5,11 +5,13 @@ import re
 from collections.abc import Sequence
 
 from ..._design.frames.selection import Dropped
+from ..._inference.crude import prior_limits
 from ..._inference.estimate import Estimate
 from ..._inference.notes import design_notes
 from ..._inference.prior_figures import prior_notes
+from ..._labels import LABELS
 from ..._report.words import wording
-from ..._report.words.methods import gaps_by_column
+from ..._report.words.methods import gaps_by_column, odds_range
 from ..._report.words.naming import labels_for
 from ..._report.words.note_texts import WORDINGS, for_analyst, general_notes
 from ..keywords import Labels
@@ -25,7 +27,25 @@ _EDGES = {
 }
 
 
-def _method_name(estimate: Estimate) -> str:
+def prior_name(label: str, estimate: Estimate) -> str:
+    """Such as 'log-F(1, 1)', or a family and its 95% limits of odds ratios; empty for no prior."""
+    tuning, method = estimate.tuning, estimate.method
+    # Some labels stand for normal priors, and are fitted as a fixed λ.
+    own = LABELS.get(label, {}) if label.startswith("prior") else {}
+    labelled = own == {"lam": method.options.get("lam"), "standardize": method.standardize}
+    if tuning is None or not (method.is_prior or labelled):
+        return ""
+    if method.name == "log-F":
+        return tuning.title.removesuffix(" prior")
+    if tuning.details.get("by_term"):
+        return f"{tuning.penalty.family}, by term"
+    low, high = prior_limits(tuning)[tuning.penalty.penalized][0]
+    return f"{tuning.penalty.family}, {odds_range(low, high, 2 if labelled else 4)}"
+
+
+def _method_name(label: str, estimate: Estimate) -> str:
+    if estimate.method.name == "fixed" and prior_name(label, estimate):
+        return "normal prior on odds ratios"
     if estimate.tuning is None:
         correction = (
             f" with {estimate.method.correction.upper()}" if estimate.method.correction else ""
@@ -89,13 +109,13 @@ def method_notes(outcomes: Outcomes) -> list[str]:
             if isinstance(fit, str):
                 continue
             tuning = fit._estimate.tuning
-            methods_used[label] = _method_name(fit._estimate)
+            methods_used[label] = _method_name(label, fit._estimate)
             lines = [wording.interval_note([fit._estimate], "Intervals")]
             lines += [n.replace(" and p-values", "") for n in general_notes(fit._estimate)]
             if tuning is not None:
-                lines += ["Lambda is the prior's m."] * (tuning.penalty.family == "log-F")
+                what = "The prior" if prior_name(label, fit._estimate) else "Lambda"
                 edges |= {tuning.boundary} if tuning.boundary else set()
-                lines += [f'Lambda is on the "{fit._estimate.method.standardize}" scale.'] * bool(
+                lines += [f'{what} is on the "{fit._estimate.method.standardize}" scale.'] * bool(
                     tuning.lam
                 )
                 if tuning.draws is not None:

@@ -17,7 +17,7 @@ _MOST_ACROSS, _WIDEST_ACROSS = 4, 120
 
 
 class Block(NamedTuple):
-    """One model of a comparison. Each method has its λ, and then a cell for each of ``terms``."""
+    """One model of a comparison. Each method has its penalty, and a cell for each term."""
 
     model: str
     terms: Sequence[str]
@@ -58,8 +58,11 @@ def margins(heading: str, names: Sequence[str], rows: Rows, alpha: float) -> She
     )
 
 
-def comparison(methods: Sequence[str], blocks: Sequence[Block]) -> Sheet:
-    """A row for each method, as in the paper; or if that is too wide, a row for each term."""
+def comparison(methods: Sequence[str], blocks: Sequence[Block], penalty: str) -> Sheet:
+    """A row for each method, as in the paper; or if that is too wide, a row for each term.
+
+    ``penalty`` heads the methods' first cells: "lambda" if those are bare numbers.
+    """
 
     def sheet(
         stub: str, headings: list[tuple[str, str]], rows: list[tuple[int, list[str]]]
@@ -71,7 +74,7 @@ def comparison(methods: Sequence[str], blocks: Sequence[Block]) -> Sheet:
     several = len(blocks) > 1
     across = sheet(
         "Method",
-        [(b.model * several, title) for b in blocks for title in ("lambda", *b.terms)],
+        [(b.model * several, title) for b in blocks for title in (penalty, *b.terms)],
         [(0, [name, *(c for b in blocks for c in b.methods[k])]) for k, name in enumerate(methods)],
     )
     size = across.stub_size() + sum(size + 2 for size in across.sizes())
@@ -80,8 +83,9 @@ def comparison(methods: Sequence[str], blocks: Sequence[Block]) -> Sheet:
     rows = []
     for block in blocks:
         lams, *cells = zip(*block.methods, strict=True)
-        named = [{"-": "", "failed": lam}.get(lam, f"lambda {lam}") for lam in lams]
-        rows.append((0, [block.model, *named] if several else ["lambda", *lams]))
+        prefix = "lambda " * (penalty == "lambda")
+        named = [{"-": "", "failed": lam}.get(lam, prefix + lam) for lam in lams]
+        rows.append((0, [block.model, *named] if several else [penalty, *lams]))
         rows += [(int(several), [term, *own]) for term, own in zip(block.terms, cells, strict=True)]
     return sheet("", [("", name) for name in methods], rows)
 
