@@ -73,7 +73,7 @@ def ridge_estimate(design: Design, method: Method, tuning: Tuning) -> Estimate:
         cone if cone is not None and cone.span.size else None,
         vanished,
     )
-    if method.point != "mode":
+    if method.is_credible:
         posterior.require_prior(estimate, f"estimate={method.point!r}")
         estimate = posterior.as_posterior(estimate, method.point)
     return _finished(estimate, _penalty_notes(estimate, tuning))

@@ -73,7 +73,7 @@ def marginal_effects(
     estimate: Estimate, at: str, method: str, atexog: Any, dummy: bool, count: bool
 ) -> list[Margin]:
     estimate.design.data.study.require("get_margeff()", "risks")
-    if estimate.method.point != "mode":
+    if estimate.method.is_credible:
         raise ValueError(
             f"get_margeff() applies the delta method at the mode, and this fit reports the "
             f"posterior {estimate.method.point}. Use effects(variable, measure='rd')."

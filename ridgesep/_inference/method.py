@@ -95,6 +95,11 @@ class Method:
         return self.name != FIRTH and not self.rule.needs
 
     @property
+    def is_credible(self) -> bool:
+        """Whether it reports a posterior mean or median, with credible limits."""
+        return self.point != "mode"
+
+    @property
     def is_prior(self) -> bool:
         return self.name in ("prior", "log-F")
 

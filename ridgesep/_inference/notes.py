@@ -55,7 +55,7 @@ def matching_notes(data: Data) -> Iterator[Note]:
         if len(own) >= 7 and data.subjects <= 12 * (len(own) + 1):
             candidates[repr(term)] = data.exog[:, own] @ np.sqrt(np.arange(2, len(own) + 2) + np.pi)
     for what, labels in candidates.items():
-        if looks_matched(pd.factorize(labels.round(9))[0], events, trials):
+        if looks_matched(pd.factorize(labels.round(9))[0], events, trials, what != GROUPS):
             yield Note("looks matched", what=what)
 
 

@@ -100,7 +100,7 @@ def _figures(estimate: Estimate, columns: Array) -> Array:
     central = estimate.mixture.central
     share = (penalty.precision(central)[0] * diagonal(central.covariance[0]))[columns]
     params = estimate.params[columns]
-    if estimate.method.point != "mode":
+    if estimate.method.is_credible:
         contrasts = np.eye(len(estimate.params))[columns]
         table = posterior.quantile_table([estimate], contrasts)
         params = (

@@ -25,7 +25,7 @@ _MOST_TRACED = 10**7
 
 def coefficients(estimate: Estimate) -> Array:
     """What a validation predicts with, for the fit itself and for every refit by ``apply``."""
-    if estimate.method.point == "mode" or not estimate.converged:
+    if not estimate.method.is_credible or not estimate.converged:
         return estimate.params
     return Profiler([estimate]).points(np.eye(len(estimate.params)), estimate.design.data.names)
 
@@ -203,7 +203,7 @@ def all_at_once(estimate: Estimate, cells: Cells, training: Array) -> Array:
     design, method, tuning = estimate.design, estimate.method, estimate.tuning
     problem = design.problem
     params = np.full((len(training), len(problem.names)), np.nan)
-    if not (tuning and tuning.lam and method.is_fixed and method.point == "mode"):
+    if not (tuning and tuning.lam and method.is_fixed and not method.is_credible):
         return params
     slopes = np.arange(len(problem.names)) != problem.intercept
     if design.data.study.weights is not None or not tuning.penalty.penalized[slopes].all():

@@ -105,7 +105,9 @@ class Request:
     ) -> None:
         self._models, self.measure = models, measure
         if variables is None:
-            variables = [v.name for designs in models for v in designs[0].variables]
+            variables = [
+                v.name for designs in models for v in designs[0].variables if not v.matching
+            ]
             if not variables:
                 raise ValueError("The model has no variable, so there is nothing to tabulate.")
         listed = _listed(variables)

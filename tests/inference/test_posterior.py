@@ -20,6 +20,7 @@ from ridgesep import (
     datasets,
     pool,
     ridge_logit,
+    screen,
 )
 from ridgesep import table as manuscript
 from ridgesep._inference import posterior
@@ -274,3 +275,23 @@ def test_a_large_estimate_names_the_weaker_prior(data):
     assert "the weaker log_f=1" in said(table((1, 9, 1), (0, 20, 80)))
     assert "log_f=1" not in said(table((1, 850, 150), (0, 2000, 8000)))
     assert "log_f=1" not in said(table((1, 5, 5), (0, 20, 80)))
+
+
+def test_a_table_says_which_intervals_are_credible(data):
+    data["g"] = list("abc" * 27)[:79]
+    mean, mode = (fit(options, "HG ~ NV + EH", data) for options in (MEAN, {"log_f": 2}))
+    alone, both = (
+        " ".join(str(shown).split()) for shown in (mean.table(), manuscript([mean, mode]))
+    )
+    assert "(95% CrI)" in alone and "CrI, credible interval" in alone and "CI," not in alone
+    assert (
+        "posterior means" in alone
+        and "log-F(2, 2) prior" in alone
+        and "likelihood-ratio" not in alone
+    )
+    assert "(95% CrI)" in both and "(95% CI)" in both and "otherwise, likelihood-ratio" in both
+    assert "otherwise, likelihood-ratio" in " ".join(
+        str(fit(MEAN, "HG ~ NV + g", data).table()).split()
+    )
+    found = " ".join(str(manuscript(screen("HG ~ EH", data, ["NV"], method="logF2-mean"))).split())
+    assert "(95% CrI)" in found and "twice the posterior probability" in found

@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 from functools import cache
 
 import matplotlib.pyplot as plt
@@ -14,19 +15,27 @@ from ridgesep import load, pool
 
 FORMULA = "y ~ a + g + c"
 FRAME = random_frame(3, 60).assign(g=list("pqr") * 20, id=np.arange(60) // 4, w=[1, 2.5] * 30)
-DESIGN = {"groups": "id", "sample_weights": "w"}
+DESIGNS = {
+    "clustered": {"groups": "id", "sample_weights": "w"},
+    "weighted": {"sample_weights": np.where(FRAME.y, 1, 30)},
+    "matched": {"matched": np.arange(60) % 7},
+}
 SINGLE = METHODS | {
     "mode": {"estimate": "mode", "n_boot": 20},
     "B": {"n_boot": 20},
     "T": {"tuning": "T", "true_params": [0, 0, 0, 2, 1]},
     "ML": {"lam": 0},
     "log-F": {"log_f": 2},
+    "mean": {"log_f": 2, "estimate": "mean"},
+    "median": {"lam": 1, "estimate": "median"},
     "off-centre": {"prior_or": {"a": (1, 16), "g": (0.1, 10), "c": (0.1, 10)}},
 }
 KINDS = [
     *SINGLE,
     *("pooled FC", "pooled B", "pooled log-F", "clustered FC", "clustered log-F"),
     *("pooled clustered FC", "loaded B", "loaded off-centre", "loaded pooled clustered FC"),
+    *("weighted FC", "pooled mean", "loaded median", "matched FC", "matched B", "matched mean"),
+    *("pooled matched FC", "loaded matched log-F"),
 ]
 TUNED = {"B", "mode", "T", "D", "E", "C", "A", "folds", "df"}
 
@@ -35,7 +44,7 @@ TUNED = {"B", "mode", "T", "D", "E", "C", "A", "folds", "df"}
 def result_of(kind):
     *traits, method = kind.split()
     frames = [FRAME.assign(c=FRAME.c + k * np.sin(FRAME.index) / 3) for k in range(2)]
-    options = DESIGN if "clustered" in traits else {}
+    options = next((DESIGNS[trait] for trait in traits if trait in DESIGNS), {})
     fits = [
         fit(SINGLE[method], FORMULA, frame, **options)
         for frame in frames[: 1 + ("pooled" in traits)]
@@ -65,10 +74,12 @@ def effects(result):
     ):
         frame = result.effects("a", measure=measure)
         ordered(frame)
-        assert frame.estimate[1] == approx(expected)
+        # The posterior's mean or median of a ratio is only near the ratio of those of two risks.
+        loose = "credible" in str(frame) and measure != "or"
+        assert frame.estimate[1] == approx(expected, rel=0.03 if loose else 1e-6)
         # Design effects differ a little between measures. Otherwise all test one hypothesis.
         if "rescaled" not in str(frame):
-            assert frame.pvalue[1] == approx(result.pvalues["a"], rel=1e-4)
+            assert frame.pvalue[1] == approx(result.pvalues["a"], rel=1e-2 if loose else 1e-4)
 
 
 def hypotheses(result):
@@ -102,7 +113,10 @@ def margins(result):
 
 
 def prediction(result):
-    for method in ("profile", "wald"):
+    for method in (
+        "profile",
+        *["wald"] * ("credible" not in result.get_prediction(FRAME[:1]).method),
+    ):
         frame = result.get_prediction(FRAME[:2], method=method).summary_frame()
         ordered(frame, ("ci_lower", "predicted", "ci_upper"))
 
@@ -117,14 +131,38 @@ def saving(result):
     assert str(load(file.getvalue()).summary()) == text
 
 
+def leaving_out(result):
+    found = result.leave_one_out("c")
+    ordered(found, ("lower", "coef", "upper"))
+    assert len(found) in (60, 15, 7)
+    # The jackknife's standard error is about the profile's.
+    error = found.coef.std() * np.sqrt(len(found))
+    assert 0.3 < error / (np.ptp(result.conf_int().loc["c"].to_numpy()) / 4) < 3
+
+
+def validation(result):
+    found = result.validate(folds=3, repeats=1).frame
+    if not re.search("rescaled|credible", str(result.effects("a"))):
+        assert found.apparent["brier"] == approx(np.mean((FRAME.y - result.fittedvalues) ** 2))
+    assert 0 < found.validated["brier"] < 0.5
+
+
 def refusal(feature, kind):
     """The reason that the feature must give, if it does not serve this kind."""
     *traits, method = kind.split()
-    if feature in (margins, prediction) and "pooled" in traits:
-        return "Not available: use (effects|risks)"
+    if feature in (effects, margins) and "matched" in traits:
+        return "matched sets have none"
+    if feature in (margins, prediction, validation) and "pooled" in traits:
+        return "Not available: .*(use|validate) "
+    if feature in (prediction, validation) and "matched" in traits:
+        return "matched sets have none"
+    if feature is margins and method in ("mean", "median"):
+        return "delta method at the mode"
     if feature is crude_table and method == "T":
         return "true"
-    if feature is posterior and (method in {*TUNED, "FC", "FLIC", "FLAC"} or "clustered" in traits):
+    if feature is posterior and (
+        method in {*TUNED, "FC", "FLIC", "FLAC"} or {"clustered", "weighted"} & {*traits}
+    ):
         return "prior|groups="
     return None
 
@@ -140,6 +178,8 @@ FEATURES = [
     prediction,
     posterior,
     saving,
+    leaving_out,
+    validation,
 ]
 
 

@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -306,3 +307,44 @@ def test_ordinary_sites_and_clusters_do_not(sites, size):
         fit("FC", "y ~ x", frame, groups="site"),
     ):
         assert "matched" not in str(result.summary())
+
+
+def test_the_table_shows_cases_and_controls_and_its_crude_models_keep_the_matching():
+    table = fit("FC", FULL, SETS, matched="set").table(crude=True, percent=True)
+    assert re.search(r"Cases.*Controls.* 1 13/30 \(43.3%\) 0/49 \(0.0%\)", prose(table))
+    assert "Only cases: " in prose(table) and "intercept" not in prose(table)
+    assert "in 10 matched sets" in prose(table) and "Conditional logistic regression" in prose(
+        table
+    )
+    assert table.as_csv().startswith("Variable,Cases: n,Cases: N,Cases: %,Controls: n")
+    for name in ("NV", "EH"):
+        crude = table.frame.query("model == 'Crude' and variable == @name").iloc[-1]
+        alone = fit("FC", f"HG ~ {name}", SETS, matched="set").effects(name).iloc[-1]
+        assert list(crude["estimate":"pvalue"]) == approx(list(alone["estimate":]))
+    arrays = FirthLogit(SETS.HG, SETS[["NV", "PI", "EH"]], matched=SETS.set).fit().table(crude=True)
+    assert list(arrays.frame.upper) == approx(list(table.frame.upper), nan_ok=True)
+    frame = P.assign(sex=np.where(P.pair % 2, "m", "f"))
+    assert set(
+        fit("FC", "case ~ x + x:sex", frame, matched="pair").table(crude=True).frame.variable
+    ) == {"x"}
+
+
+@pytest.mark.parametrize("rule", "DEC")
+def test_rules_that_predict_subjects_are_refused(rule):
+    with pytest.raises(ValueError, match="matched sets have none"):
+        ridge_logit("case ~ x", P, matched="pair").fit(rule)
+
+
+@pytest.mark.parametrize("options", [{"tuning": "A"}, {"df": 0.5}], ids=str)
+def test_pairs_are_tuned_as_their_differences_are(options):
+    """The discordant pairs' differences are a binomial sample with no intercept."""
+    options, differences = (
+        options | {"standardize": "none"},
+        pd.DataFrame({"y": [1] * 20 + [0] * 4}),
+    )
+    expected = fit(
+        options,
+        "y ~ 0 + x",
+        differences.assign(x=np.resize([1, -1], 24), y=lambda f: f.y ^ (f.index % 2)),
+    )
+    assert numbers(fit(options, "case ~ x", P, matched="pair")) == approx(numbers(expected))

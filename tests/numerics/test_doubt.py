@@ -45,6 +45,7 @@ def test_slow_tuning_says_so_before_it_starts(monkeypatch):
     with pytest.raises(TuningWarning, match=r"100,000 resamples.*\d minutes.*log_f=1"):
         RidgeLogit(y, x).fit(n_boot=100_000)
     x, y = long_arrays(30_000, 2)
+    x[:, 1] = y * (np.arange(30_000) < 50)
     with pytest.raises(TuningWarning, match=r"30,000 different subjects.*minutes.*folds=10"):
         RidgeLogit(y, x).fit(tuning="D")
 

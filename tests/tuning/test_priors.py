@@ -248,5 +248,5 @@ def test_compare_takes_priors_and_posteriors(data):
         2 - 2 * model.fit(log_f=2).posterior("NV").prob_positive.item()
     )
     for shown in (compared, pickle.loads(pickle.dumps(compared))):
-        assert "mean 2 2.94 (0.74, 6.20)" in words(shown)
+        assert "mean log-F(2, 2) 2.94 (0.74, 6.20)" in words(shown)
         assert "mean: Estimates: posterior means" in words(shown)

@@ -245,9 +245,14 @@ def informative_sets(
     return pairs[codes] > 0, {reason: count for reason, count in lacking.items() if count}
 
 
-def looks_matched(labels: Array, events: Array, trials: Array) -> bool:
-    """Whether the groups' numbers of cases seem fixed by design, or are all small yet never 0."""
+def looks_matched(labels: Array, events: Array, trials: Array, adjusted: bool) -> bool:
+    """Whether the groups' numbers of cases seem fixed by design.
+
+    Many small groups that each have both outcomes bias a model that is ``adjusted`` for them alike.
+    """
     cases, size = np.bincount(labels, events), np.bincount(labels, trials)
     mixed = (cases > 0) & (cases < size)
     fixed = np.mean(mixed & (cases == np.median(cases))) >= 0.9
-    return len(size) >= 8 and bool(fixed or (mixed.all() and size.mean() * 3 <= min(len(size), 18)))
+    return len(size) >= 8 and bool(
+        fixed or (adjusted and mixed.all() and size.mean() * 3 <= min(len(size), 18))
+    )

@@ -210,4 +210,5 @@ def _record(
         dropped=asdict(data.dropped),
         compared=sum(int(np.isfinite(answer.numbers[:, 3]).sum()) for answer in answers.values()),
         entries=entries,
+        credible=asked.method.is_credible,
     )

@@ -28,7 +28,9 @@ def _rows(sheet: Sheet) -> list[Sequence[str]]:
         owner, own = column.group, [column.heading]
         if column.kind == "counts":
             owner = owner or column.series
-            own = ["Events", "n", *compress(["%", "Note"], more[j])]
+            members = column.detail.startswith("n/N")
+            owner = f"{column.group} {column.series}".strip() if members else owner
+            own = [*(["n", "N"] if members else ["Events", "n"]), *compress(["%", "Note"], more[j])]
         return [f"{owner}: " * bool(owner) + heading for heading in own]
 
     def texts(j: int, cell: Cell) -> list[str]:

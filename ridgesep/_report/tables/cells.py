@@ -10,6 +10,8 @@ from ..formats.sheet import REFERENCE, Cell, Column
 from ..words import numbers
 from .marks import NO_INTERVAL, has_no_interval, is_fixed
 
+_INTERVALS = ("CI", "confidence interval"), ("CrI", "credible interval")
+
 
 @dataclass(frozen=True)
 class Style:
@@ -40,23 +42,31 @@ class Style:
         title = "Mean events/n" if means else "Events/n"
         return Column("counts", title, "(%)" * self.percent, group, "Mean" * means)
 
+    def member_column(self, title: str, group: str) -> Column:
+        """In matched sets, the cases or the controls at a level, of all cases or controls."""
+        return Column("counts", title, "n/N" + " (%)" * self.percent, group, title)
+
     def count_cell(self, events: float, n: float, mark: str) -> Cell:
         return Cell(numbers.fraction(events, n, self.percent), mark)
 
-    def estimate_column(self, kind: str, group: str, series: str) -> Column:
-        title, detail = f"{kind} {self.measure.upper()}".strip(), numbers.percent(self.alpha)
+    def estimate_column(self, kind: str, group: str, series: str, credible: bool) -> Column:
+        title = f"{kind} {self.measure.upper()}".strip()
+        detail = f"{numbers.percent(self.alpha)} {_INTERVALS[credible][0]}"
         if self.scale > 1:
-            return Column("estimate", f"{title},", f"% points ({detail} CI)", group, series)
-        return Column("estimate", title, f"({detail} CI)", group, series)
+            return Column("estimate", f"{title},", f"% points ({detail})", group, series)
+        return Column("estimate", title, f"({detail})", group, series)
 
-    def key(self, effects: Iterable[Effect], pvalues: Iterable[float]) -> str:
+    def key(
+        self, effects: Iterable[Effect], pvalues: Iterable[float], credible: Iterable[bool]
+    ) -> str:
         """The abbreviations in those headings, and in the cells of these numbers."""
         absent = any(map(math.isnan, pvalues)) or any(
             math.isnan(e.estimate) or math.isnan(e.lower) != math.isnan(e.upper) for e in effects
         )
         measure = f"{self.measure.upper()}, {numbers.MEASURE_NAMES[self.measure]}"
         measure += " in percentage points" * (self.scale > 1)
-        return f"CI, confidence interval; {'NE, no estimate; ' * absent}{measure}."
+        intervals = "; ".join(", ".join(_INTERVALS[kind]) for kind in sorted(set(credible)))
+        return f"{intervals}; {'NE, no estimate; ' * absent}{measure}."
 
     def estimate_cell(self, effect: Effect) -> Cell:
         ratio, scale = self.measure != "rd", self.scale

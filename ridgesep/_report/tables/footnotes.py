@@ -16,7 +16,7 @@ from ..._inference.prior_figures import prior_notes
 from ..._inference.settings import Shift
 from ..._inference.tabulation import Findings
 from ..words import numbers
-from ..words.methods import exclusions, method_sentences, row_noun, span
+from ..words.methods import POSTERIOR_P, exclusions, method_sentences, row_noun, span
 from ..words.naming import Names
 from ..words.note_texts import WORDINGS, for_reader, joined
 from . import marks
@@ -56,7 +56,7 @@ def notes(models: Sequence[Model], names: Names, style: Style) -> list[str]:
     findings, measure = [own for model in models for own in model.findings], style.measure
     effects = [effect for own in findings for effect in own.effects.values()]
     pvalues = [test[2] for own in findings for test in own.tests.values()]
-    lines = [style.key(effects, pvalues)]
+    lines = [style.key(effects, pvalues, (m.adjusted.fits[0].method.is_credible for m in models))]
     lines += marks.explained(findings, measure)
     adjusted = [model.adjusted for model in models]
     variables = {row.variable for own in adjusted for row in own.effects}
@@ -93,6 +93,9 @@ def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
         for mean in np.mean([(data.total_events, data.subjects) for data in each], axis=0)
     )
     said = [f"Outcome: {what}, in {events} of {subjects} {each[0].study.noun}s."]
+    if not each[0].study.permits("risks"):
+        sets = span([len(data.study.units(data.index)[1]) for data in each])
+        said[0] = f"{said[0][:-1]}, in {sets} matched sets."
     said += exclusions([data.dropped for data in each], row_noun(each[0]), names.variable)
     if len(fits) > 1:
         if imputed := imputed_columns(each):
@@ -113,7 +116,7 @@ def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
     if design.data.offset is not None:
         source = design.data.sources.get(OFFSET)
         said.append(f"The model has an offset{f' ({names.variable(source)})' if source else ''}.")
-    if design.problem.intercept is None:
+    if design.problem.intercept is None and design.data.study.permits("risks"):
         said.append(f"The model has no intercept{', unlike the crude ones' * bool(model.crude)}.")
     if model.crude:
         said.append("Crude: each variable alone, by the same method and on the same subjects.")
@@ -169,7 +172,13 @@ def _tests(adjusted: Sequence[Findings]) -> list[str]:
     which = "adjusted " * any(len(list(fit.design.variables)) > 1 for fit in fits)
     penalized = [fit.tuning is None or bool(fit.tuning.lam) for fit in fits]
     under = f" and under {'its' if all(penalized) else 'any'} penalty" * any(penalized)
-    return [f"p: likelihood-ratio test of {whole}, in the {which}model{under}."]
+    test = f"likelihood-ratio test of {whole}, in the {which}model{under}"
+    tails = [
+        own.fits[0].method.is_credible and t[1] == 1 for own in adjusted for t in own.tests.values()
+    ]
+    if all(tails) or not any(tails):
+        return [f"p: {POSTERIOR_P if all(tails) else test}."]
+    return [f"p: for one coefficient with a credible interval, {POSTERIOR_P}; otherwise, {test}."]
 
 
 def _test_details(own: Findings, names: Names, measure: str) -> list[str]:

@@ -14,7 +14,7 @@ from ..words.note_texts import joined
 
 NO_EVENTS, ONLY_EVENTS, NO_SUBJECTS, NO_INTERVAL, PULLED = "†", "‡", "§", "¶", "#"
 # By side: 0 is for subjects without events, and 1 for those with nothing else.
-SIGNS, _WHAT = (NO_EVENTS, ONLY_EVENTS), ("No events", "Only events")
+SIGNS, _WHAT = (NO_EVENTS, ONLY_EVENTS), ("No", "Only")
 
 
 class Use(NamedTuple):
@@ -79,7 +79,10 @@ def explained(findings: Sequence[Findings], measure: str) -> Iterator[str]:
         whose = [own.name for own in findings if any(own is found for found, *_ in opened)]
         if any(own.name not in whose for own, *_ in uses):
             where += f" (for {joined(whose)})"
-        yield lacking([use for *_, use in opened], side, measure, where)
+        matched = not findings[0].fits[0].design.data.study.permits("risks")
+        yield lacking(
+            [use for *_, use in opened], side, measure, where, "cases" if matched else "events"
+        )
     if any(not count.n for own in findings for count in own.counts.values()):
         yield f"{NO_SUBJECTS} No subjects: any estimate is an extrapolation by the model."
     yield from no_interval(effect for own in findings for effect in own.effects.values())
@@ -95,7 +98,9 @@ def no_interval(effects: Iterable[Effect]) -> Iterator[str]:
         yield f"{NO_INTERVAL} No interval: {', or '.join(dict.fromkeys(causes))}."
 
 
-def lacking(uses: Sequence[Use], side: int, measure: str, where: str = "") -> str:
+def lacking(
+    uses: Sequence[Use], side: int, measure: str, where: str = "", noun: str = "events"
+) -> str:
     """The footnote on effects that maximum likelihood leaves open. Any number is a penalty's."""
     found = [use for use in uses if not math.isnan(use.effect.estimate)]
     roles, limits, said = {use.role for use in found}, ("lower", "upper"), []
@@ -119,4 +124,4 @@ def lacking(uses: Sequence[Use], side: int, measure: str, where: str = "") -> st
     if len(found) < len(uses):
         said.append("without a penalty there is no estimate (NE).")
     sentences = [said[0], *(sentence[0].upper() + sentence[1:] for sentence in said[1:])]
-    return f"{SIGNS[side]} {_WHAT[side]}{where}: {' '.join(sentences)}"
+    return f"{SIGNS[side]} {_WHAT[side]} {noun}{where}: {' '.join(sentences)}"

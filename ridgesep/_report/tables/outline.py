@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from ..._inference.estimate import Estimate
@@ -14,7 +15,7 @@ from ..formats.sheet import Cell, Column, Line
 from ..words import numbers
 from ..words.naming import Names
 from .cells import Style
-from .marks import mark
+from .marks import ONLY_EVENTS, mark
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,9 @@ class Model:
     @property
     def findings(self) -> list[Findings]:
         return [self.crude, self.adjusted] if self.crude else [self.adjusted]
+
+
+_MEMBERS = ("Cases", "Controls")
 
 
 class _Source(NamedTuple):
@@ -61,7 +65,7 @@ class Layout:
                     found = findings[0].tests.get(test) if test else None
                     cells.append(Cell(numbers.journal_pvalue(found[2], alpha) if found else ""))
                 elif column.kind == "counts":
-                    cells.append(self._count_cell(findings, row))
+                    cells.append(self._count_cell(findings, row, column.title))
                 else:
                     effect = findings[0].effects.get(row) if row else None
                     cells.append(self._style.estimate_cell(effect) if effect else Cell())
@@ -80,20 +84,25 @@ class Layout:
             for row, count in findings.counts.items()
         )
 
-        def counts(group: str, own: Sequence[Findings], models: Sequence[Model]) -> _Source:
+        def counts(group: str, own: Sequence[Findings], models: Sequence[Model]) -> list[_Source]:
+            if not all(findings.fits[0].design.data.study.permits("risks") for findings in own):
+                return [_Source(self._style.member_column(title, group), own) for title in _MEMBERS]
             means = any(len(model.adjusted.fits) > 1 for model in models)
-            return _Source(self._style.count_column(group, means), own)
+            return [_Source(self._style.count_column(group, means), own)]
 
         def estimates(kind: str, group: str, own: Findings) -> _Source:
-            return _Source(self._style.estimate_column(kind, group, own.name), [own])
+            return _Source(
+                self._style.estimate_column(kind, group, own.name, own.fits[0].method.is_credible),
+                [own],
+            )
 
         if agree:
-            yield counts("", self._findings, self._models)
+            yield from counts("", self._findings, self._models)
         if self._shared_crude:
             yield estimates("Crude", "", self._findings[0])
         for model in self._models:
             if not agree:
-                yield counts(model.name, model.findings, [model])
+                yield from counts(model.name, model.findings, [model])
             if model.crude and not self._shared_crude:
                 yield estimates("Crude", model.name, model.crude)
             several = len(list(model.adjusted.fits[0].design.variables)) > 1
@@ -131,12 +140,20 @@ class Layout:
             if any((name, part) in own.tests for own in self._findings):
                 yield label, 1, None, (name, part)
 
-    def _count_cell(self, findings: Sequence[Findings], row: Row | None) -> Cell:
+    def _count_cell(self, findings: Sequence[Findings], row: Row | None, title: str) -> Cell:
         own = next((own for own in findings if row in own.counts), None)
         if own is None or row is None:
             return Cell()
         events, n = (shown_count(count, own.fits) for count in own.counts[row][:2])
-        return self._style.count_cell(events, n, mark(findings, row))
+        if title not in _MEMBERS:
+            return self._style.count_cell(events, n, mark(findings, row))
+        each = [fit.design.data for fit in own.fits]
+        totals = np.mean([(d.total_events, d.subjects - d.total_events) for d in each], axis=0)
+        side = _MEMBERS.index(title)
+        count, signs = (events, n - events)[side], mark(findings, row)
+        return self._style.count_cell(
+            count, shown_count(totals[side], own.fits), signs * (side == (ONLY_EVENTS in signs))
+        )
 
     def frame(self) -> pd.DataFrame:
         records = []

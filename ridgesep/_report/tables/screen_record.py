@@ -69,6 +69,7 @@ class Record(NamedTuple):
     dropped: Mapping[str, Any]
     compared: int
     entries: Sequence[Entry]
+    credible: bool = False
 
 
 class _Slots(Names):

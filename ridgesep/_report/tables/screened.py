@@ -16,7 +16,7 @@ from ..._messages import listing, suggest
 from ..formats.characters import printable
 from ..formats.sheet import Cell, Column, Line, Sheet
 from ..words import numbers
-from ..words.methods import exclusions, gaps_by_column
+from ..words.methods import POSTERIOR_P, exclusions, gaps_by_column
 from ..words.naming import level_text, outcome_name
 from ..words.note_texts import joined
 from . import marks
@@ -133,7 +133,9 @@ class ScreenTable:
             titles = [f"{self._names.variable(self._common.exposure)} = {t}" for t in titles]
         for title in titles or ("Exposed", "Unexposed"):
             yield Column("counts", title, series=title)
-        yield self._style.estimate_column("Adjusted" * bool(self._record.adjusters), "", "Estimate")
+        yield self._style.estimate_column(
+            "Adjusted" * bool(self._record.adjusters), "", "Estimate", self._record.credible
+        )
         yield Column("p", "p")
 
     def _label(self, row: _Row) -> str:
@@ -164,7 +166,9 @@ class ScreenTable:
     def _notes(self) -> tuple[str, ...]:
         fitted = [row for row in self._rows if not row.entry.reason]
         effects = [row.effect for row in fitted]
-        lines = [self._style.key(effects, [effect.pvalue for effect in effects])]
+        lines = [
+            self._style.key(effects, [effect.pvalue for effect in effects], [self._record.credible])
+        ]
         lines += [*self._marks(fitted), " ".join(self._subjects())]
         lines += self._recorded(fitted, [row.entry.method for row in fitted])
         lines += [" ".join(self._models())] * bool(fitted)
@@ -226,7 +230,7 @@ class ScreenTable:
         slopes = any(not row.counts and not row.entry.reason for row in self._rows)
         if record.measure != "or" and (adjusted or record.offset or slopes):
             yield f"Risks are standardized to all {record.nouns[0]}s."
-        yield "p: likelihood-ratio test."
+        yield f"p: {POSTERIOR_P}." if record.credible else "p: likelihood-ratio test."
         if record.compared > 1:
             shown = len(
                 {(r.entry.outcome[0], r.entry.label) for r in self._rows if r.effect.pvalue >= 0}

@@ -14,6 +14,7 @@ from . import wording
 from .naming import Names
 from .note_texts import joined
 
+POSTERIOR_P = "twice the posterior probability on the less likely side of no effect"
 _SCALES = {
     "unit": "per standard deviation",
     "gelman": "per two standard deviations, or per level",
@@ -46,12 +47,16 @@ def odds_range(low: float, high: float, digits: int = 4) -> str:
 
 def _penalty(fits: Sequence[Estimate], names: Names, one_of_many: bool) -> list[str]:
     first, tuning = fits[0], fits[0].tuning
+    model = first.design.data.study.regression
+    opening = model.capitalize()
     if tuning is None:
         added = f" and {_CORRECTIONS[first.method.correction]}" if first.method.correction else ""
-        return [f"Logistic regression with Firth's penalty{added}."]
+        return [f"{opening} with Firth's penalty{added}."]
     lams = [fit.tuning.lam for fit in fits if fit.tuning]
     if not any(lams):
-        return ["Logistic regression by maximum likelihood, with no penalty."]
+        flat = first.method.is_credible
+        how = "under a flat prior" if flat else "by maximum likelihood, with no penalty"
+        return [f"{opening} {how}."]
     penalty, scale = tuning.penalty, _SCALES[str(first.method.standardize)]
     if first.method.name == "prior":
         whose: dict[str, list[int]] = {}
@@ -65,15 +70,15 @@ def _penalty(fits: Sequence[Estimate], names: Names, one_of_many: bool) -> list[
             for text, own in whose.items()
         )
         said = [
-            f"Logistic regression with {penalty.family} priors, whose 95% limits for the odds "
+            f"{opening} with {penalty.family} priors, whose 95% limits for the odds "
             f"ratio per unit are {intervals}."
         ]
     elif penalty.family == "log-F":
-        said = [f"Logistic regression with a {tuning.title} on the log odds ratios {scale}."]
+        said = [f"{opening} with a {tuning.title} on the log odds ratios {scale}."]
     else:
         anew = one_of_many and not first.method.is_fixed
         lam = "each model's own λ" if anew else f"λ = {span(lams)}"
-        said = [f"Ridge logistic regression with {lam} on the log odds ratios {scale}."]
+        said = [f"Ridge {model} with {lam} on the log odds ratios {scale}."]
         said += _choice(first)
     return said
 
@@ -99,6 +104,9 @@ def _choice(fit: Estimate) -> list[str]:
 def _intervals(fits: Sequence[Estimate], measure: str) -> list[str]:
     modes = fits[0].tuning is not None and fits[0].tuning.estimate == "mode" and measure == "or"
     kind = wording.interval_kind(fits, measure != "or")
+    if fits[0].method.is_credible:
+        scale = ", taken on the log scale," * (fits[0].method.point == "mean" and measure != "rd")
+        return [f"Estimates are posterior {fits[0].method.point}s{scale or ','} with {kind}."]
     return [f"Intervals: {kind}.", *["Estimates: modes of the combined profiles."] * modes]
 
 

@@ -181,10 +181,10 @@ WORDINGS = {
         "The estimate of {terms} lies outside its prior's 95% interval.",
     ),
     "prior strained": Wording(
-        "The estimate of {terms} is so large that under this prior its interval may fall short of "
-        "the true effect. Report {weaker} beside it.",
-        "The estimate of {terms} is so large that under this prior its interval may fall short of "
-        "the true effect.",
+        "For {terms}, the estimate is so large that under this prior its interval may fall short "
+        "of the true effect. Report {weaker} beside it.",
+        "For {terms}, the estimate is so large that under this prior its interval may fall short "
+        "of the true effect.",
     ),
 }
 

@@ -93,7 +93,7 @@ def interval_kind(estimates: Sequence[Estimate], risks: bool = False) -> str:
     penalized = "" if first.tuning and not first.tuning.lam else "penalized "
     over = ["the imputed data sets"] * (len(estimates) > 1)
     over += ["the resamples' λ"] * (first.mixture.draws is not None)
-    if first.method.point != "mode":
+    if first.method.is_credible:
         return (
             "equal-tailed credible intervals"
             + f", of the posteriors mixed over {joined(over)}" * bool(over)
@@ -219,7 +219,7 @@ def test_note(estimates: Sequence[Estimate]) -> str:
     )
     return (
         _penalty_in_test(first)
-        + tails * (first.method.point != "mode")
+        + tails * (first.method.is_credible)
         + design * (not first.mixture.effects.plain)
         + pooling * (len(estimates) > 1)
     )
