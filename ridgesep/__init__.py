@@ -17,7 +17,7 @@ from ._warnings import (
     TuningWarning,
 )
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "ConvergenceWarning",

@@ -24,7 +24,17 @@ from .._report.words.note_texts import cautions
 from .._storage.reading import read_data, read_estimate
 from .._storage.writing import data_state, fit_state
 from .._warnings import warn
-from .keywords import Column, Frame, Missing, NoOthers, RowOptions, Subset, Which, keywords
+from .keywords import (
+    Column,
+    Frame,
+    Missing,
+    NoOthers,
+    RowOptions,
+    Subset,
+    Which,
+    keywords,
+    plain_signature,
+)
 from .refused import NotForModels
 from .results.single import LogitResults
 from .saving import Storable
@@ -36,6 +46,7 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
     _family: str
     _estimate: Estimate | None = None
 
+    @plain_signature
     def __init__(
         self,
         endog: ArrayLike,
@@ -57,6 +68,7 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
         self._take(reading.from_arrays(**keywords(locals())))
 
     @classmethod
+    @plain_signature
     def from_formula(
         cls, formula: str, data: Frame, subset: Subset = None, **options: Unpack[RowOptions]
     ) -> Self:
@@ -96,26 +108,32 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
     def _likelihood(self) -> OwnScale:
         return self._estimate.likelihood if self._estimate else self._unfitted_likelihood()
 
+    @plain_signature
     def loglike(self, params: ArrayLike) -> float:
         """The penalized log-likelihood. A ridge model has a penalty only as ``results.model``."""
         return self._likelihood.at(self._ordered(params))[0]
 
+    @plain_signature
     def nloglike(self, params: ArrayLike) -> float:
         """The negative of ``loglike``."""
         return -self.loglike(params)
 
+    @plain_signature
     def score(self, params: ArrayLike) -> Array:
         """The gradient of ``loglike``."""
         return self._likelihood.at(self._ordered(params))[1]
 
+    @plain_signature
     def hessian(self, params: ArrayLike) -> Array:
         """The exact Hessian of ``loglike``."""
         return self._likelihood.at(self._ordered(params))[2]
 
+    @plain_signature
     def information(self, params: ArrayLike) -> Array:
         """The negative of ``hessian``."""
         return -self.hessian(params)
 
+    @plain_signature
     def predict(
         self, params: ArrayLike, exog: Frame = None, which: Which = "mean", *, offset: Column = None
     ) -> Array:

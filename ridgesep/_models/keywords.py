@@ -1,7 +1,8 @@
 """The types of the public calls' keywords, for editors and type checkers."""
 
-from collections.abc import Hashable, Mapping, Sequence
-from typing import Any, Literal, TypeAlias, TypedDict
+import inspect
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import Any, Literal, TypeAlias, TypedDict, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -23,6 +24,7 @@ Rng: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
 Focus: TypeAlias = str | Sequence[str] | Mapping[str, float] | ArrayLike | pd.DataFrame | None
 _Combination: TypeAlias = str | Mapping[str, float] | ArrayLike
 Combinations: TypeAlias = _Combination | Sequence[_Combination] | pd.DataFrame
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 class RowOptions(TypedDict, total=False):
@@ -80,6 +82,17 @@ def fit_options(others: Mapping[str, Any], study: Study) -> dict[str, Any]:
                 raise TypeError(f"fit() has no option {option!r}. {CHOICE}")
             left[option] = value
     return left
+
+
+def plain_signature(function: _Function) -> _Function:
+    """Has ``help`` show only names and defaults. Spelled out, one ``ArrayLike`` fills four lines.
+
+    The docstring gives the types in words, and type checkers still read the annotations.
+    """
+    parameters = inspect.signature(function).parameters.values()
+    plain = inspect.Signature([each.replace(annotation=each.empty) for each in parameters])
+    function.__signature__ = plain  # type: ignore[attr-defined]
+    return function
 
 
 def keywords(arguments: Mapping[str, Any], *but: str) -> dict[str, Any]:

@@ -25,6 +25,7 @@ from .keywords import (
     Subset,
     fit_options,
     keywords,
+    plain_signature,
 )
 from .results.single import LogitResults
 
@@ -45,6 +46,7 @@ class FirthLogit(Model):
 
     _family = "firth"
 
+    @plain_signature
     def fit(
         self,
         correction: Literal["flic", "flac"] | None = None,
@@ -82,6 +84,7 @@ class RidgeLogit(Model):
 
     _family = "ridge"
 
+    @plain_signature
     def fit(
         self,
         tuning: Literal["B", "D", "E", "C", "A", "T"] | None = None,
@@ -173,6 +176,7 @@ class RidgeLogit(Model):
         return OwnScale(self._design, objective, np.eye(len(objective.shape)))
 
 
+@plain_signature
 def ridge_logit(
     formula: str,
     data: Frame,
@@ -220,6 +224,7 @@ def ridge_logit(
     return RidgeLogit.from_formula(**keywords(locals()))
 
 
+@plain_signature
 def firth_logit(
     formula: str,
     data: Frame,
@@ -234,5 +239,10 @@ def firth_logit(
     missing: Missing = "drop",
     **unknown: Unpack[NoOthers],
 ) -> FirthLogit:
-    """A logistic model with Firth's correction, from a formula; see ``ridge_logit``."""
+    """A logistic model with Firth's correction, from a formula. Call ``fit`` on it.
+
+    The parameters are those of ``ridge_logit``. For matched sets give ``matched=``, for clusters
+    ``groups=``, for inverse-probability weights ``sample_weights=``, and for counts of identical
+    subjects ``freq_weights=``. Each takes a column's name.
+    """
     return FirthLogit.from_formula(**keywords(locals()))
