@@ -1,16 +1,20 @@
 """The documentation's code runs, and its links lead somewhere."""
 
+import pydoc
 import re
 import sys
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 from cases import FULL, ROOT
 
-from ridgesep import _tuning, ridge_logit
+import ridgesep
+from ridgesep import FirthLogit, RidgeLogit, _tuning, datasets, firth_logit, ridge_logit
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-RUNNING = ["choosing", "clusters", "effects", "input", "priors", "reference", "screen", "tables"]
+RUNNING = ["choosing", "clusters", "effects", "input", "matched", "prediction", "priors"]
+RUNNING += ["reference", "screen", "tables"]
 
 
 def blocks(page, language):
@@ -29,6 +33,35 @@ def test_python_blocks_run_in_order_and_print_what_is_shown(page, capsys, tmp_pa
     for shown in blocks(page, "text"):
         assert shown.strip()
         assert shown in printed
+
+
+def guide(page):
+    table = (ROOT / page).read_text("utf-8").split("| Your study |")[1].split("\n\n")[0]
+    return re.findall("`(.*)`", table)
+
+
+def test_the_readme_has_the_same_guide():
+    assert len(guide("README.md")) == 9
+    assert guide("README.md") == guide("docs/choosing.md")
+
+
+@pytest.mark.parametrize("call", guide("README.md"))
+def test_each_call_of_the_guide_gives_a_table(call):
+    data = datasets.endometrial().rename(columns={"HG": "y", "EH": "age"})
+    rows = np.arange(len(data))
+    data = data.assign(x=1 * (data.PI > 16), set=rows % 10, clinic=rows % 12, w=1 + rows % 2)
+    names = {"data": data, "imputed": [data, data.round()], "foods": ["x"], "events": ["y", "NV"]}
+    frame = eval(call, vars(ridgesep) | names).frame
+    assert np.isfinite(frame["validated" if "validate" in call else "estimate"]).all()
+
+
+@pytest.mark.parametrize(
+    "function", [ridge_logit, firth_logit, FirthLogit.fit, RidgeLogit.fit, RidgeLogit]
+)
+def test_help_shows_names_and_defaults_without_the_types(function):
+    text = pydoc.plain(pydoc.render_doc(function))
+    assert re.search("matched=None|progress=True", text)
+    assert "numpy._typing" not in text
 
 
 def test_the_example_rule_works_as_one_new_file(data, tmp_path, monkeypatch):
