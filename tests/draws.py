@@ -159,7 +159,14 @@ def intervals_agree_with_p_values(draw):
 def every_search_succeeds(draw):
     # Without a penalty a risk's limit may run off with a separated term; that is NaN with a
     # warning.
-    assert draw.result.converged or (draw.method == "ML" and draw.result.separation.kind != "none")
+    # So may a limit of Firth's fit on a few clusters' degrees of freedom, once all risks are 0 or
+    # 1.
+    few = draw.method == "Firth" and "as few as" in " ".join(str(draw.result.summary()).split())
+    assert (
+        draw.result.converged
+        or few
+        or (draw.method == "ML" and draw.result.separation.kind != "none")
+    )
 
 
 def the_notes_are_true(draw):

@@ -17,8 +17,8 @@ from .notes import Note
 _DOMINANT = 0.8
 # and a test when it leaves no more than this probability on one side of an odds ratio of 1.
 _ONE_SIDED = 0.05
-# In docs/study.md intervals fall short once estimates lie this share of the way to the prior's
-# limit.
+# In docs/study.md a binary exposure's intervals fall short once estimates lie this share of the way
+# to the prior's limit.
 _STRAINED = 0.75
 # With a standard error below this share of that way, the prior hardly moves an interval.
 _FELT = 0.15
@@ -59,6 +59,7 @@ def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
     with suppress(Undecided):
         separated |= np.any([problem.cone.open(problem.basis) for problem in problems], axis=0)
     far = [(j, abs(p.estimate - p.centre) / p.reach, p.error / p.reach) for j, p in priors]
+    binary = estimates[0].design.gap > 0
     m = estimates[0].method.options.get("log_f")
     weaker = "a wider prior_or=" if m is None else f"the weaker log_f={min(m / 2, 1):g}"
     notes = [
@@ -80,7 +81,7 @@ def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
         Note("prior in conflict", (j for j, off, _ in far if off > 1), weaker=weaker),
         Note(
             "prior strained",
-            (j for j, off, error in far if _STRAINED < off <= 1 and error > _FELT),
+            (j for j, off, error in far if _STRAINED < off <= 1 and error > _FELT and binary[j]),
             weaker=weaker,
         ),
     ]

@@ -13,9 +13,9 @@ __all__ = ["des", "endometrial", "indomethacin", "uti"]
 def des() -> _pd.DataFrame:
     """Eight women with vaginal adenocarcinoma, each matched to four controls.
 
-    ``set`` numbers the matched sets, ``case`` is 1 for a case, and ``des`` is 1 if her mother took
-    diethylstilbestrol. The rows are built from the counts of Herbst, Ulfelder and Poskanzer (N Engl
-    J Med 1971): 7 of 8 cases were exposed, and none of 32 controls. The sets' numbers are not
+    ``set`` numbers the matched sets, ``case`` is 1 for a case, and ``des`` is "yes" if her mother
+    took diethylstilbestrol. The rows are built from the counts of Herbst, Ulfelder and Poskanzer (N
+    Engl J Med 1971): 7 of 8 cases were exposed, and none of 32 controls. The sets' numbers are not
     theirs.
     """
     return _read("des.csv")

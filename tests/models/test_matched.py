@@ -18,6 +18,7 @@ from ridgesep import (
     DataWarning,
     FirthLogit,
     SeparationWarning,
+    compare,
     datasets,
     detect_separation,
     firth_logit,
@@ -348,3 +349,9 @@ def test_pairs_are_tuned_as_their_differences_are(options):
         differences.assign(x=np.resize([1, -1], 24), y=lambda f: f.y ^ (f.index % 2)),
     )
     assert numbers(fit(options, "case ~ x", P, matched="pair")) == approx(numbers(expected))
+
+
+def test_compare_leaves_out_the_methods_that_need_risks():
+    found = compare("case ~ x", P, matched="pair")
+    assert list(found.results) == ["FC", "B", "A"]
+    assert found.frame.coef[0] == approx(np.log(20.5 / 4.5))

@@ -248,7 +248,7 @@ def test_unusual_labels_come_back_whole(data, index):
 
 def test_the_file_identifies_no_one_whom_the_model_did_not_use(data):
     names = pd.CategoricalIndex(["Secret", *map(str, range(78))])
-    clinics = ["Secret clinic"] * 9 + list("abcdefghij") * 7
+    clinics = ["Secret clinic"] * 9 + list("abcdefghijklmn") * 5
     for index in (names, pd.MultiIndex.from_arrays([names, range(79)])):
         frame = data.set_axis(index)
         assert b"Secret" not in pickle.dumps(

@@ -56,8 +56,8 @@ _LACKS: dict[str, dict[Need, str]] = {
     },
     "matched": {
         "risks": "needs risks, and matched sets have none: the design fixed the number of cases in "
-        "each set, so only odds ratios can be estimated. Use those, with Firth's plain correction, "
-        "a prior or tuning='B'.",
+        "each set, so only odds ratios can be estimated. Use those, with Firth's plain correction "
+        "or a prior such as log_f=1.",
         "pseudo-observations": "Pseudo-observations belong to no matched set. Use ridge_logit.",
     },
 }

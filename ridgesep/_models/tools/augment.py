@@ -15,9 +15,19 @@ from ..._inference.fitting import tune
 from ..._inference.method import Method
 from ..._messages import is_number, listing, suggest
 from ..._numerics.arrays import diagonal
-from ..keywords import Column, Frame, Interval, Missing, NoOthers, Standardize, Subset
+from ..keywords import (
+    Column,
+    Frame,
+    Interval,
+    Missing,
+    NoOthers,
+    Standardize,
+    Subset,
+    plain_signature,
+)
 
 
+@plain_signature
 def augment(
     formula: str,
     data: Frame,

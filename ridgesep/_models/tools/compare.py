@@ -16,11 +16,13 @@ from ..models import FirthLogit, RidgeLogit
 from ..results.comparison import Comparison
 from ..results.comparison_notes import Outcomes
 
+_PAPER = ("FC", "B", "D", "E", "C", "A")
+
 
 def compare(
     formula: str | Sequence[str] | Mapping[str, str],
     data: Frame,
-    methods: Sequence[str] | Mapping[str, Any] = ("FC", "B", "D", "E", "C", "A"),
+    methods: Sequence[str] | Mapping[str, Any] = _PAPER,
     *,
     alpha: float = 0.05,
     odds_ratios: bool = False,
@@ -65,6 +67,8 @@ def compare(
     if not isinstance(formula, Mapping):
         texts: Any = formula if isinstance(formula, list | tuple) else [formula]
         formula = dict(zip(map(str, texts), texts, strict=True))
+    if methods is _PAPER and model_options.get("matched") is not None:
+        methods = ("FC", "B", "A")  # The others need risks.
     if not isinstance(methods, Mapping):
         methods = {label: label for label in ([methods] if isinstance(methods, str) else methods)}
     if not formula or not methods:

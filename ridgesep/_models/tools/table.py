@@ -10,7 +10,7 @@ from ..._report.tables.cells import Style
 from ..._report.tables.manuscript import Captions, ManuscriptTable
 from ..._report.tables.screen_record import recall
 from ..._report.tables.screened import ScreenTable
-from ..keywords import Labels, keywords
+from ..keywords import Labels, keywords, plain_signature
 from ..results.by_variable import Measure
 from ..results.tabulated import At, Notes, Per, Tables, tabulate
 
@@ -23,6 +23,7 @@ _NOT_FOR_A_SCREEN = {
 }
 
 
+@plain_signature
 def table(
     results: Mapping[Any, Tables] | Sequence[Tables] | Tables | pd.DataFrame,
     *,
