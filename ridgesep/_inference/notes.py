@@ -48,14 +48,21 @@ def design_notes(design: Design) -> Iterator[Note]:
 
 
 def matching_notes(data: Data) -> Iterator[Note]:
-    """Where matched sets seem to have been given as clusters, or as a factor."""
+    """Where matched sets seem to have been given as clusters, as a factor or as a number."""
     events, trials = data.events * data.weights, data.trials * data.weights
-    candidates = {} if data.study.groups is None else {GROUPS: data.study.groups}
+    candidates = [] if data.study.groups is None else [(GROUPS, data.study.groups, False)]
     for term, own in data.terms.items() if data.study.sets is None else ():
         if len(own) >= 7 and data.subjects <= 12 * (len(own) + 1):
-            candidates[repr(term)] = data.exog[:, own] @ np.sqrt(np.arange(2, len(own) + 2) + np.pi)
-    for what, labels in candidates.items():
-        if looks_matched(pd.factorize(labels.round(9))[0], events, trials, what != GROUPS):
+            codes = data.exog[:, own] @ np.sqrt(np.arange(2, len(own) + 2) + np.pi)
+            candidates.append((repr(term), codes, True))
+        elif (
+            len(own) == 1
+            and not ((start := data.exog[:200, own[0]]) % 1).any()
+            and np.ptp(start) >= 7
+        ):
+            candidates.append((repr(term), data.exog[:, own[0]], False))
+    for what, labels, adjusted in candidates:
+        if looks_matched(pd.factorize(labels.round(9))[0], events, trials, adjusted):
             yield Note("looks matched", what=what)
 
 

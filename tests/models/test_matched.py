@@ -276,6 +276,8 @@ def test_risks_are_refused(call):
         ("case ~ x", {"matched": "pair", "freq_weights": P.x + 1}, "one row for each subject"),
         ("cbind(case, 1 - case) ~ x", {"matched": "pair"}, "one row for each subject"),
         ("case ~ x", {"matched": P.index}, "None of the 100 sets"),
+        ("case ~ x", {"matched": ["pair", "x"]}, "ngroup"),
+        ("case ~ I(x * pair) + x * pair", {"matched": "pair"}, "'x \\+ x:pair'"),
         ("case ~ 1", {"matched": "pair"}, "Add a term"),
         ("case ~ x + C(pair)", {"subset": P.index > 0}, "identifier.*matched="),
     ],
@@ -291,11 +293,13 @@ def test_bad_requests(formula, options, message):
         ("case ~ x + C(pair)", {"lam": 0}, {}, 25),
         ("case ~ x + C(pair)", {"log_f": 1, "unpenalized": "pair"}, {}, 19.3),
         ("case ~ x", "FC", {"groups": "pair"}, 3.7),
+        ("case ~ x + pair", "FC", {}, None),
     ],
 )
 def test_other_ways_to_fit_pairs_point_to_matched(formula, method, options, ratio):
     with pytest.warns(DataWarning, match="look like matched sets.*matched="):
-        assert np.exp(fit(method, formula, P, **options).params["x"]) == approx(ratio, abs=0.06)
+        found = np.exp(fit(method, formula, P, **options).params["x"])
+    assert ratio is None or found == approx(ratio, abs=0.06)
 
 
 @pytest.mark.parametrize(("sites", "size"), [(30, 25), (60, 2), (20, 5)])
@@ -355,3 +359,13 @@ def test_compare_leaves_out_the_methods_that_need_risks():
     found = compare("case ~ x", P, matched="pair")
     assert list(found.results) == ["FC", "B", "A"]
     assert found.frame.coef[0] == approx(np.log(20.5 / 4.5))
+
+
+def test_a_subgroup_s_counts_are_of_its_own_cases_and_controls():
+    frame = P.assign(sex=np.where(P.pair < 10, "f", "m"))
+    table = fit("FC", "case ~ x + x:sex", frame, matched="pair").table(
+        labels={"x": "A very long label " * 4}
+    )
+    assert re.search("sex: f .* 1 10/10 0/10 .* sex: m .* 1 20/40 14/40", prose(table))
+    assert "50 cases and 50 controls in 50 matched sets" in prose(table)
+    assert r"\multicolumn{4}{@{}l}" in table.as_latex()

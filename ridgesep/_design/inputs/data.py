@@ -27,6 +27,7 @@ from ..frames.columns import (
 )
 from ..frames.outcome import Outcome, from_indicators, read_outcome
 from ..frames.study import (
+    GROUPS,
     MATCHED,
     SAMPLING,
     Study,
@@ -110,6 +111,16 @@ def from_formula(
     **options: Any,
 ) -> Data:
     extras = _row_options(options, ["subset"])
+    for key in (GROUPS, MATCHED):
+        if (
+            isinstance(names := extras.get(key), list)
+            and len(names) < 10
+            and all(isinstance(n, str) and n in column_names(data, "data") for n in names)
+        ):
+            raise ValueError(
+                f"{key} lists the columns {listing(names)}, but takes one column that labels the "
+                f"groups. Make it with data.groupby({names!r}).ngroup()."
+            )
     if not isinstance(text, str):
         raise ValueError(
             f"The formula is a {type(text).__name__}, but must be text such as 'y ~ x + z'. It "

@@ -160,15 +160,23 @@ def _require_discordance(data: Data) -> None:
         )
     if len(constant := np.flatnonzero(~data.study.discordant(data.exog).any(axis=0))):
         terms = [term for term, own in data.terms.items() if own and set(own) <= set(constant)]
-        first = terms[0] if terms else data.names[constant[0]]
-        other = next((term for term in data.terms if term not in terms and ":" not in term), "x")
-        remedy = (
-            f"Remove it. To keep its interactions write '{other} + {other}:{first}', and not "
-            f"'{other} * {first}'."
-        )
-        if not terms or data.coder is None:
-            remedy = "Remove it, or merge that level with another. The model needs no intercept."
+        named = terms or [data.names[constant[0]]]
+        verb, it = ("is", "it") if len(named) == 1 else ("are", "them")
+        remedy = f"Remove {it}, or merge that level with another. The model needs no intercept."
+        if terms and data.coder:
+            pairs = [codes for codes in data.coder.formula.terms if len(codes) == 2]
+            met = [
+                (a, b)
+                for pair in pairs
+                for a, b in (pair, pair[::-1])
+                if b in terms and a not in terms
+            ]
+            other, own = met[0] if met else ("exposure", terms[0])
+            remedy = (
+                f"Remove {it}. To keep an interaction write '{other} + {other}:{own}', and not "
+                f"'{other} * {own}'."
+            )
         raise ValueError(
-            f"{listing(terms or [first])} is constant within every matched set, so the data say "
-            f"nothing of its effect. {remedy}"
+            f"{listing(named)} {verb} constant within every matched set, so the data can estimate "
+            f"no effect of {it}. {remedy}"
         )

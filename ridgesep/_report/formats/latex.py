@@ -118,7 +118,7 @@ def _fragment(sheet: Sheet) -> str:
     between = "\\par\\bigskip\n" + again * bool(sheet.title and not sheet.facts)
     parts = [
         rf"\begin{{flushleft}}\{font}\setlength{{\tabcolsep}}{{4pt}}",
-        r"\renewcommand{\arraystretch}{1.15}",
+        r"\renewcommand{\arraystretch}{1.15}\interlinepenalty=10000",
         *(rf"{{{_BOLD * bold}{escape_latex(text)}}}\par\nopagebreak" for text, bold in sheet.above),
         r"\smallskip",
         between.join(tables) + r"\par\nopagebreak\smallskip\footnotesize",
@@ -162,7 +162,7 @@ def _latex_stub(sheet: Sheet) -> float:
 
 def _spare(sheet: Sheet, room: float) -> float:
     """What the columns leave for the labels."""
-    return max(room - sum(size + 2 for size in sheet.sizes(_latex_width)), 0.15 * room)
+    return max(room - sum(size + 2 for size in sheet.sizes(_latex_width)), 0.125 * room)
 
 
 def _tabular(sheet: Sheet, room: float) -> str:
@@ -175,13 +175,26 @@ def _tabular(sheet: Sheet, room: float) -> str:
     def row(cells: list[str]) -> str:
         return " & ".join(cells) + r" \\"
 
-    def label(line: Line) -> str:
-        free = (spare - line.depth * 2 - 2) / (1.15 if sheet.is_bold(line) else 1)
+    def label(line: Line, size: float) -> str:
+        free = (size - line.depth * 2 - 2) / (1.15 if sheet.is_bold(line) else 1)
         text = _breakable(line.label, free) if wrapped else escape_latex(line.label)
         text = rf"\textbf{{{text}}}" if sheet.is_bold(line) else text
         text = rf"\hspace*{{{line.depth}em}}" * bool(line.depth) + text
         hanging = rf"\raggedright\hangindent={line.depth + 1}em "
-        return rf"\parbox[t]{{\hsize}}{{{hanging}{text}\strut}}" if wrapped else text
+        box = r"\hsize" if size == spare else rf"{size / room - 0.02:.2f}\linewidth"
+        return rf"\parbox[t]{{{box}}}{{{hanging}{text}\strut}}" if wrapped else text
+
+    def body_row(line: Line) -> str:
+        """A label that would be wrapped runs on over the empty cells beside it."""
+        cells, long = (
+            list(starmap(content, enumerate(line.cells))),
+            wrapped and _latex_stub(replace(sheet, lines=(line,))) > spare,
+        )
+        empty = next((j for j, cell in enumerate(line.cells) if cell.text), len(cells)) * long
+        text = label(line, spare + sum(sizes[:empty]))
+        return row(
+            [rf"\multicolumn{{{empty + 1}}}{{@{{}}l}}{{{text}}}" if empty else text, *cells[empty:]]
+        )
 
     def content(j: int, cell: Cell) -> str:
         mark = rf"\,\makebox[0.5em][l]{{{escape_latex(cell.mark)}}}"
@@ -207,7 +220,7 @@ def _tabular(sheet: Sheet, room: float) -> str:
     else:
         head.append(row(["", *(title if detail else "" for title, detail in titles)]))
         head.append(row([escape_latex(sheet.stub), *(detail or title for title, detail in titles)]))
-    body = [row([label(line), *starmap(content, enumerate(line.cells))]) for line in sheet.lines]
+    body = list(map(body_row, sheet.lines))
     begin = rf"\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{stub}{kinds}@{{}}}}"
     rule = r"\noalign{\vskip2pt}\hline\noalign{\vskip2pt}"
     return "\n".join([begin, rule, *head, rule, *body, rule, r"\end{tabular*}"])

@@ -95,7 +95,9 @@ def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
     said = [f"Outcome: {what}, in {events} of {subjects} {each[0].study.noun}s."]
     if not each[0].study.permits("risks"):
         sets = span([len(data.study.units(data.index)[1]) for data in each])
-        said[0] = f"{said[0][:-1]}, in {sets} matched sets."
+        controls = np.mean([data.subjects - data.total_events for data in each])
+        members = f"{events} cases and {numbers.count(shown_count(float(controls), fits))} controls"
+        said = [f"Outcome: {what}; {members} in {sets} matched sets."]
     said += exclusions([data.dropped for data in each], row_noun(each[0]), names.variable)
     if len(fits) > 1:
         if imputed := imputed_columns(each):

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ..._inference.estimate import Estimate
+from ..._inference.findings import find_counts
 from ..._inference.settings import Shift
 from ..._inference.tabulation import Count, Effect, Findings, Row
 from ..formats.sheet import Cell, Column, Line
@@ -147,8 +148,12 @@ class Layout:
         events, n = (shown_count(count, own.fits) for count in own.counts[row][:2])
         if title not in _MEMBERS:
             return self._style.count_cell(events, n, mark(findings, row))
-        each = [fit.design.data for fit in own.fits]
-        totals = np.mean([(d.total_events, d.subjects - d.total_events) for d in each], axis=0)
+        designs = [fit.design for fit in own.fits]
+        cases, size = np.mean([(d.data.total_events, d.data.subjects) for d in designs], axis=0)
+        if row.subgroup and not isinstance(row.level, Shift):  # A level's share of its subgroup.
+            whole = row._replace(level=Shift(1.0))
+            cases, size = find_counts(designs, [whole])[whole][:2]
+        totals = cases, size - cases
         side = _MEMBERS.index(title)
         count, signs = (events, n - events)[side], mark(findings, row)
         return self._style.count_cell(
