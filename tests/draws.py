@@ -145,7 +145,9 @@ def every_view_shows_the_same(draw):
     assert list(compared.loc["x", "coef":"pvalue"]) == approx(own, **CLOSE)
     screened = screen(f"y ~ 1{draw.terms}", draw.frame, ["x"], method=method["own"], **draw.options)
     # B's resamples follow the order of the columns, and a screen puts its exposure last.
-    if draw.method != "B" or "u" not in draw.terms:
+    if "collinear" in screened.error["x"]:  # A screen gives no number that is the penalty's alone.
+        assert np.linalg.matrix_rank(result._problem.sample.x) < len(result.params)
+    elif draw.method != "B" or "u" not in draw.terms:
         assert list(screened.loc["x", "coef":"pvalue"]) == approx(own, **CLOSE)
 
 

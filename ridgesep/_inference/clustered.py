@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import expit
 
 from .._design.problems.design import Design
+from .._numerics.arrays import null_space
 from .._numerics.objectives.binomial import moments
 from .._numerics.profile.jackknife import Members, sandwich
 from .estimate import Estimate
@@ -19,6 +20,11 @@ def with_design_effects(estimate: Estimate) -> Estimate:
     if study.kind != "survey":
         return estimate
     sample, inverse = mixture.central.objective.sample, estimate.inner_covariance
+    if estimate.cone is not None:
+        # Where the solver stopped along the open directions means nothing, and swamps the others.
+        closed = null_space(estimate.cone.span.T)
+        curvature = mixture.central.objective.at(mixture.central.maximum.beta).curvature[0]
+        inverse = closed @ np.linalg.solve(closed.T @ curvature @ closed, closed.T)
     eta = sample.predictor(mixture.central.maximum.beta)[0]
     clustered = study.groups is not None
     found = sandwich(
@@ -37,7 +43,8 @@ def with_design_effects(estimate: Estimate) -> Estimate:
     lone, absent = found.unidentified(mixture.basis), estimate.open(np.eye(len(inverse)))
     notes += [Note("one cluster", np.flatnonzero(lone))] * bool(lone.any())
     notes += [Note("no design effect", np.flatnonzero(absent))] * bool(absent.any())
-    df = np.where(lone | absent, np.inf, found.stretch(mixture.basis)[:, 0, 1])
+    with np.errstate(all="ignore"):
+        df = np.where(lone | absent, np.inf, found.stretch(mixture.basis)[:, 0, 1])
     if few := [
         j
         for j in np.flatnonzero(df < min(found.df / 2, _FEW_CLUSTERS - 1))

@@ -30,6 +30,10 @@ def upgrade(state: State, point: str = "mode") -> State:
     data["study"] = data.pop("survey", None) or {}
     if data["coder"]:
         data["coder"].setdefault("witnessed", {})
+    if (
+        point != "mode"
+    ):  # The limits saved beside a posterior were the mode's, and were never shown.
+        state["numbers"] = [n for n in state.get("numbers", []) if n[0].startswith("posterior")]
     if "fit" in state:
         fit = state["fit"] = _LATER | state["fit"]
         fit["method"] = _method(fit, np.array(data["names"])) | {"point": point}

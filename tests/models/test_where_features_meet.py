@@ -7,7 +7,15 @@ from cases import FULL, fit, imputed, numbers, table
 from pytest import approx
 from scipy.special import expit
 
-from ridgesep import DataWarning, datasets, firth_logit, pool, ridge_logit
+from ridgesep import (
+    DataWarning,
+    SeparationWarning,
+    datasets,
+    firth_logit,
+    pool,
+    ridge_logit,
+    screen,
+)
 
 TRIAL = datasets.indomethacin()
 
@@ -162,3 +170,32 @@ def test_the_warning_at_the_grid_s_top_has_a_wider_one_to_paste(data):
     model = ridge_logit("HG ~ PI", data.assign(PI=data.index % 7))
     with pytest.warns(match=r"upper edge.*grid=np.geomspace\(2, 2e\+04, 100\)"):
         model.fit("D")
+
+
+@pytest.mark.parametrize("centre", ["EH.mean().round()", "EH.median().astype(int)"])
+def test_a_summary_that_is_rounded_is_frozen_too(data, centre):
+    result, plain = fit("FC", f"HG ~ I(EH - {centre})", data), fit("FC", "HG ~ EH", data)
+    assert list(result.predict(data[:3] * 2)) == approx(list(plain.predict(data[:3] * 2)))
+
+
+def test_a_clustered_screen_s_p_value_is_that_of_its_measure(data):
+    options = {"groups": np.arange(79) % 12}
+    found = screen("HG ~ EH", data, ["NV"], measure="rd", **options).iloc[0]
+    alone = fit("FC", "HG ~ EH + NV", data, **options).effects("NV", measure="rd").iloc[1]
+    assert [found.estimate_lower, found.pvalue] == approx([alone.lower, alone.pvalue])
+
+
+def test_a_matched_screen_with_a_matching_variable_s_interaction(data):
+    data = data.assign(s=data.index % 10, age=data.index % 10 + 40, e=data.NV == 1)
+    found = screen("HG ~ EH + EH:age", data, ["e"], matched="s").loc["e", "coef":"pvalue"]
+    assert list(found) == approx(numbers(fit("FC", "HG ~ e + EH + EH:age", data, matched="s"))[0])
+
+
+def test_separation_elsewhere_leaves_a_clustered_interval_as_without_those_rows(data):
+    options = {"groups": np.arange(79) % 12}
+    with pytest.warns(SeparationWarning):
+        full = fit({"lam": 0}, "HG ~ NV * I(PI + 900) + EH", data, **options)
+    rest = fit({"lam": 0}, "HG ~ PI + EH", data, subset=data.NV == 0, **options)
+    assert list(full.conf_int(cols="EH").iloc[0]) == approx(
+        list(rest.conf_int().loc["EH"]), rel=1e-5
+    )

@@ -51,7 +51,9 @@ _RANDOM_EFFECT = (
     "allow for clusters, or matched='g' for matched sets. For 'a or b' write I(a | b)."
 )
 _MASK = "_ridgesep_name_"
-_SUMMARY = re.compile(r"\b(nan)?(mean|average|median|std|var|min|max|sum|quantile|percentile)$")
+_SUMMARY = re.compile(
+    r"\b(nan)?(mean|average|median|std|var|min|max|sum|quantile|percentile)($|\()"
+)
 _BOUNDS = ("lower_bound", "upper_bound")
 _QUOTED = re.compile(r"""("(?:\\.|[^"\\])*"|'(?:\\.|[^'\\])*'|`[^`]*`)""")
 _NAME = re.compile(r"(?<![\w.])(?:\w|[^\0-\x7f\s])+")

@@ -252,7 +252,9 @@ def looks_matched(labels: Array, events: Array, trials: Array, adjusted: bool) -
     """
     cases, size = np.bincount(labels, events), np.bincount(labels, trials)
     mixed = (cases > 0) & (cases < size)
-    fixed = np.mean(mixed & (cases == np.median(cases))) >= 0.9
+    alike = mixed & (cases == np.median(cases))
+    # Among a few groups, equal numbers of cases alone may be chance.
+    fixed = np.mean(alike & ((size == np.median(size)) | (len(size) >= 20))) > 0.9
     return len(size) >= 8 and bool(
         fixed or (adjusted and mixed.all() and size.mean() * 3 <= min(len(size), 18))
     )

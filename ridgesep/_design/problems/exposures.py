@@ -296,14 +296,10 @@ def _after_factors(data: Data) -> int:
     """Where patsy puts a further factor: after the intercept and the factors that stand alone."""
     assert data.coder is not None
     info = data.coder.info
-    # Matched sets have no intercept, though patsy counts one.
-    return (
-        len(data.names)
-        - len(info.column_names)
-        + max(
-            columns.stop
-            for term, columns in info.term_slices.items()
-            if len(term.factors) < 2
-            and all(info.factor_infos[factor].type == "categorical" for factor in term.factors)
-        )
+    stop = max(
+        columns.stop
+        for term, columns in info.term_slices.items()
+        if len(term.factors) < 2
+        and all(info.factor_infos[factor].type == "categorical" for factor in term.factors)
     )
+    return sum(j < stop for j in data.coder.kept)

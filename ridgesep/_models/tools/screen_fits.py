@@ -148,7 +148,10 @@ def _fit_alone(model: Exposure, answer: Answer, asked: Asked, settled: Settled |
         for k, row in enumerate(numbers):
             at, per = ([k + 1], None) if model.levels else (None, 1)
             which = model.name, asked.measure, at, None, per, None, None
-            frame = effects(_LimitsOnly([fit]), *which, asked.alpha)
+            plain = fit.mixture.effects.plain and not fit.method.is_credible
+            frame = effects(_LimitsOnly([fit]) if plain else profiler, *which, asked.alpha)
+            if not plain:  # Each measure then has a p-value of its own, to agree with its interval.
+                row[3] = frame["pvalue"].iloc[0]
             row[4:] = frame[["estimate", "lower", "upper"]].to_numpy()[0]
             lone[k] |= frame.attrs["lone"][0]
             for note in pull_notes([fit], *which):
