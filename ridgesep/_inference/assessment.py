@@ -8,6 +8,7 @@ from scipy.special import expit
 
 from .._design.inputs.data import Data
 from .._design.problems.design import make_design
+from .._numerics import progress
 from .._numerics.arrays import Array
 from .estimate import Estimate
 from .performance import Unseen, accuracy, concordant, measures
@@ -67,23 +68,28 @@ def _apparent(estimate: Estimate, cells: Cells) -> Array:
 def internal(estimate: Estimate, cells: Cells, plan: Plan, refits: list[Refit]) -> Assessment:
     data, apparent, y = estimate.design.data, _apparent(estimate, cells), cells.outcome
     each, unpaired, (total, seen) = [], 0, np.zeros((2, len(y)))
-    for eta, (training, held) in _predicted(data, cells, plan, refits):
-        total += (held * expit(eta)).sum(axis=0)
-        seen += held.sum(axis=0)
-        if plan.kind == "bootstrap":
-            own = measures(eta, y, training * cells.sampling)
-            original = measures(eta, y, np.tile(cells.weight, (len(eta), 1)))
-            with np.errstate(invalid="ignore"):
-                corrected = apparent - (own - original)
-            each.append(np.where(np.isfinite(corrected), corrected, np.nan))
-            continue
-        weight = held * cells.sampling
-        right, pairs = concordant(eta, y, weight)
-        unpaired += int((pairs == 0).sum())
-        if pairs.any():
-            fold, cell = np.nonzero(held)
-            pooled = accuracy(eta[None, fold, cell], y[cell], weight[None, fold, cell])
-            each.append(np.append(right.sum() / pairs.sum(), pooled)[None])
+    progress.begin("Judging the refits", plan.refits)
+    remaining = iter(refits)
+    for whole in plan.rounds():
+        right, pairs, unseen = 0.0, 0.0, []
+        for eta, (training, held) in _predicted(data, cells, whole, remaining):
+            total += (held * expit(eta)).sum(axis=0)
+            seen += held.sum(axis=0)
+            if plan.kind == "bootstrap":
+                own = measures(eta, y, training * cells.sampling)
+                original = measures(eta, y, np.tile(cells.weight, (len(eta), 1)))
+                with np.errstate(invalid="ignore"):
+                    corrected = apparent - (own - original)
+                each.append(np.where(np.isfinite(corrected), corrected, np.nan))
+                continue
+            weight, (fold, cell) = held * cells.sampling, np.nonzero(held)
+            ordered, possible = concordant(eta, y, weight)
+            unpaired += int((possible == 0).sum())
+            right, pairs = right + ordered.sum(), pairs + possible.sum()
+            unseen.append((eta[fold, cell], y[cell], weight[fold, cell]))
+        if pairs:
+            eta, outcome, weight = map(np.concatenate, zip(*unseen, strict=True))
+            each.append(np.append(right / pairs, accuracy(eta[None], outcome, weight[None]))[None])
     if not each:
         reason = next((r.failure for r in refits if r.failure), "No fold had both outcomes.")
         raise ValueError(f"No refit could be fitted and judged. {reason}")
@@ -96,11 +102,11 @@ def internal(estimate: Estimate, cells: Cells, plan: Plan, refits: list[Refit]) 
 
 
 def _predicted(
-    data: Data, cells: Cells, plan: Plan, refits: list[Refit]
+    data: Data, cells: Cells, whole: Round, remaining: Iterator[Refit]
 ) -> Iterator[tuple[Array, Round]]:
-    """Each round's linear predictors and counts, without the refits that failed."""
-    remaining = iter(refits)
-    for training, held in plan.rounds():
+    """A round's linear predictors and counts, in parts, without the refits that failed."""
+    for training, held in whole.parts():
+        progress.advance(len(held))
         params = np.array([next(remaining).params for _ in held])
         if (sound := ~np.isnan(params[:, 0])).any():
             yield predictors(params[sound], data, cells.first), Round(training[sound], held[sound])

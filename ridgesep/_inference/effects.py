@@ -4,7 +4,7 @@ The odds ratio is conditional, and so a linear contrast. The others average prob
 population, and go to the profile search as curved quantities.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -14,13 +14,15 @@ import pandas as pd
 from scipy.special import expit
 
 from .._design.variables.subjects import Subjects
-from .._messages import check_alpha, check_choice, listing
+from .._messages import check_alpha, check_choice, counted, listing
 from .._numerics.arrays import Array, distinct_rows
 from .._numerics.solver.surfaces import LogRatio
+from .._numerics.stages import stage
 from .estimate import Estimate
 from .memory import digest
 from .profiler import Profiler
 from .settings import By, Populations, Shift, Subgroup, read_request
+from .workload import forewarned
 
 MEASURES = ("or", "rr", "rd")
 # The numbers that the populations of one search may hold.
@@ -91,18 +93,13 @@ def _answer(
     alpha: float,
 ) -> pd.DataFrame:
     check_alpha(alpha)
-    lines = [
-        _Line(subgroup, value, reference, populations.label(subgroup, value))
-        for subgroup in populations.subgroups()
-        for value in values
-    ]
-    numbers = np.full((len(lines), 5), np.nan)
-    same = [measure != "risk" and _is_reference(populations, line) for line in lines]
-    numbers[same, 0] = 0.0 if measure == "rd" else 1.0
-    if wanted := [line for line, skip in zip(lines, same, strict=True) if not skip]:
-        compute = _odds_ratios if measure == "or" else _averages
-        with profiler.watch(), np.errstate(over="ignore"):
-            numbers[~np.array(same)] = compute(profiler, populations, measure, wanted, alpha)
+    with profiler.watch(), np.errstate(over="ignore"):
+        lines = [
+            _Line(subgroup, value, reference, populations.label(subgroup, value))
+            for subgroup in populations.subgroups(len(values))
+            for value in values
+        ]
+        numbers = _numbers(profiler, populations, measure, lines, alpha)
     rows = [
         [
             *line.subgroup.key,
@@ -124,43 +121,70 @@ def subgroup_names(frame: pd.DataFrame) -> list[str]:
     return [name[3:] if name.removeprefix("by_") in _COLUMNS else name for name in columns]
 
 
-def _differences(populations: Populations, line: _Line) -> list[tuple[Array, Array]]:
-    """In each data set, the members' design at the reference and its change. The offset is last."""
-    high, low = (
-        [
-            np.column_stack([s.exog, s.offset])
-            for s in populations.under(line.subgroup, value, False)
-        ]
-        for value in (line.value, line.reference)
-    )
-    return [(base, moved - base) for moved, base in zip(high, low, strict=True)]
-
-
-def _is_reference(populations: Populations, line: _Line) -> bool:
-    return not any(change.any() for _, change in _differences(populations, line))
-
-
-def _odds_ratios(
-    profiler: Profiler, populations: Populations, _: str, lines: list[_Line], alpha: float
+def _numbers(
+    profiler: Profiler, populations: Populations, measure: str, lines: list[_Line], alpha: float
 ) -> Array:
-    rows = np.array([_common_change(populations, line) for line in lines])
-    contrasts, shift = rows[..., :-1], rows[:, 0, -1]
+    """Each line's estimate, limits and p-value, and whether one cluster alone identifies it."""
+    numbers, same, changes = np.full((len(lines), 5), np.nan), np.zeros(len(lines), bool), []
+    if measure != "risk":
+        with stage("Comparisons", len(lines)) as finished:
+            for k, each in enumerate(_differences(populations, lines)):
+                same[k] = not any(change.any() for _, change in each)
+                if measure == "or" and not same[k]:
+                    changes.append(_common_change(populations, lines[k], each))
+                finished(1)
+    numbers[same, 0] = 0.0 if measure == "rd" else 1.0
+    if not (wanted := [line for line, skip in zip(lines, same, strict=True) if not skip]):
+        return numbers
+    # Equal odds ratios, as in the subgroups of a model without the interaction, are searched once.
+    count = len(set(map(digest, changes))) if changes else len(wanted)
+    with forewarned(
+        profiler.seconds(count, measure, alpha),
+        f"This needs a search for {counted(count, 'interval')}",
+        "Give fewer values in at= or by=.",
+    ):
+        if measure == "or":
+            numbers[~same] = _odds_ratios(profiler, np.array(changes), wanted, alpha)
+        else:
+            with stage("Risks", len(wanted)) as finished:
+                numbers[~same] = _averages(profiler, populations, measure, wanted, alpha, finished)
+    return numbers
+
+
+_Differences = list[tuple[Array, Array]]
+
+
+def _differences(populations: Populations, lines: list[_Line]) -> Iterator[_Differences]:
+    """By line and data set, the members' design at the reference and its change, offset last."""
+
+    @lru_cache(maxsize=2, typed=True)
+    def rows(subgroup: Subgroup, value: Any) -> list[Array]:
+        each = populations.under(subgroup, value, False)
+        return [np.column_stack([s.exog, s.offset]) for s in each]
+
+    for line in lines:
+        high, low = rows(line.subgroup, line.value), rows(line.subgroup, line.reference)
+        yield [(base, moved - base) for moved, base in zip(high, low, strict=True)]
+
+
+def _odds_ratios(profiler: Profiler, changes: Array, lines: list[_Line], alpha: float) -> Array:
+    contrasts, shift = changes[..., :-1], changes[:, 0, -1]
     if (contrasts == contrasts[:, :1]).all():
         contrasts = contrasts[:, 0]
     numbers = profiler.table(contrasts, [line.label for line in lines], alpha, -shift)
     return np.column_stack([np.exp(numbers[:, :3]), numbers[:, 3], profiler.lone(contrasts)])
 
 
-def _common_change(populations: Populations, line: _Line) -> list[Array]:
+def _common_change(populations: Populations, line: _Line, each: _Differences) -> Array:
     """The change in each data set's design, which must be the same for all of its members."""
     found = []
-    for base, change in _differences(populations, line):
+    for base, change in each:
         size = np.abs(base).max(axis=0)
         if (np.ptp(change, axis=0) > 1e-9 * np.abs(change).max(axis=0) + 1e-14 * size).any():
             raise ValueError(_modified(populations, line))
         # Subtraction leaves noise in the last digits, and the same contrast should be known again.
-        found.append(np.array([float(f"{value:.12g}") for value in change.mean(axis=0)]))
-    return found
+        found.append([float(f"{value:.12g}") for value in change.mean(axis=0).tolist()])
+    return np.array(found)
 
 
 def _modified(populations: Populations, line: _Line) -> str:
@@ -184,7 +208,12 @@ def _modified(populations: Populations, line: _Line) -> str:
 
 
 def _averages(
-    profiler: Profiler, populations: Populations, measure: str, lines: list[_Line], alpha: float
+    profiler: Profiler,
+    populations: Populations,
+    measure: str,
+    lines: list[_Line],
+    alpha: float,
+    finished: Callable[[int], None],
 ) -> Array:
     """The lines are searched in runs, since each holds its population."""
 
@@ -200,6 +229,7 @@ def _averages(
         size += sum(function.x.size + 2 * len(function.x) for function in run[-1].functions)
         if size > _MOST_HELD or line is lines[-1]:
             found.append(_searched(profiler, measure, run, alpha))
+            finished(len(run))
             run, size = [], 0
     return np.vstack(found)
 

@@ -124,6 +124,11 @@ class _Members:
         for name, value, _ in (part for part in row.subgroup if part.fixed):
             low = low.setting(variables.require(name, "by="), value)
         variable = variables.require(row.variable, "variables=")
+        if variable.alone and not isinstance(row.level, Shift):  # It is the same for everyone.
+            one = low.take(np.zeros(1, dtype=int))
+            return (one.setting(variable, row.level).exog - one.setting(variable, reference).exog)[
+                0
+            ]
         if isinstance(row.level, Shift):
             high = low.setting(variable, low.values(variable).to_numpy(float) + row.level.amount)
         else:

@@ -24,22 +24,19 @@ def hypotheses(design: Design, variable: Variable) -> dict[str, Array]:
     x = subjects.values(variable).to_numpy(float) if variable.kind == "number" else None
     low, high = variable.examples[:2] if x is None else (int(x.argmin()), int(x.argmax()))
 
-    def at(some: Subjects, which: Variable, row: int) -> Subjects:
-        return some.at_examples(which, np.full(len(some.index), row))
-
     def rise(some: Subjects, to: Subjects) -> Array:
-        return (to.exog - at(some, variable, low).exog)[:, variable.columns]
+        return (to.exog - some.at_example(variable, low).exog)[:, variable.columns]
 
     found = {"": rise(subjects, subjects)}
     if variable.modifiers:
         alike = subjects
         for name in variable.modifiers:
-            alike = at(alike, design.variables.require(name, ""), 0)
+            alike = alike.at_example(design.variables.require(name, ""), 0)
         found["interaction"] = found[""] - rise(alike, alike)
     if x is not None and not variable.linear:
         share = (x - x[low]) / (x[high] - x[low])
         found["nonlinear"] = found[""] - share[:, None] * rise(
-            subjects, at(subjects, variable, high)
+            subjects, subjects.at_example(variable, high)
         )
 
     # In units of each column's greatest change, rounding error is told from a real difference.

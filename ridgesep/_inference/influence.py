@@ -15,23 +15,25 @@ import pandas as pd
 from .._design.inputs.data import Data
 from .._design.problems.design import Design, make_design
 from .._design.problems.shrinkage import Penalty
-from .._numerics import progress
+from .._messages import counted
 from .._numerics.arrays import Array, blocks, diagonal, null_space
 from .._numerics.objectives.firth import Firth
 from .._numerics.objectives.kinds import likelihood_of
 from .._numerics.objectives.objective import Objective, Penalized
 from .._numerics.objectives.penalties import Ridge
-from .._numerics.profile import search
+from .._numerics.profile import cost, search
 from .._numerics.profile.batch import Batch
 from .._numerics.profile.mixture import Mixture
 from .._numerics.rows.lost import find_lost
 from .._numerics.rows.sample import Counts
 from .._numerics.solver.fits import Fits
 from .._numerics.solver.newton import Maximum, maximize
+from .._numerics.stages import stage
 from .._quiet import quiet
 from .estimate import Estimate
 from .fitting import apply, ridge_estimate
 from .profiler import Profiler
+from .workload import forewarn
 
 # The Gauss rule that stands for B's values of λ, and the counts that one batch may hold.
 _NODES, _MOST_COUNTS = 12, 2**19
@@ -82,18 +84,22 @@ def leave_one_out(estimates: Sequence[Estimate], j: int, alpha: float) -> tuple[
             np.minimum.at(keys, units.of_row, 2 * design.group)
     _, distinct, back = np.unique(keys, return_index=True, return_inverse=True)
     table, size = np.full((len(distinct), 4), np.nan), len(design.problem.sample.x)
-    progress.begin("Leaving out", len(distinct))
-    for run in blocks(
-        len(distinct), size * (1 if first.mixture.draws is None else _NODES), _MOST_COUNTS
-    ):
-        with progress.listening(None), quiet(), np.errstate(all="ignore"):
-            if simple and _can_batch(first):
-                table[run] = _together(first, _counts(design, units, distinct[run]), j, alpha)
-        for k in range(run.start, run.stop):
-            if np.isnan(table[k]).any():
-                with progress.listening(None), quiet():
+    together = simple and _can_batch(first)
+    forewarn(
+        len(distinct) * cost.omission([e.mixture for e in estimates], together),
+        f"leave_one_out must refit the model {counted(len(distinct), 'time')}",
+        f"To check a few {units.noun}s, fit the model without them.",
+    )
+    size *= 1 if first.mixture.draws is None else _NODES
+    with stage("Leaving out", len(distinct)) as finished, quiet():
+        for run in blocks(len(distinct), size, _MOST_COUNTS):
+            if together:
+                with np.errstate(all="ignore"):
+                    table[run] = _together(first, _counts(design, units, distinct[run]), j, alpha)
+            for k in range(run.start, run.stop):
+                if np.isnan(table[k]).any():
                     table[k] = _singly(estimates, each, distinct[k], j, alpha)
-            progress.advance(1)
+                finished(1)
     return units, table[back]
 
 
@@ -179,25 +185,21 @@ def _together(estimate: Estimate, counts: Counts, j: int, alpha: float) -> Array
 def _singly(
     estimates: Sequence[Estimate], each: list[Units], k: int, j: int, alpha: float
 ) -> Array:
-    name = estimates[0].design.data.names[j]
-    try:
-        fits = [
-            _without(estimate, units, k, j) for estimate, units in zip(estimates, each, strict=True)
-        ]
-        if len({fit.design.data.names for fit in fits}) > 1 or (
-            len(fits) > 1 and any(f.cone for f in fits)
-        ):
+    name, fits = estimates[0].design.data.names[j], []
+    for estimate, units in zip(estimates, each, strict=True):
+        if (fit := _without(estimate, units, k, j)) is None:
             return np.full(4, np.nan)
-        names = fits[0].design.data.names
-        return Profiler(fits).table(
-            np.eye(len(names))[[names.index(name)]], [name], alpha, np.zeros(1)
-        )[0]
-    except ValueError:
+        fits.append(fit)
+    names = fits[0].design.data.names
+    differ = any(fit.design.data.names != names for fit in fits)
+    if name not in names or differ or (len(fits) > 1 and any(fit.cone for fit in fits)):
         return np.full(4, np.nan)
+    contrast = np.eye(1, len(names), names.index(name))
+    return Profiler(fits).table(contrast, [name], alpha, np.zeros(1))[0]
 
 
-def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate:
-    """A ``ValueError`` says that the other units cannot estimate coefficient ``j``."""
+def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate | None:
+    """None if the other units cannot estimate coefficient ``j``."""
     design, tuning = estimate.design, estimate.tuning
     data, problem = design.data, design.problem
     events, trials = data.events * data.weights, data.trials * data.weights
@@ -210,7 +212,7 @@ def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate:
     null = null_space(x)
     lost = np.linalg.norm(problem.basis[j] @ null) > 1e-7 * np.linalg.norm(problem.basis[j])
     if (lost and j not in problem.redundant()) or not 0 < data.total_events < data.subjects:
-        raise ValueError
+        return None
     # Another column that only this unit informed goes too, unless a penalty holds it.
     held = (
         tuning.penalty.penalized & (tuning.lam > 0) if tuning else np.zeros(len(data.names), bool)
@@ -224,15 +226,23 @@ def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate:
         involved = np.flatnonzero(free)[np.linalg.norm(null, axis=1) > 1e-6]
         kept[max(involved, key=lambda column: (column != problem.intercept, column))] = False
     names = tuple(compress(data.names, kept))
-    less = make_design(
-        replace(
-            data, exog=data.exog[:, kept], names=names, terms={n: [c] for c, n in enumerate(names)}
+    terms = {name: [column] for column, name in enumerate(names)}
+    try:
+        return _refit(
+            estimate, replace(data, exog=data.exog[:, kept], names=names, terms=terms), kept
         )
-    )
+    except (
+        ValueError
+    ):  # What is left is refused as a user's data would be, such as too few clusters.
+        return None
+
+
+def _refit(estimate: Estimate, data: Data, kept: Array) -> Estimate:
+    less, tuning = make_design(data), estimate.tuning
     if tuning is None:
         return apply(estimate.method, less)
     old = tuning.penalty
-    scale = np.diag((diagonal(old.scale) * design.size)[kept] / less.size)
+    scale = np.diag((diagonal(old.scale) * estimate.design.size)[kept] / less.size)
     centre = None if old.centre is None else old.centre[kept]
     penalty = Penalty(less.problem, scale, old.weight[kept], centre, old.family)
     return ridge_estimate(less, estimate.method, replace(tuning, penalty=penalty))

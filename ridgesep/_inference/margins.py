@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,6 +13,7 @@ from .._design.variables.catalog import Variables
 from .._design.variables.description import Variable
 from .._design.variables.subjects import Subjects, quantiles
 from .._messages import check_choice, is_number, listing
+from .._numerics import progress
 from .._numerics.arrays import Array, dot
 from .estimate import Estimate
 
@@ -20,7 +22,7 @@ _STEP = 1e-7
 
 
 class Margin(NamedTuple):
-    """``how`` is "slope", "dummy" or "count". With ``at="all"`` there is a value for each row."""
+    """``how`` is "slope", "dummy" or "count". ``at="all"`` has values by row, and no gradient."""
 
     name: str
     column: int
@@ -51,22 +53,39 @@ class _Setting:
         weight = self.subjects.weight
         return table if self.at in ("overall", "all") else (weight @ table / weight.sum())[None]
 
+    @cached_property
+    def here(self) -> Array:
+        return self.rows(self.subjects)
+
     def slope(self, direction: Array, scale: Array | float) -> tuple[Array, Array]:
-        """The derivative along ``direction`` in each row, and its gradient."""
-        table, beta = self.rows(self.subjects), np.append(self.params, 1.0)
-        risk, rest = expit(table @ beta), expit(-table @ beta)
+        """The derivative along ``direction``, and its gradient. One row may stand for all."""
+        beta = np.append(self.params, 1.0)
+        eta, change = self.here @ beta, direction @ beta
+        risk, rest = expit(eta), expit(-eta)
         first = scale * (rest if self.log_risk else risk * rest)
         second = first * (-risk if self.log_risk else rest - risk)
-        change = direction @ beta
-        return first * change, first[:, None] * direction + (second * change)[:, None] * table
+        return self._mean(first * change, (first, direction), (second * change, self.here))
 
-    def step(self, high: Array, low: Array, share: float) -> tuple[Array, Array]:
-        beta, ends = np.append(self.params, 1.0), []
-        for table in (high, low):
-            eta = table @ beta
-            rate = expit(-eta) if self.log_risk else expit(-eta) * expit(eta)
-            ends.append((log_expit(eta) if self.log_risk else expit(eta), rate[:, None] * table))
-        return share * (ends[0][0] - ends[1][0]), share * (ends[0][1] - ends[1][1])
+    def step(self, low: Array, change: Array, share: float) -> tuple[Array, Array]:
+        """The same for the difference that a ``change`` in the rows makes."""
+        beta = np.append(self.params, 1.0)
+        eta = low @ beta
+        eta = np.array([eta, eta + change @ beta])
+        value = share * (log_expit(eta) if self.log_risk else expit(eta))
+        before, after = share * (expit(-eta) if self.log_risk else expit(-eta) * expit(eta))
+        return self._mean(value[1] - value[0], (after - before, low), (after, change))
+
+    def _mean(self, value: Array, *parts: tuple[Array, Array]) -> tuple[Array, Array]:
+        """Over the subjects. A subject's gradient is the sum of the ``parts``' factors × rows."""
+        if self.at == "all":
+            return value, np.zeros(0)
+        weight = self.subjects.weight
+        share = weight / weight.sum() if self.at == "overall" else np.ones(1)
+        sums = [
+            (share @ factor) * rows[0] if len(rows) == 1 else (share * factor) @ rows
+            for factor, rows in parts
+        ]
+        return share @ value, np.sum(sums, axis=0)[:-1]
 
 
 def marginal_effects(
@@ -101,14 +120,13 @@ def marginal_effects(
     setting = _Setting(subjects, pinned, at, method.startswith("ey"), estimate.params)
 
     found = []
+    progress.begin("Marginal effects", sum(max(len(v.levels) - 1, 1) for v in variables))
     for variable in sorted(variables, key=lambda v: min(v.columns, default=0)):
         how = _treatment(variable, fitted, dummy, count)
         margins = _of_factor if variable.kind == "factor" else _of_number
         for name, j, (value, gradient) in margins(setting, variable, how, method.endswith("ex")):
-            if at != "all":
-                share = subjects.weight / subjects.weight.sum() if at == "overall" else np.ones(1)
-                value, gradient = share @ value, share @ gradient[:, :-1]
             found.append(Margin(name, j, how, value, gradient))
+            progress.advance(1)
     return found
 
 
@@ -126,19 +144,28 @@ def _of_factor(setting: _Setting, variable: Variable, how: str, elastic: bool) -
     subjects = setting.subjects
     names = subjects.data.names
     low = setting.rows(subjects.setting(variable, variable.reference), variable)
+    away = setting.here - low if elastic else low
+    # Unless something modifies a factor, it changes every row alike.
+    alike = variable.alone and not variable.in_offset
+    few = (
+        _Setting(subjects.take(np.zeros(1, int)), {}, "all", False, setting.params)
+        if alike
+        else setting
+    )
+    base = few.rows(few.subjects.setting(variable, variable.reference), variable) if alike else low
     for level in (level for level in variable.levels if level is not variable.reference):
-        high = setting.rows(subjects.setting(variable, level), variable)
+        direction = few.rows(few.subjects.setting(variable, level), variable) - base
         marks = [f"{code}[T.{level}]" for code in variable.codes]
         name = next((mark for mark in marks if mark in names), f"{variable.name}[T.{level}]")
         j = names.index(name) if name in names else variable.columns[0]
         if how == "dummy":
-            yield name, j, setting.step(high, low, 1.0)
+            yield name, j, setting.step(low, direction, 1.0)
             continue
-        direction, scale = high - low, np.ones(1)
+        scale = np.ones(1)
         if elastic:
             # How far each row lies from the reference towards this level: its indicator.
             length = dot(direction, direction)
-            scale = dot(direction, setting.rows(subjects) - low) / np.where(length, length, 1.0)
+            scale = dot(direction, away) / np.where(length, length, 1.0)
         yield name, j, setting.slope(direction, scale)
 
 
@@ -154,18 +181,21 @@ def _of_number(setting: _Setting, variable: Variable, how: str, elastic: bool) -
     )
     if direction is not None:
         scale = setting.point(values[:, None])[:, 0] if elastic else 1.0
-        yield name, j, setting.slope(setting.point(direction), scale)
+        yield (
+            name,
+            j,
+            setting.slope(setting.point(direction) if len(direction) > 1 else direction, scale),
+        )
         return
     ends = (values + 1, values - 1) if how == "count" else variable.levels[::-1]
     high, low = (setting.rows(subjects.setting(variable, end), variable) for end in ends)
-    yield name, j, setting.step(high, low, 0.5 if how == "count" else 1.0)
+    yield name, j, setting.step(low, high - low, 0.5 if how == "count" else 1.0)
 
 
 def _direction(subjects: Subjects, variable: Variable, values: Array) -> Array:
-    """The derivative of each row of the design and of the offset."""
-    here = np.column_stack([subjects.exog, subjects.offset])
+    """The derivative of each row of the design and of the offset; one row if all are alike."""
     if variable.plain and variable.alone and not variable.in_offset:
-        return np.broadcast_to(np.eye(here.shape[1])[variable.columns[0]], here.shape)
+        return np.eye(1, subjects.exog.shape[1] + 1, variable.columns[0])
     fitted = Subjects.fitted(subjects.data).values(variable).to_numpy(float)
     low, high = fitted.min(), fitted.max()
     step = np.full(len(values), _STEP * (high - low))

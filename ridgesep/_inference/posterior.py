@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
-from .._messages import listing
+from .._messages import counted, listing
 from .._numerics.arrays import Array
-from .._numerics.profile import search
+from .._numerics.profile import cost, search
 from .estimate import Estimate
 from .memory import digest
+from .workload import forewarn
 
 _REMEDY = "Fit ridge_logit with log_f=2, prior_or= or lam=."
 UNTRUSTED = (
@@ -62,6 +63,12 @@ def quantile_table(
 ) -> Array:
     """Seven quantiles by data set and quantity. All are NaN where one is not to be trusted."""
     names, tables = names or list(map(digest, contrasts)), []
+    if count := len({name for name in names if name not in estimates[0].mixture.known}):
+        forewarn(
+            cost.intervals([e.mixture for e in estimates], count, contrasts.dtype == object),
+            f"This needs the posterior of {counted(count, 'value')}",
+            "Ask for fewer terms or rows. Without estimate=, fitted values need no search.",
+        )
     for k, estimate in enumerate(estimates):
         known, own = estimate.mixture.known, contrasts
         if contrasts.dtype == object or contrasts.ndim == 3:

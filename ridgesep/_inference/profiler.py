@@ -17,11 +17,11 @@ from .._numerics.arrays import Array, dot
 from .._numerics.profile import cost, search
 from .._numerics.profile.mixture import Mixture
 from .._numerics.profile.mode import modes
-from .._tuning.options import announce
-from .._warnings import ConvergenceWarning, DataWarning, RidgesepWarning, TuningWarning, warn
+from .._warnings import ConvergenceWarning, DataWarning, RidgesepWarning, warn
 from . import posterior
 from .estimate import Estimate
 from .memory import Key, Memory, digest, keys
+from .workload import forewarn
 
 # A risk within exp(-25) of 0 or 1 is on that bound.
 _AT_THE_BOUND = 25.0
@@ -60,6 +60,24 @@ class Profiler:
     @property
     def by_mode(self) -> bool:
         return self._first.tuning is not None and self._first.tuning.estimate == "mode"
+
+    def seconds(self, count: int, measure: str, alpha: float) -> float:
+        """For so many intervals, less as many as are known of that measure."""
+        prefix = "" if measure == "or" else measure
+        known = sum(
+            key[:2] == ("upper", alpha) and key[2].rpartition(" ")[0] == prefix
+            for key in self.memory.known
+        )
+        return cost.intervals(self.mixtures, max(count - known, 0), measure != "or")
+
+    def forewarn_of_tests(self, count: int) -> None:
+        """Of so many, less as many as are known. Each costs about half a limit."""
+        left = count - sum(key[:2] in (("tail", 0), ("test", 0)) for key in self.memory.known)
+        forewarn(
+            cost.limits(self.mixtures, left) / 2,
+            "This needs a refit for each test",
+            "lr_test('x') tests only the terms that you name.",
+        )
 
     def absent(self, contrasts: Array) -> Array:
         return self._first.open(contrasts)
@@ -353,10 +371,9 @@ def _combine(statistics: Array, df: int) -> float:
 def announce_limits(mixtures: Sequence[Mixture], count: int) -> None:
     # For a single interval there is no cheaper call to name.
     if count > 2:
-        announce(
+        forewarn(
             cost.limits(mixtures, count),
             f"This needs a search for each of {counted(count, 'confidence limit')}",
             "contrast('x') and conf_int(cols=...) search only for the terms that you name, and "
             'get_prediction(method="wald") needs no search.',
-            TuningWarning,
         )

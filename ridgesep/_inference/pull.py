@@ -37,7 +37,7 @@ def pull_notes(
         populations, values, reference = read_request(
             designs, name, measure, at, ref, per, by, data
         )
-        subgroups = populations.subgroups()
+        subgroups = populations.subgroups(len(values))
 
     def risks(subgroup: Subgroup, value: Any) -> Array:
         each = zip(populations.under(subgroup, value, True), both, strict=True)

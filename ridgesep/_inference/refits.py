@@ -11,6 +11,7 @@ from .._design.inputs.newdata import read_validation
 from .._design.problems.design import Design, make_design
 from .._numerics.arrays import Array
 from .._numerics.objectives.penalties import Ridge
+from .._numerics.profile import cost
 from .._numerics.solver.newton import maximize
 from .._tuning import holdout
 from .._tuning.mse import make_target
@@ -194,6 +195,30 @@ class _Rescaled(Ridge):
         return value, slope * ratio, precision * ratio**2
 
 
+def seconds(estimate: Estimate) -> float:
+    """About what one refit takes."""
+    objective, tuning = estimate.mixture.central.objective, estimate.tuning
+    total = cost.single_fit(objective)
+    if _is_simple(estimate):
+        return total
+    if estimate.method.is_credible:
+        total += cost.intervals([estimate.mixture], len(estimate.params))
+    elif tuning and tuning.draws is not None:
+        total += cost.bootstrap(estimate.design.problem.firth_objective, len(tuning.draws))
+    elif tuning and not estimate.method.is_fixed:
+        total += cost.series(objective)
+    return total + cost.preparation(objective)
+
+
+def _is_simple(estimate: Estimate) -> bool:
+    """Whether the method is the mode under a fixed penalty on every slope."""
+    design, method, tuning = estimate.design, estimate.method, estimate.tuning
+    if not (tuning and tuning.lam and method.is_fixed and not method.is_credible):
+        return False
+    slopes = np.arange(len(design.problem.names)) != design.problem.intercept
+    return design.data.study.weights is None and bool(tuning.penalty.penalized[slopes].all())
+
+
 def all_at_once(estimate: Estimate, cells: Cells, training: Array) -> Array:
     """The coefficients for each row of ``training``, where a fixed penalty makes that simple.
 
@@ -203,12 +228,10 @@ def all_at_once(estimate: Estimate, cells: Cells, training: Array) -> Array:
     design, method, tuning = estimate.design, estimate.method, estimate.tuning
     problem = design.problem
     params = np.full((len(training), len(problem.names)), np.nan)
-    if not (tuning and tuning.lam and method.is_fixed and not method.is_credible):
-        return params
-    slopes = np.arange(len(problem.names)) != problem.intercept
-    if design.data.study.weights is not None or not tuning.penalty.penalized[slopes].all():
+    if tuning is None or not _is_simple(estimate):
         return params
 
+    slopes = np.arange(len(problem.names)) != problem.intercept
     x, n = problem.sample.x[cells.pattern], training.sum(axis=1)[:, None]
     share, squares = training / n, x * x
     mean, square = share @ x, share @ squares

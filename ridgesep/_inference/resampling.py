@@ -19,6 +19,8 @@ from .._tuning.holdout import deal
 from .._tuning.prediction import MOST_FOLDS
 
 _MOST_REFITS = 100_000
+# The counts of a round's refits, which are held together, and of those that are worked on at once.
+_MOST_COUNTS, _AT_ONCE = 10**8, 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +94,10 @@ class Round(NamedTuple):
     training: Array
     held: Array
 
+    def parts(self) -> Iterator["Round"]:
+        for run in blocks(len(self.held), self.held.shape[1], _AT_ONCE):
+            yield Round(self.training[run], self.held[run])
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -110,6 +116,7 @@ class Plan:
 def random_folds(cells: Cells, folds: int, repeats: int, seed: int) -> Plan:
     folds = check_integer("folds", folds, 2, MOST_FOLDS)
     repeats = check_integer("repeats", repeats, 1, _MOST_REFITS // folds)
+    _check_size(cells, folds)
     cluster, (count, noun) = cells.cluster, cells.rarer
     if cluster is None:
         number = _whole(cells)
@@ -143,6 +150,15 @@ def _deal_clusters(events: Array, folds: int, generator: np.random.Generator) ->
     return fold
 
 
+def _check_size(cells: Cells, folds: int) -> None:
+    if folds > (most := max(_MOST_COUNTS // len(cells.number), 10)):
+        raise ValueError(
+            f"{folds:,} folds of {len(cells.number):,} different subjects would take "
+            f"{16 * folds * len(cells.number) / 2**30:.1f} GiB. Give folds= at most {most:,} folds "
+            "or labels."
+        )
+
+
 def _require_enough(count: float, what: str, folds: int) -> None:
     if count < folds:
         remedy = f"Use folds={count:.0f}." if count >= 2 else "Nothing can be validated on that."
@@ -169,6 +185,7 @@ def given_folds(cells: Cells, names: pd.Index) -> Plan:
             f"folds= has {counted(len(names), 'label')} in the rows used. Give from 2 to "
             f"{MOST_FOLDS:,}, or a number of folds."
         )
+    _check_size(cells, len(names))
     if cells.cluster is not None:
         pairs = len(_distinct([cells.cluster, cells.label])[0])
         if pairs > cells.cluster.max() + 1:

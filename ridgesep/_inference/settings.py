@@ -1,6 +1,7 @@
 """Reads what ``risks`` and ``effects`` are asked: in which subgroups, and at which values."""
 
 import itertools
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -13,10 +14,13 @@ from .._design.problems.design import Design
 from .._design.variables.description import Variable
 from .._design.variables.subjects import Subjects, quantiles
 from .._messages import counted, is_number, listing
+from .._numerics import progress
 from .._numerics.arrays import Array, distinct_rows
 from .._warnings import DataWarning, warn
 
 MOST_SUBGROUP_VALUES = 20
+# A row of an answer takes some ten copies of its contrast, and labels worth so many columns.
+_MOST_ENTRIES, _LABELS = 30_000_000, 30
 QUARTILES = np.array([0.25, 0.5, 0.75])
 
 By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None
@@ -34,7 +38,7 @@ class Shift:
 
 @dataclass(frozen=True, eq=False)
 class Subgroup:
-    """``fixed`` are the values that ``by=`` sets, and ``rows`` the members in each data set."""
+    """``fixed`` are the values that ``by=`` sets, and ``rows`` the members' by data set."""
 
     key: tuple[Any, ...]
     fixed: tuple[tuple[str, Any], ...]
@@ -95,23 +99,29 @@ class Populations:
             return list(self.variable.levels) or self.quantiles(QUARTILES)
         return _checked(self.variable, at, "at=")
 
-    def subgroups(self) -> list[Subgroup]:
-        """Those that have subjects; a warning names the others."""
+    def subgroups(self, each: int) -> list[Subgroup]:
+        """Those that have subjects, for ``each`` rows of an answer. A warning names the others."""
         choices, members = [], {}
         for name, values in self.by.items():
             if values is None:
                 members[name] = [self._labels(k, name) for k in range(len(self.designs))]
                 values = self._levels(name, members[name])
             choices.append(values)
+        self._check_size(math.prod(map(len, choices)), each)
         found, empty = [], []
+        shared: dict[tuple[Any, ...], list[Array]] = {}
         for key in itertools.product(*choices):
+            progress.advance()
             pairs = list(zip(self.by, key, strict=True))
             rows = [s.weight > 0 for s in self.subjects]
             for name, value in pairs:
                 for k, labels in enumerate(members.get(name, ())):
                     rows[k] &= (labels == value).to_numpy(dtype=bool)
             if all(own.any() for own in rows):
-                found.append(Subgroup(key, tuple(p for p in pairs if p[0] not in members), rows))
+                fixed = tuple(p for p in pairs if p[0] not in members)
+                own = shared.setdefault(tuple(p for p in pairs if p[0] in members), [])
+                own[:] = own or map(np.flatnonzero, rows)
+                found.append(Subgroup(key, fixed, own))
             else:
                 empty.append(", ".join(f"{n}={value}" for n, value in pairs if n in members))
         if empty:
@@ -122,6 +132,15 @@ class Populations:
                 DataWarning,
             )
         return found
+
+    def _check_size(self, subgroups: int, each: int) -> None:
+        width = len(self.designs) * len(self.designs[0].data.names) + _LABELS
+        if subgroups * each > (most := _MOST_ENTRIES // width):
+            raise ValueError(
+                f"This asks for {subgroups * each:,} rows, {counted(each, 'value')} of "
+                f"{self.variable.name!r} in {counted(subgroups, 'subgroup')}, and the limit for "
+                f"this model is {most:,}. Give fewer values in at= or by=."
+            )
 
     def label(self, subgroup: Subgroup, value: Any) -> str:
         where = "".join(f", {n}={v}" for n, v in zip(self.by, subgroup.key, strict=True))
@@ -153,18 +172,18 @@ class Populations:
         self,
         design: Design,
         subjects: Subjects,
-        rows: Array,
+        members: Array,
         subgroup: Subgroup,
         moved: bool,
         whole: bool,
     ) -> Subjects:
         variables, fixed = design.variables, dict(subgroup.fixed)
-        variable, members = variables.require(self.variable.name, "variable="), np.flatnonzero(rows)
+        variable = variables.require(self.variable.name, "variable=")
         settings = {variables.require(name, "by="): level for name, level in fixed.items()}
         if any(v.in_offset for v in (variable, *settings)) or (
             moved and (whole or not variable.linear)
         ):
-            subjects = subjects if rows.all() else subjects.take(members)
+            subjects = subjects if len(members) == len(subjects.index) else subjects.take(members)
         else:
             # What the formula reads beside the variables that are set, wherever it meets them.
             meeting = {name for v in (variable, *settings) for name in v.modifiers} - {
@@ -175,7 +194,7 @@ class Populations:
             keys = [pd.factorize(subjects.columns[name])[0][members] for name in inputs]
             if whole:
                 own = [j for v in (variable, *settings) for j in v.columns]
-                keys += [np.delete(subjects.exog, own, axis=1)[members], subjects.offset[members]]
+                keys += [np.delete(subjects.exog[members], own, axis=1), subjects.offset[members]]
             first, group = distinct_rows(np.column_stack([np.zeros(len(members)), *keys]))
             weight = np.bincount(group, subjects.weight[members])
             if moved:  # A line may bend just beyond either end.

@@ -21,9 +21,10 @@ def conform(
 ) -> dict[str, pd.Series]:
     """New rows' columns with the fitted types; a level that was not fitted is an error.
 
-    If only some have ``changed``, the others are known to conform.
+    If only some have ``changed``, the others are known to conform, and the caller must ``verify``.
     """
-    _verify(coder)
+    if changed is None:
+        verify(coder)
     columns, unknown = dict(new), set(new if changed is None else changed)
     for name, column in new.items():
         if name not in unknown:
@@ -86,7 +87,7 @@ def witness(coder: Coder) -> None:
             coder.witnessed[code] = _as_patsy_has_it(coder, code, coder.columns).copy()
 
 
-def _verify(coder: Coder) -> None:
+def verify(coder: Coder) -> None:
     """Make sure that no function in the formula has changed since the fit."""
     now = {code: _as_patsy_has_it(coder, code, coder.columns) for code in coder.witnessed}
     changed = [code for code, then in coder.witnessed.items() if not _same(then, now[code], 1e-9)]

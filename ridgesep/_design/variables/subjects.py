@@ -1,7 +1,7 @@
 """A population whose variables can be set, with the design built again through the formula."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -9,9 +9,11 @@ import pandas as pd
 from scipy.special import expit
 
 from ..._messages import counted, listing
+from ..._numerics import progress
 from ..._numerics.arrays import Array
 from ..._warnings import DataWarning, warn
 from ..formulas import transfer
+from ..formulas.coder import Coder
 from ..frames.columns import as_frame, to_numbers
 from ..inputs.data import OFFSET, Data, total_offset
 from ..inputs.newdata import read_population
@@ -23,7 +25,8 @@ class Subjects:
     """Rows of ``data``'s model. ``weight`` says how much each counts in an average.
 
     ``columns`` are those of a formula, and any others by which the rows are to be divided.
-    ``observed`` has them as they were before any variable was set.
+    ``observed`` has them as they were before any variable was set. Populations that derive from
+    one another share ``verified``, so that the formula is checked against the fit only once.
     """
 
     data: Data
@@ -33,6 +36,7 @@ class Subjects:
     columns: Mapping[str, pd.Series]
     index: pd.Index
     observed: Mapping[str, pd.Series]
+    verified: set[Coder] = field(default_factory=set)
 
     @classmethod
     def fitted(cls, data: Data) -> "Subjects":
@@ -60,7 +64,7 @@ class Subjects:
         )
 
     def take(self, rows: Array) -> "Subjects":
-        index = pd.RangeIndex(len(self.exog[rows]))
+        index = pd.RangeIndex(len(self.weight[rows]))
         columns = {name: c.iloc[rows].set_axis(index) for name, c in self.columns.items()}
         return Subjects(
             self.data,
@@ -70,6 +74,7 @@ class Subjects:
             columns,
             index,
             columns,
+            self.verified,
         )
 
     def values(self, variable: Variable) -> pd.Series:
@@ -95,7 +100,7 @@ class Subjects:
         """With a variable at one checked value for everyone, or at an array of numbers."""
         k = None if isinstance(value, np.ndarray) else variable.find(value)
         if k is not None:
-            return self.at_examples(variable, np.full(len(self.index), variable.examples[k]))
+            return self.at_example(variable, variable.examples[k])
         numbers = np.zeros(len(self.index)) + value
         if (
             self.data.coder
@@ -109,16 +114,16 @@ class Subjects:
         own = numbers[:, None] if variable.plain and variable.alone else None
         return self._changed(variable, changed, own)
 
-    def at_examples(self, variable: Variable, rows: Array) -> "Subjects":
-        """With each subject given the variable's value in one of the fitted ``rows``."""
-        coder, own = self.data.coder, None
+    def at_example(self, variable: Variable, row: int) -> "Subjects":
+        """With everyone given the variable's value in a fitted ``row``."""
+        coder, own, rows = self.data.coder, None, np.full(len(self.index), row)
         changed = {
             name: coder.columns[name].iloc[rows].set_axis(self.index)
             for name in (variable.inputs if coder else ())
             if coder
         }
         if variable.alone:
-            own = self.data.exog[:, variable.columns][rows]
+            own = self.data.exog[row, variable.columns]
         return self._changed(variable, changed, own)
 
     def _changed(
@@ -127,8 +132,11 @@ class Subjects:
         """``own`` holds the variable's columns of the design, where they need no formula."""
         columns = {**self.columns, **changed} if self.data.coder else self.columns
         exog = self.exog.copy()
+        progress.advance()
         try:
-            exog[:, variable.columns] = self._rebuilt(variable, columns) if own is None else own
+            exog[:, _as_run(variable.columns)] = (
+                self._rebuilt(variable, columns) if own is None else own
+            )
             return replace(self, exog=exog, offset=self._offset(variable, columns), columns=columns)
         except ValueError as error:
             cause, blames_the_data, _ = str(error).partition(" Correct those values")
@@ -148,6 +156,9 @@ class Subjects:
         read = {name: c for name, c in self.observed.items() if name in needed}
         changed = {name: columns[name] for name in needed if columns[name] is not read[name]}
         try:
+            if coder not in self.verified:
+                transfer.verify(coder)
+                self.verified.add(coder)
             read = transfer.conform(coder, read | changed, self.index, changed)
             transfer.require_rowwise(coder, read, codes)
         except ValueError as error:
@@ -183,6 +194,12 @@ class Subjects:
 
         transfer.require_rowwise(coder, new, coder.formula.offsets)
         return self.offset + moving(new) - moving(self.columns)
+
+
+def _as_run(columns: tuple[int, ...]) -> slice | tuple[int, ...]:
+    """Adjacent columns are written several times faster through a slice."""
+    run = range(min(columns, default=0), max(columns, default=-1) + 1)
+    return slice(run.start, run.stop) if columns == tuple(run) else columns
 
 
 def quantiles(values: Array, weight: Array, shares: Array) -> Array:

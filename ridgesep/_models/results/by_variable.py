@@ -65,8 +65,9 @@ class Effects:
             A column for each ``by`` variable, then ``level, estimate, lower, upper``, with profile
             or CLIP limits. ``estimate`` is NaN where the fit has none.
         """
-        frame = effects.risks(self._profiler, variable, at, by, data, alpha)
-        return self._noted(frame, variable, "risk", alpha, at=at, by=by, data=data)
+        with self._profiler.watch():
+            frame = effects.risks(self._profiler, variable, at, by, data, alpha)
+            return self._noted(frame, variable, "risk", alpha, at=at, by=by, data=data)
 
     def effects(
         self,
@@ -102,10 +103,13 @@ class Effects:
             A column for each ``by`` variable, then ``level, reference, estimate, lower, upper,
             pvalue``. Ratios are not logarithms. The reference has 1 (0 for "rd") and no limits.
         """
-        frame = effects.effects(self._profiler, variable, measure, at, ref, per, by, data, alpha)
-        return self._noted(
-            frame, variable, measure, alpha, at=at, ref=ref, per=per, by=by, data=data
-        )
+        with self._profiler.watch():
+            frame = effects.effects(
+                self._profiler, variable, measure, at, ref, per, by, data, alpha
+            )
+            return self._noted(
+                frame, variable, measure, alpha, at=at, ref=ref, per=per, by=by, data=data
+            )
 
     def plot_effects(
         self,
@@ -140,17 +144,18 @@ class Effects:
                 population = Populations(designs, variable, None, data)
                 ref = population.quantiles(np.array([0.5]))[0] if ref is None else ref
                 at = np.union1d(at, [own.checked(ref, "ref=")])
-        if measure != "risk":
-            frame = self.effects(
-                variable, measure=measure, at=at, ref=ref, per=per, by=by, data=data, alpha=alpha
-            )
-        elif ref is not None or per is not None:
+        if measure == "risk" and (ref is not None or per is not None):
             raise ValueError('Risks have no reference. Remove ref= and per=, or use measure="rd".')
-        else:
-            frame = self.risks(variable, at=at, by=by, data=data, alpha=alpha)
-        notes = [] if measure == "or" else wording.risk_notes(self._profiler.estimates[0])
+        profiler, asked = self._profiler, (variable, measure, at, ref, per, by, data)
+        with profiler.watch():
+            if measure == "risk":
+                frame = effects.risks(profiler, variable, at, by, data, alpha)
+            else:
+                frame = effects.effects(profiler, *asked, alpha)
+            pulled = pull_notes(profiler.estimates, *asked)
+        frame.attrs = {}
+        notes = [] if measure == "or" else wording.risk_notes(profiler.estimates[0])
         notes = self._if_additive(frame, variable) + notes
-        pulled = pull_notes(self._profiler.estimates, variable, measure, at, ref, per, by, data)
         notes += [for_analyst(note, designs[0]) for note in pulled]
         names = Names(designs[:1], labels, {})
         observed = Subjects.fitted(designs[0].data).values(own).to_numpy(float) if curve else None

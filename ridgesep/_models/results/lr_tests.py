@@ -69,6 +69,7 @@ class Hypotheses:
         check_choice("by", by, ["term", "variable"])
         variables, estimates = self._variables, self._profiler.estimates
         note, tests = wording.test_note(estimates), {}
+        self._profiler.forewarn_of_tests(len(variables.terms))
         with self._profiler.watch():
             if by == "variable":
                 for variable in (v for v in variables if not v.matching):

@@ -46,7 +46,8 @@ class MarginalEffects(Exported, DiscreteMargins):
     ) -> None:
         """Compute the effects again, with other options."""
         at, method, estimate = str(at).lower(), str(method).lower(), self.results._estimate
-        margins = marginal_effects(estimate, at, method, atexog, dummy, count)
+        with self.results._profiler.watch():
+            margins = marginal_effects(estimate, at, method, atexog, dummy, count)
         self.margeff_options = {"method": method, "at": at}
         self._notes: list[str] = []
         self._names = [margin.name for margin in margins]
@@ -106,7 +107,8 @@ class MarginalEffects(Exported, DiscreteMargins):
             frame.columns[0], self._names, frame.to_numpy().tolist(), alpha
         )
         names = [variable.name for variable in estimate.design.variables if variable.levels]
-        pulled = [note for name in names for note in pull_notes([estimate], name, "rd")]
+        with self.results._profiler.watch():
+            pulled = [note for name in names for note in pull_notes([estimate], name, "rd")]
         notes = [
             "Wald intervals and p-values (delta method), not profile ones. In sparse data they can "
             'pass the range of a risk: effects(variable, measure="rd") gives limits that do not.',

@@ -65,6 +65,7 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
     def pvalues(self) -> pd.Series:
         """Two-sided p-values that agree with the intervals of ``conf_int``."""
         zero = np.zeros(len(self._names))
+        self._profiler.forewarn_of_tests(len(zero))
         return pd.Series(self._profiler.pvalues(self._identity, self._names, zero), self._names)
 
     @property

@@ -10,7 +10,8 @@ from ..._inference.effects import MEASURES
 from ..._inference.findings import find_counts, find_effects, with_open_ends
 from ..._inference.profiler import Profiler
 from ..._inference.tabulation import Effect, Findings, Request, Row
-from ..._messages import check_alpha, check_choice
+from ..._inference.workload import forewarned
+from ..._messages import check_alpha, check_choice, counted
 from ..._report.formats.characters import printable
 from ..._report.formats.sheet import Sheet
 from ..._report.tables import footnotes
@@ -117,7 +118,15 @@ def tabulate(
 
     models = []
     for name, result in results.items():
-        with result._profiler.watch():
+        count = sum(max(len(request.view(v).levels) - 1, 1) for v in _shown(result, request))
+        with (
+            result._profiler.watch(),
+            forewarned(
+                result._profiler.seconds(count, measure, alpha),
+                f"The table needs a search for at least {counted(count, 'interval')}",
+                "Name the variables to show with variables=.",
+            ),
+        ):
             adjusted = _adjusted(result, name or "Adjusted", request, alpha)
             heading = f"{name}, crude" if name else "Crude"
             models.append(

@@ -1,6 +1,6 @@
 """Validation of a prediction model: by refits of its whole method, or on other subjects."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
@@ -17,10 +17,11 @@ from ..._design.inputs.newdata import read_subjects
 from ..._inference import assessment, resampling, risk_curves
 from ..._inference.estimate import Estimate
 from ..._inference.performance import MEASURES
-from ..._inference.refits import Refit, Refitter, all_at_once, coefficients
+from ..._inference.refits import Refit, Refitter, all_at_once, coefficients, seconds
+from ..._inference.workload import forewarn
 from ..._messages import check_choice, counted, listing
-from ..._numerics import progress
 from ..._numerics.arrays import Array
+from ..._numerics.stages import stage
 from ..._parallel import check_jobs, in_order
 from ..._quiet import filters_kept, quiet
 from ..._report.bar import watching
@@ -147,8 +148,16 @@ class Validating:
 
         estimate.method.require_repeatable("validate()")
         cells, plan = _plan(estimate, given, make_seed(rng))
+        fewer = {"cv": "repeats=", "bootstrap": "n_boot=", "labels": "labels in folds="}[plan.kind]
+        forewarn(
+            plan.refits * seconds(estimate),
+            f"validate() must repeat the whole method {plan.refits:,} times",
+            f"That is on one core: n_jobs= shares the work, and fewer {fewer} make it less.",
+        )
         with watching(self._progress):
-            found = assessment.internal(estimate, cells, plan, _run(estimate, cells, plan, n_jobs))
+            with stage("Validation", plan.refits) as finished:
+                refits = _run(estimate, cells, plan, n_jobs, finished)
+            found = assessment.internal(estimate, cells, plan, refits)
         for message, category in cautions(found):
             warn(message, category)
         risks = cells.by_row(found.risk, len(own.index))
@@ -222,16 +231,19 @@ def _labels(data: Data, folds: Any) -> pd.Series:
 
 
 def _run(
-    estimate: Estimate, cells: resampling.Cells, plan: resampling.Plan, n_jobs: int
+    estimate: Estimate,
+    cells: resampling.Cells,
+    plan: resampling.Plan,
+    n_jobs: int,
+    finished: Callable[[int], None],
 ) -> list[Refit]:
     """Every refit: those that can be solved together here, and the rest one by one."""
-    progress.begin("Validation", plan.refits)
     refits: list[Refit] = []
-    for training, _ in plan.rounds():
-        with progress.listening(None):
+    for whole in plan.rounds():
+        for training, _ in whole.parts():
             params = all_at_once(estimate, cells, training)
-        refits += map(Refit, params)
-        progress.advance(int(np.isfinite(params[:, 0]).sum()))
+            refits += map(Refit, params)
+            finished(int(np.isfinite(params[:, 0]).sum()))
     left = [bool(np.isnan(refit.params[0])) for refit in refits]
 
     def tasks() -> Iterator[tuple[Any, ...]]:
@@ -245,10 +257,10 @@ def _run(
         with filters_kept(), closing(in_order(_refit, tasks(), n_jobs)) as results:
             for k, refit in zip(np.flatnonzero(left), results, strict=True):
                 refits[k] = refit
-                progress.advance(1)
+                finished(1)
     return refits
 
 
 def _refit(refitter: Refitter, counts: Array, seed: tuple[int, int] | None) -> Refit:
-    with quiet(), progress.listening(None):
+    with quiet():
         return refitter(counts, seed)

@@ -15,6 +15,9 @@ from .mixture import Mixture
 _PER_LIMIT, _PER_RESAMPLE, _PER_SUBJECT = 5, 8, 40
 # How much dearer a limit is under B's Gauss rules, and where Firth's needs other starts.
 _AVERAGED, _CONTESTED = 8, 15
+# How much dearer a risk's limit is than a contrast's, and the limits that cost as much as the
+# quantiles of a posterior, and as a refit with its interval.
+_CURVED, _PER_POSTERIOR, _PER_INTERVAL = 6, 22, 4
 
 
 def evaluation(objective: Objective) -> float:
@@ -26,16 +29,33 @@ def evaluation(objective: Objective) -> float:
     return 1e-9 * nanoseconds * (2.5 if isinstance(objective, Firth) else 1.0)
 
 
-def limits(mixtures: Sequence[Mixture], count: int) -> float:
+def limits(mixtures: Sequence[Mixture], count: int, curved: bool = False) -> float:
     total = 0.0
     for mixture in mixtures:
         factor = _CONTESTED if mixture.central.contested else 1
         factor *= 1 if mixture.draws is None else _AVERAGED
         total += count * _PER_LIMIT * factor * evaluation(mixture.central.objective)
-    return total
+    return total * (_CURVED if curved else 1)
 
 
-def single_fit(objective: Firth) -> float:
+def intervals(mixtures: Sequence[Mixture], count: int, curved: bool = False) -> float:
+    """Quantities with their limits and p-values, or with their posteriors."""
+    return limits(mixtures, count * (_PER_POSTERIOR if mixtures[0].posterior else 2), curved)
+
+
+def preparation(objective: Objective) -> float:
+    """Making a problem of other rows: merging them, checking the rank, and changing the basis."""
+    m, p = objective.sample.x.shape
+    return 0.005 + 1e-9 * m * (300 + p * p)
+
+
+def omission(mixtures: Sequence[Mixture], together: bool) -> float:
+    """A coefficient and its interval without one unit, which is cheaper done ``together``."""
+    own = 0.0 if together else sum(preparation(m.central.objective) for m in mixtures)
+    return own + limits(mixtures, _PER_INTERVAL - 2) + intervals(mixtures, 1)
+
+
+def single_fit(objective: Objective) -> float:
     return _PER_RESAMPLE * evaluation(objective)
 
 
