@@ -2,6 +2,7 @@
 
 python benchmarks/after_fit.py                 four calls, against the summary
 python benchmarks/after_fit.py sweep [WORD]    every call, or those with WORD, at two sizes
+python benchmarks/after_fit.py wide            `y ~ .` with 2,000 columns
 
 Times are the processor's. The sweep stops a call that announces minutes of work, or that has run
 for PATIENCE seconds. "Silent" is the longest time for which a terminal showed nothing new.
@@ -19,11 +20,12 @@ import warnings
 import common
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 
 import ridgesep
 
 FORMULA = "y ~ x + ns(age, 3) + C(site)"
-CAP, PATIENCE = 4 * 2**30, 5
+CAP, PATIENCE = 4 * 2**30, 4
 # Rows, sites, the call, and the targets for its time and its memory.
 TARGETS = [
     (20_000, 200, "table()", 2, 2),
@@ -66,16 +68,20 @@ CALLS = {
         "validate(folds='site')",
     ],
     "mean": ["table()", "risks('x')", "fittedvalues", "predict(frame[:100])", "validate()"],
+    "loaded": ["plot_effects('age')"],
     "clustered": ["table()", "effects('x', measure='rd')", "leave_one_out('x')"],
     "matched": ["table(crude=True)", "plot_effects('age')", "leave_one_out('x')", "save"],
     "pooled": ["table()", "effects('x', measure='rd')", "leave_one_out('x')", "save"],
 }
+WIDE = ["predict(frame)", "effects('g0')", "get_margeff().margeff", "table()", "anova()", "save"]
 
 
 def fit(kind: str, frame):
     if kind in ("prior", "mean"):
         point = "mean" if kind == "mean" else "mode"
         return ridgesep.ridge_logit(FORMULA, frame).fit(log_f=2, estimate=point)
+    if kind == "loaded":
+        return ridgesep.load(pickle.dumps(fit("firth", frame)))
     if kind == "pooled":
         noise = np.random.default_rng(0).normal(0, 0.1, (3, len(frame)))
         return ridgesep.pool([fit("firth", frame.assign(age=frame.age + e)) for e in noise])
@@ -186,8 +192,19 @@ def sweep(word: str = "") -> None:
                 print(" | ".join([kind, *line]), flush=True)
 
 
+def wide() -> None:
+    y, x = common.gaussian(500, 1999)
+    frame = pd.DataFrame(x[:, 1:]).add_prefix("g").assign(y=y)
+    start = time.process_time()
+    result = ridgesep.ridge_logit("y ~ .", frame).fit(lam=1)
+    print(f"500 rows, built and fitted: {time.process_time() - start:.1f} s, {peak():.2f} GiB")
+    for call in WIDE:
+        print(call, "|", apart(watched, result, call, frame), flush=True)
+
+
 if __name__ == "__main__":
     plt.switch_backend("agg")
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
     print(common.machine("pandas", "patsy"), flush=True)
-    sweep(*sys.argv[2:]) if sys.argv[1:2] == ["sweep"] else targets()
+    part, *words = sys.argv[1:] or ["targets"]
+    {"targets": targets, "sweep": sweep, "wide": wide}[part](*words)

@@ -206,7 +206,7 @@ def seconds(estimate: Estimate) -> float:
     elif tuning and tuning.draws is not None:
         total += cost.bootstrap(estimate.design.problem.firth_objective, len(tuning.draws))
     elif tuning and not estimate.method.is_fixed:
-        total += cost.series(objective)
+        total += cost.tuning(objective)
     return total + cost.preparation(objective)
 
 

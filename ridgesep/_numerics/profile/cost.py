@@ -59,6 +59,11 @@ def single_fit(objective: Objective) -> float:
     return _PER_RESAMPLE * evaluation(objective)
 
 
+def tuning(objective: Objective) -> float:
+    """A search for λ by a criterion, whose many small steps take time however few the rows."""
+    return 0.1 + series(objective)
+
+
 def bootstrap(objective: Firth, resamples: int) -> float:
     """Each resample's fit, and the eigendecomposition for its criterion."""
     criterion = 0.5e-9 * objective.sample.x.shape[1] ** 3

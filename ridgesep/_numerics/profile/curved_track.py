@@ -78,7 +78,12 @@ class CurvedTrack(Track):
         return start + step, surfaces, np.ones((len(rows), 1))
 
     def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
-        """Start also from a flatter and a steeper fit, the estimate's far side, and a scout."""
+        if self._wide[rows].any():
+            self._start_elsewhere(found, rows, held)
+        super()._challenge(found, rows, held)
+
+    def _start_elsewhere(self, found: Maximum, rows: Array, held: Constraints) -> None:
+        """From a flatter and a steeper fit, the estimate's far side, and a scout."""
         assert held is not None
         count = self._beta.shape[1]
         own = np.flatnonzero(self._wide[rows].repeat(count))
@@ -101,7 +106,6 @@ class CurvedTrack(Track):
         better = solve(best, which=own % count, normals=held[own])
         real = np.isfinite(better.value) & ~(better.value < found.value[own])
         found.put(own[real], better, real)
-        super()._challenge(found, rows, held)
 
 
 def _scouts(fits: Fits, k: int) -> Array:
