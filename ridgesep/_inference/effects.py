@@ -25,8 +25,8 @@ from .settings import By, Populations, Shift, Subgroup, read_request
 from .workload import forewarned
 
 MEASURES = ("or", "rr", "rd")
-# The numbers that the populations of one search may hold.
-_MOST_HELD = 2**21
+# The numbers that one search may hold: its populations, and for each line some per fitted row.
+_MOST_HELD, _HELD_PER_ROW = 2**21, 4
 _COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
 _FROM_SEARCH_SCALE = {"risk": expit, "or": np.exp, "rr": np.exp, "rd": lambda g: np.tanh(g / 2)}
 
@@ -227,6 +227,7 @@ def _averages(
         sides = [rows(line.subgroup, value) for value in values]
         run.append(_quantity(profiler.estimates, populations, measure, sides, line.label))
         size += sum(function.x.size + 2 * len(function.x) for function in run[-1].functions)
+        size += _HELD_PER_ROW * len(profiler.mixtures[0].central.objective.sample.x)
         if size > _MOST_HELD or line is lines[-1]:
             found.append(_searched(profiler, measure, run, alpha))
             finished(len(run))

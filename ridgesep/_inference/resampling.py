@@ -20,7 +20,7 @@ from .._tuning.prediction import MOST_FOLDS
 
 _MOST_REFITS = 100_000
 # The counts of a round's refits, which are held together, and of those that are worked on at once.
-_MOST_COUNTS, _AT_ONCE = 10**8, 2**19
+_MOST_COUNTS, _AT_ONCE = 80_000_000, 2**19
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,7 +154,7 @@ def _check_size(cells: Cells, folds: int) -> None:
     if folds > (most := max(_MOST_COUNTS // len(cells.number), 10)):
         raise ValueError(
             f"{folds:,} folds of {len(cells.number):,} different subjects would take "
-            f"{16 * folds * len(cells.number) / 2**30:.1f} GiB. Give folds= at most {most:,} folds "
+            f"{32 * folds * len(cells.number) / 2**30:.1f} GiB. Give folds= at most {most:,} folds "
             "or labels."
         )
 

@@ -96,7 +96,7 @@ def test_a_grid_too_large_to_hold_is_refused():
 def test_folds_too_many_to_hold_are_refused():
     result = ridge_logit("y ~ age", study(110_000)).fit(lam=1)
     for folds in (1000, np.arange(110_000) % 1000):
-        with pytest.raises(ValueError, match=r"1,000 folds of 110,000.*1.6 GiB.*at most 909"):
+        with pytest.raises(ValueError, match=r"1,000 folds of 110,000.*3.3 GiB.*at most 727"):
             result.validate(folds=folds)
 
 

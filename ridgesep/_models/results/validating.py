@@ -135,7 +135,8 @@ class Validating:
             raise ValueError('The first argument is "cv" or "bootstrap". Give subjects as data=.')
         check_choice("method", method, ["cv", "bootstrap"])
         check_jobs(n_jobs)
-        _require_model(estimate)
+        with watching(self._progress):  # A posterior's coefficients take a search.
+            _require_model(estimate)
         given = {"method": method, "folds": folds, "repeats": repeats, "n_boot": n_boot}
         if data is not None:
             _refuse_idle("data=", given, *given)

@@ -46,7 +46,7 @@ def intervals(mixtures: Sequence[Mixture], count: int, curved: bool = False) -> 
 def preparation(objective: Objective) -> float:
     """Making a problem of other rows: merging them, checking the rank, and changing the basis."""
     m, p = objective.sample.x.shape
-    return 0.005 + 1e-9 * m * (300 + p * p)
+    return 0.01 + 1e-9 * m * (300 + p * p)
 
 
 def omission(mixtures: Sequence[Mixture], together: bool) -> float:
