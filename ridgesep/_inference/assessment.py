@@ -68,7 +68,6 @@ def _apparent(estimate: Estimate, cells: Cells) -> Array:
 def internal(estimate: Estimate, cells: Cells, plan: Plan, refits: list[Refit]) -> Assessment:
     data, apparent, y = estimate.design.data, _apparent(estimate, cells), cells.outcome
     each, unpaired, (total, seen) = [], 0, np.zeros((2, len(y)))
-    progress.begin("Judging the refits", plan.refits)
     remaining = iter(refits)
     for whole in plan.rounds():
         right, pairs, unseen = 0.0, 0.0, []
@@ -106,7 +105,7 @@ def _predicted(
 ) -> Iterator[tuple[Array, Round]]:
     """A round's linear predictors and counts, in parts, without the refits that failed."""
     for training, held in whole.parts():
-        progress.advance(len(held))
+        progress.advance()
         params = np.array([next(remaining).params for _ in held])
         if (sound := ~np.isnan(params[:, 0])).any():
             yield predictors(params[sound], data, cells.first), Round(training[sound], held[sound])
