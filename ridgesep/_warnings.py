@@ -24,7 +24,7 @@ class SeparationWarning(RidgesepWarning, sm_exceptions.PerfectSeparationWarning)
 
 
 class TuningWarning(RidgesepWarning):
-    """The chosen penalty lies at the edge of its range, or tuning will take long."""
+    """The chosen penalty lies at the edge of its range, or some work will take long."""
 
 
 class DataWarning(RidgesepWarning, sm_exceptions.ValueWarning):

@@ -16,8 +16,8 @@ from scipy.special import expit
 from .._design.variables.subjects import Subjects
 from .._messages import check_alpha, check_choice, counted, listing
 from .._numerics.arrays import Array, distinct_rows
+from .._numerics.progress import stage
 from .._numerics.solver.surfaces import LogRatio
-from .._numerics.stages import stage
 from .estimate import Estimate
 from .memory import digest
 from .profiler import Profiler

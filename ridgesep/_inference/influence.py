@@ -24,11 +24,11 @@ from .._numerics.objectives.penalties import Ridge
 from .._numerics.profile import cost, search
 from .._numerics.profile.batch import Batch
 from .._numerics.profile.mixture import Mixture
+from .._numerics.progress import stage
 from .._numerics.rows.lost import find_lost
 from .._numerics.rows.sample import Counts
 from .._numerics.solver.fits import Fits
 from .._numerics.solver.newton import Maximum, maximize
-from .._numerics.stages import stage
 from .._quiet import quiet
 from .estimate import Estimate
 from .fitting import apply, ridge_estimate
@@ -67,15 +67,29 @@ def find_units(data: Data) -> Units:
     return Units(labels, noun, None, row, outcome)
 
 
+def _in_order_of(first: Units, own: Units) -> Units:
+    """Another imputed data set's units: by label, or by position if it has labels of its own."""
+    if len(own.row) == len(first.row):
+        if own.labels.equals(first.labels) or not own.labels.isin(first.labels).any():
+            return own
+        if (
+            own.labels.is_unique
+            and first.labels.is_unique
+            and ((order := own.labels.get_indexer(first.labels)) >= 0).all()
+        ):
+            of_row = None if own.of_row is None else np.argsort(order)[own.of_row]
+            return Units(first.labels, own.noun, of_row, own.row[order], own.outcome[order])
+    raise ValueError(
+        f"The pooled fits have different {own.noun}s, so none can be left out of all. Use "
+        f"leave_one_out on each of .results."
+    )
+
+
 def leave_one_out(estimates: Sequence[Estimate], j: int, alpha: float) -> tuple[Units, Array]:
     """Each unit's estimate, limits and p-value of coefficient ``j``; NaN where there are none."""
     first, each = estimates[0], [find_units(e.design.data) for e in estimates]
     units, design = each[0], first.design
-    if any(len(own.row) != len(units.row) for own in each):
-        raise ValueError(
-            f"The pooled fits have different numbers of {units.noun}s, so none can be left out of "
-            f"all. Use leave_one_out on each of .results."
-        )
+    each = [_in_order_of(units, own) for own in each]
     simple = len(estimates) == 1 and first.mixture.effects.plain
     keys = np.arange(len(units.row))
     if simple:

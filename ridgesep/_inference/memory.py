@@ -72,6 +72,8 @@ class Memory:
                 gap = abs(abs(old) - abs(new)) if key[0] == "tail" else abs(old - new)
                 if old == new or gap <= tolerance * abs(new) < np.inf:
                     found[key] = self.saved[key]
+                elif key[0] == "tail":  # What the user has seen is the p-value.
+                    changes.append((label, 2 * abs(old), 2 * abs(new)))
                 else:
                     changes.append((label, old, new))
         if len(self.known) + len(found) <= _MOST:

@@ -142,8 +142,12 @@ class Profiler:
         labels: Sequence[Any],
         names: Sequence[str] = (),
         scale: Callable[[Array], Array] = np.asarray,
+        shifts: Array | None = None,
     ) -> Array:
-        """The posterior's medians or means, on a ``scale`` that maps one row for each."""
+        """The posterior's medians or means, on a ``scale`` that maps one row for each.
+
+        Each name must have one scale, or else one for each of ``shifts``.
+        """
         names = names or list(map(digest, contrasts))
         withheld = self._withheld(contrasts, names=names)
         table = posterior.quantile_table(self.estimates, contrasts, names)
@@ -151,9 +155,10 @@ class Profiler:
             found = posterior.means(table, scale)
         else:
             found = scale(posterior.medians(self.estimates, contrasts, table)[:, None])[:, 0]
-        # The scale is a part of what is remembered.
-        marks = scale(np.full((len(names), 1), 0.5))[:, 0].round(9).tolist()
-        wanted = [(self.point, mark, name) for mark, name in zip(marks, names, strict=True)]
+        kind, marks = (
+            (self.point, repeat(0.0)) if shifts is None else ("mean risk", shifts.tolist())
+        )
+        wanted = [(kind, mark, name) for mark, name in zip(marks, names, strict=False)]
         return self._recall(
             f"posterior {self.point}", wanted, labels, lambda k: (found[k], 0 * found[k]), withheld
         )[0]
@@ -162,7 +167,8 @@ class Profiler:
         """The rows' posterior logits, or the logits of their posterior risks, less the offset."""
         if not of_risks or self.point == "median":
             return self.centres(exog, labels)
-        return logit(self.centres(exog, labels, (), lambda z: expit(z + offset[:, None]))) - offset
+        risks = self.centres(exog, labels, (), lambda z: expit(z + offset[:, None]), offset)
+        return logit(risks) - offset
 
     def modes(self, contrasts: Array, labels: Sequence[Any]) -> tuple[Array, Array]:
         wanted = keys("mode", repeat(0), contrasts)

@@ -4,11 +4,13 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._design.formulas import transfer
 from .._design.frames.headers import matches
 from .._design.problems.design import Design
 from .._design.variables.description import Variable
@@ -159,14 +161,32 @@ class Populations:
                 (subgroup, moved),
                 [self._few(*one, subgroup, moved, whole) for one in each],
             )
-        for design, subjects in zip(self.designs, self._members[whole][1], strict=True):
+        for design, subjects, members in zip(
+            self.designs, self._members[whole][1], subgroup.rows, strict=True
+        ):
             variable = design.variables.require(self.variable.name, "variable=")
             if not moved:
                 subjects = subjects.setting(variable, value)
             elif value.amount:
                 subjects = _shifted(subjects, variable, value.amount)
-            found.append(subjects)
+            found.append(subjects.take(members) if self._entangled else subjects)
         return found
+
+    @cached_property
+    def _entangled(self) -> bool:
+        """Whether what is set meets a term that needs all the rows, such as ``pd.qcut(x, 3)``."""
+        data, variables = self.designs[0].data, self.designs[0].variables
+        if data.coder is None:
+            return False
+        named = [v for name in self.by if (v := variables.get(name)) and self.by[name]]
+        met = {name for v in (self.variable, *named) for name in v.modifiers}
+        some = {name: column.iloc[1:8] for name, column in data.coder.columns.items()}
+        try:
+            codes = [code for name in met for code in variables.require(name, "by=").codes]
+            transfer.require_rowwise(data.coder, some, codes)
+        except ValueError:
+            return True
+        return False
 
     def _few(
         self,
@@ -180,10 +200,10 @@ class Populations:
         variables, fixed = design.variables, dict(subgroup.fixed)
         variable = variables.require(self.variable.name, "variable=")
         settings = {variables.require(name, "by="): level for name, level in fixed.items()}
-        if any(v.in_offset for v in (variable, *settings)) or (
-            moved and (whole or not variable.linear)
-        ):
-            subjects = subjects if len(members) == len(subjects.index) else subjects.take(members)
+        bent = moved and (whole or not variable.linear)
+        if self._entangled or bent or any(v.in_offset for v in (variable, *settings)):
+            everyone = self._entangled or len(members) == len(subjects.index)
+            subjects = subjects if everyone else subjects.take(members)
         else:
             # What the formula reads beside the variables that are set, wherever it meets them.
             meeting = {name for v in (variable, *settings) for name in v.modifiers} - {

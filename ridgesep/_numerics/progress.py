@@ -1,8 +1,8 @@
 """Lets long computations say how far they are, without knowing who listens."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
+from contextvars import ContextVar, copy_context
 from typing import Protocol
 
 
@@ -34,3 +34,27 @@ def advance(count: int = 0) -> None:
     """Report finished units; 0 only says that the work is alive."""
     if listener := _listener.get():
         listener.advance(count)
+
+
+class _Steps:
+    """Hears the steps, and tells whoever listened before only that they are alive."""
+
+    def __init__(self) -> None:
+        self._outside = copy_context()
+
+    def begin(self, label: str, total: int) -> None:
+        self.finish(0)
+
+    def advance(self, count: int) -> None:
+        self.finish(0)
+
+    def finish(self, count: int) -> None:
+        self._outside.copy().run(advance, count)
+
+
+@contextmanager
+def stage(label: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Gives the function that reports finished units."""
+    begin(label, total)
+    with listening(steps := _Steps()):
+        yield steps.finish

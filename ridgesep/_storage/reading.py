@@ -67,7 +67,11 @@ def _resume_firth(design: Design, params: list[float] | None) -> None:
     if params is None or not np.isfinite(params).all():
         return
     start = (problem.triangle @ problem.to_working(np.array(params)))[None]
-    if not problem.firth.maximum.value[0] > problem.firth_objective.at(start).value[0] - 1e-6:
+    if (
+        not problem.firth.maximum.value[0]
+        > problem.firth_objective.evaluate(start, np.zeros(1, int), np.zeros(1, bool)).value[0]
+        - 1e-6
+    ):
         vars(problem)["firth"] = fits.fit(problem.firth_objective, start, exact=True)
 
 

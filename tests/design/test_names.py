@@ -84,7 +84,7 @@ def test_what_is_removed_from_the_dot_is_removed_however_it_is_spelled():
 @pytest.mark.parametrize(
     ("formula", "message"),
     [
-        ("HG ~ PI + strata(NV)", "Conditional logistic regression is not offered"),
+        ("HG ~ PI + strata(NV)", "For matched sets give"),
         ("HG ~ PI + cluster(NV)", "groups="),
         ("HG ~ NV + Intercept", "column 'Intercept'.*rename"),
         ("HG ~ I(when)", "'when' holds dates"),

@@ -199,3 +199,44 @@ def test_separation_elsewhere_leaves_a_clustered_interval_as_without_those_rows(
     assert list(full.conf_int(cols="EH").iloc[0]) == approx(
         list(rest.conf_int().loc["EH"]), rel=1e-5
     )
+
+
+@pytest.mark.parametrize("term", ["pd.qcut(PI, 3)", "PI.rank()"])
+def test_a_modifier_that_depends_on_the_other_rows(data, term):
+    data["t"], data["same"] = data.index % 2, eval(term, {"pd": pd, "PI": data.PI})
+    own, plain = (firth_logit(f"HG ~ t * {x}", data).fit() for x in (term, "same"))
+    for options in ({}, {"by": "t"}):
+        found, expected = (
+            r.effects("t", measure="rd", **options).iloc[:, -4:].to_numpy() for r in (own, plain)
+        )
+        assert found == approx(expected, nan_ok=True)
+
+
+def test_a_posterior_risk_is_not_remembered_as_a_coefficient(data):
+    data["o"] = -0.5
+    first, second = (
+        fit({"log_f": 2, "estimate": "mean"}, "HG ~ NV + offset(o)", data) for _ in "12"
+    )
+    risks, params = first.fittedvalues, second.params
+    assert list(first.params) == list(params)
+    assert list(second.fittedvalues) == list(risks)
+
+
+def test_an_outcome_keeps_its_fitted_cut_off_in_other_subjects(data):
+    own, plain = (
+        fit("FC", f"I(EH > {cut}) ~ PI", data).validate(data=data[data.HG == 0]).frame
+        for cut in ("EH.median()", data.EH.median())
+    )
+    pd.testing.assert_frame_equal(own, plain)
+
+
+@pytest.mark.parametrize("options", [{}, {"groups": "g"}], ids=str)
+def test_imputed_data_sets_lose_the_same_unit_in_any_order(options):
+    one, other = (frame.reset_index().assign(g=np.arange(79) % 11)[::3] for frame in imputed()[:2])
+    found, expected = (
+        pool(fit({"lam": 1}, FULL, frame, **options) for frame in (one, second)).leave_one_out("EH")
+        for second in (other.sort_values("PI"), other)
+    )
+    assert found.to_numpy() == approx(expected.to_numpy(), rel=1e-5)
+    with pytest.raises(ValueError, match="different subjects"):
+        pool([fit("FC", FULL, one[1:]), fit("FC", FULL, other[:-1])]).leave_one_out("EH")

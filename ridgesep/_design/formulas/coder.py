@@ -121,7 +121,8 @@ class Coder:
         """Each expression with the fitted rows' means and the like as numbers, for other rows."""
         evaluate = partial(self.scope.eval, inner_namespace=dict(self.columns))
         return {
-            code: frozen(code, evaluate) for code in (*self.formula.factors, *self.formula.offsets)
+            code: frozen(code, evaluate)
+            for code in (*self.formula.outcome, *self.formula.factors, *self.formula.offsets)
         }
 
     @cached_property

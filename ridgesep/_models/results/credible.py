@@ -12,7 +12,7 @@ from ..._inference.profiler import Profiler
 from ..._messages import check_alpha
 from ..._numerics.arrays import Array
 from ..._report.tables.records import noted
-from ..keywords import Combinations
+from ..keywords import Combinations, plain_signature
 
 _SUMMARIES = ["mean", "median", "lower", "upper", "prob_positive"]
 _RATIOS = ["odds_ratio", "or_lower", "or_upper"]
@@ -21,6 +21,7 @@ _RATIOS = ["odds_ratio", "or_lower", "or_upper"]
 class Posterior:
     _profiler: Profiler
 
+    @plain_signature
     def posterior(
         self, combinations: Combinations | None = None, alpha: float = 0.05
     ) -> pd.DataFrame:
@@ -90,12 +91,16 @@ class Posterior:
         """Through the memory that is saved with a result, which checks them on loading."""
         fits = [posterior.as_posterior(estimate, "mean") for estimate in self._profiler.estimates]
         profiler = Profiler(fits, self._profiler.watch)
+        lower, upper, tail = np.full((3, len(labels)), np.nan)
         with profiler.watch():
-            lower, upper = profiler.limits(contrasts, labels, alpha)[0].T
-            tail = profiler.tails(contrasts, labels, level)[0]
+            mean = profiler.points(contrasts, labels)
+            sound = np.flatnonzero(~np.isnan(mean))  # The others have been warned of.
+            if named := [labels[k] for k in sound.tolist()]:
+                lower[sound], upper[sound] = profiler.limits(contrasts[sound], named, alpha)[0].T
+                tail[sound] = profiler.tails(contrasts[sound], named, level[sound])[0]
         median = posterior.medians(fits, contrasts, posterior.quantile_table(fits, contrasts))
         above = np.where(np.signbit(tail), -tail, 1 - tail)
-        table = np.column_stack([profiler.points(contrasts, labels), median, lower, upper, above])
+        table = np.column_stack([mean, median, lower, upper, above])
         self._profiler.failed |= profiler.failed
         wanted = [
             [(f"posterior {kind}", float(alpha), digest(row, z)) for kind in _SUMMARIES]

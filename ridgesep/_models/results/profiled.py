@@ -21,7 +21,7 @@ from ..._report.bar import watching
 from ..._report.formats.sheet import Sheet
 from ..._report.plots import figures
 from ..._report.tables import coefficients
-from ..keywords import Combinations, Labels
+from ..keywords import Combinations, Labels, plain_signature
 from .by_variable import Effects
 from .credible import Posterior
 from .lr_tests import Terms
@@ -113,6 +113,7 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         """
         return estimates_frame(self._names, self._numbers(self._identity, self._names, alpha))
 
+    @plain_signature
     def contrast(self, combinations: Combinations, alpha: float = 0.05) -> pd.DataFrame:
         """Estimates, profile or CLIP intervals and p-values for linear combinations.
 

@@ -46,7 +46,8 @@ class Sensitivity:
             )[0]
             units, table = influence.leave_one_out(profiler.estimates, j, alpha)
         frame = pd.DataFrame(table, units.labels, ["coef", "lower", "upper", "pvalue"])
-        frame["change"] = frame["coef"] - coef
+        change = frame["coef"] - coef
+        frame["change"] = change.mask(change.abs() < 1e-9 * abs(coef), 0.0)
         return noted(
             frame, textwrap.fill(_verdict(frame, name, coef, limits, units.noun, alpha), 92)
         )

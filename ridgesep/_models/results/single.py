@@ -28,7 +28,7 @@ from ..._report.tables.records import TuningRecord
 from ..._report.tables.summary import Report
 from ..._report.words import wording
 from ..._warnings import TuningWarning, warn
-from ..keywords import Column, Frame, Labels, Which
+from ..keywords import Column, Frame, Labels, Which, plain_signature
 from ..refused import NotForResults
 from ..saving import Storable, restore
 from .lr_tests import Terms
@@ -99,6 +99,7 @@ class LogitResults(
             return pd.Series(tuning.lam * tuning.penalty.weight, self._names)
         return tuning.lam
 
+    @plain_signature
     def cov_params(
         self,
         r_matrix: ArrayLike | None = None,

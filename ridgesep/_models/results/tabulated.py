@@ -19,7 +19,7 @@ from ..._report.tables.cells import Style, check_flag
 from ..._report.tables.manuscript import Captions, ManuscriptTable
 from ..._report.tables.outline import Layout, Model
 from ..._report.words.naming import Names
-from ..keywords import Labels, keywords
+from ..keywords import Labels, keywords, plain_signature
 from .by_variable import Measure
 from .lr_tests import Hypotheses
 
@@ -29,6 +29,7 @@ Notes = bool | str | Sequence[str] | None
 
 
 class Tables(Hypotheses):
+    @plain_signature
     def table(
         self,
         *,

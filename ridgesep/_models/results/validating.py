@@ -21,7 +21,7 @@ from ..._inference.refits import Refit, Refitter, all_at_once, coefficients, sec
 from ..._inference.workload import forewarn
 from ..._messages import check_choice, counted, listing
 from ..._numerics.arrays import Array
-from ..._numerics.stages import stage
+from ..._numerics.progress import stage
 from ..._parallel import check_jobs, in_order
 from ..._quiet import filters_kept, quiet
 from ..._report.bar import watching
@@ -31,7 +31,7 @@ from ..._report.plots.validation_plots import calibration_plot, stability_plot
 from ..._report.tables.validation_sheet import caption, cautions, validation_sheet
 from ..._tuning.options import make_seed
 from ..._warnings import warn
-from ..keywords import Column, Frame, Rng
+from ..keywords import Column, Frame, Rng, plain_signature
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -91,6 +91,7 @@ class Validating:
     _estimate: Estimate
     _progress: bool
 
+    @plain_signature
     def validate(
         self,
         method: Literal["cv", "bootstrap"] = "cv",
