@@ -230,10 +230,11 @@ def test_each_measure_is_that_of_effects(frame, formula, method, measure, option
         [effect_rows(formula, frame, n, method, measure, **options) for n in names]
     )
     assert found[ADDED[2:]].to_numpy() == approx(expected[:, :3], rel=1e-5)
-    if "groups" not in options:
-        assert found.pvalue.to_numpy() == approx(expected[:, 3], rel=1e-4)
+    assert found.pvalue.to_numpy() == approx(expected[:, 3], rel=1e-4)
     usual = screen(formula, frame, names, method=method, **options)
-    pd.testing.assert_frame_equal(found.iloc[:, :13], usual.iloc[:, :13])
+    # With clusters, each measure has a design effect, and so a p-value, of its own.
+    same = found.columns[:13].drop(["pvalue", "qvalue"] if "groups" in options else [])
+    pd.testing.assert_frame_equal(found[same], usual[same])
 
 
 def test_the_unexposed_are_counted(frame):
@@ -283,11 +284,14 @@ def test_many_outcomes_equal_separate_fits(events, formula, method, measure, opt
     assert list(found.index) == [(o, row) for o in outcomes for row in ["sex", *ROWS[4:6]]]
     for outcome in outcomes:
         own, text = found.loc[outcome], f"{outcome} {formula}"
-        assert own[NUMBERS].to_numpy() == approx(
-            separately(text, frame, names, method, **options), rel=1e-5
+        alone = np.array(separately(text, frame, names, method, **options))
+        expected = np.vstack(
+            [effect_rows(text, frame, n, method, measure, **options) for n in names]
         )
-        expected = effect_rows(text, frame, "sex", method, measure, **options)[0, :3]
-        assert list(own.loc["sex", ADDED[2:]]) == approx(list(expected), rel=1e-5)
+        if "groups" in options:  # The p-value is the measure's own.
+            alone[:, 3] = expected[:, 3]
+        assert own[NUMBERS].to_numpy() == approx(alone, rel=1e-5)
+        assert own[ADDED[2:]].to_numpy() == approx(expected[:, :3], rel=1e-5)
         counts = ["events", "n", *ADDED[:2]]
         assert own[counts].equals(screen(text, frame, names, method="logF1", **options)[counts])
 

@@ -1,5 +1,6 @@
 import itertools
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,8 @@ def test_endometrial(data):
 def test_no_separation(data):
     found = detect_separation("HG ~ PI + EH", data)
     assert (found.kind, found.terms, len(found.rows)) == ("none", [], 0)
-    assert "not separated" in str(firth_logit("HG ~ PI + EH", data).fit().summary())
+    assert "not separated" in str(found)
+    assert re.search("Separation:? +none", str(firth_logit("HG ~ PI + EH", data).fit().summary()))
 
 
 def test_direction_follows_the_event():
