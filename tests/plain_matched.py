@@ -4,7 +4,6 @@ from itertools import combinations
 
 import numpy as np
 from scipy.optimize import linprog, minimize
-from scipy.special import logsumexp
 
 
 class Enumerated:
@@ -20,9 +19,10 @@ class Enumerated:
         value, information = 0.0, 0.0
         for sums in self.sets:
             eta = sums @ np.append(beta, 1)
-            chance = np.exp(eta - logsumexp(eta))
+            total = np.logaddexp.reduce(eta)
+            chance = np.exp(eta - total)
             apart = (sums - chance @ sums)[:, :-1]
-            value, information = value - logsumexp(eta), information + (apart.T * chance) @ apart
+            value, information = value - total, information + (apart.T * chance) @ apart
         return value, information
 
     def firth(self, beta):
