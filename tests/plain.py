@@ -2,7 +2,7 @@
 
 import numpy as np
 from scipy.linalg import null_space
-from scipy.optimize import brentq, linprog, minimize, minimize_scalar
+from scipy.optimize import linprog, minimize, minimize_scalar
 from scipy.special import expit, log_expit
 from scipy.stats import norm
 
@@ -71,11 +71,6 @@ def clip_cdf(x, y, penalties, contrast):
         return np.mean([norm.cdf(np.sign(side) * np.sqrt(2 * max(d, 0))) for d, side in drops])
 
     return cdf
-
-
-def solve_near(cdf, probability, near):
-    reach = 1e-3 * (1 + abs(near))
-    return brentq(lambda z: cdf(z) - probability, near - reach, near + reach, xtol=1e-10)
 
 
 def firth_objective(beta, x, y):

@@ -49,8 +49,8 @@ def test_clip_equals_the_plain_average(data, spread):
     for j in (0, 1):
         cdf = plain.clip_cdf(X, Y, penalties, np.eye(4)[j])
         lower, upper, p = numbers(result)[j, 1:]
-        assert lower == approx(plain.solve_near(cdf, 0.025, lower), abs=1e-6)
-        assert upper == approx(plain.solve_near(cdf, 0.975, upper), abs=1e-6)
+        assert cdf(lower - 1e-6) < 0.025 < cdf(lower + 1e-6)
+        assert cdf(upper - 1e-6) < 0.975 < cdf(upper + 1e-6)
         assert p == approx(2 * min(cdf(0), 1 - cdf(0)), rel=1e-6)
 
 
