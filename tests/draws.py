@@ -136,7 +136,8 @@ def copies_and_saved_results_are_the_same(draw):
 def every_view_shows_the_same(draw):
     result, method = draw.result, {"own": METHODS[draw.method]}
     own = result.summary_frame().loc["x"].to_numpy()[:4]
-    assert effect(result, "or") == approx(own, **CLOSE)
+    with np.errstate(all="ignore"):  # A limit's odds ratio may be beyond a float's range.
+        assert effect(result, "or") == approx([*np.log(np.exp(own[:3])), own[3]], **CLOSE)
     table = result.table(measure=draw.measure, variables="x")
     shown = result.effects("x", measure=draw.measure).iloc[1, 2:]
     assert list(table.frame.loc[1, "estimate":"pvalue"]) == approx(list(shown), nan_ok=True)
