@@ -61,7 +61,7 @@ def with_design_effects(estimate: Estimate) -> Estimate:
 def _members(design: Design) -> Members:
     """Those of one row and outcome are equal. Without groups, each subject is a cluster."""
     data = design.data
-    counts = np.array([data.trials - data.events, data.events]) * data.weights
+    counts = data.by_outcome
     outcome, row = np.nonzero(counts)
     weight, trials = (
         np.broadcast_to(design.sampling, counts.shape)[outcome, row],

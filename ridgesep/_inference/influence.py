@@ -6,7 +6,6 @@ together. Those that need more, such as their own design effects or other starts
 
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -54,7 +53,7 @@ def find_units(data: Data) -> Units:
     if of_row is not None:
         first = np.unique(of_row, return_index=True)[1]
         return Units(labels, noun, of_row, first, 0 * first)
-    counts = np.column_stack([data.trials - data.events, data.events]) * data.weights[:, None]
+    counts = data.by_outcome.T
     if (np.abs(counts - counts.round()) > 1e-9).any():
         raise ValueError("leave_one_out needs whole subjects. Use whole-number freq_weights.")
     row, outcome = np.nonzero(counts)
@@ -153,11 +152,9 @@ def _together(estimate: Estimate, counts: Counts, j: int, alpha: float) -> Array
     """NaN where a refit must be made by itself."""
     mixture, problem, k = estimate.mixture, estimate.design.problem, len(counts.trials)
     whole, contrast, weight = mixture.central, mixture.basis[j], np.ones(1)
-    lost = find_lost(problem.white, counts.trials) if not len(problem.redundant()) else None
-    events = counts.events.sum(axis=1)
-    doubtful = (
-        (events < 0.5) | (events > counts.trials.sum(axis=1) - 0.5) | bool(len(problem.redundant()))
-    )
+    collinear, events = bool(len(problem.redundant())), counts.events.sum(axis=1)
+    lost = None if collinear else find_lost(problem.white, counts.trials)
+    doubtful = (events < 0.5) | (events > counts.trials.sum(axis=1) - 0.5) | collinear
     doubtful[lost.rows if lost else []] = True
     rows = np.flatnonzero(~doubtful)
 
@@ -179,19 +176,14 @@ def _together(estimate: Estimate, counts: Counts, j: int, alpha: float) -> Array
     if isinstance(objective, Firth):
         unsure |= objective.in_doubt(found.beta, None, number)
     if mixture.draws is not None:
-        weight, (objective, found) = (
-            mixture.components(_NODES).weight,
-            refit(mixture.components(_NODES)),
-        )
+        nodes = mixture.components(_NODES)
+        weight, (objective, found) = nodes.weight, refit(nodes)
     batch = [
         Mixture(Batch(objective, found, weight, contrast=contrast, doubtful=unsure), mixture.basis)
     ]
     number = number[~unsure]
     up, down = (np.column_stack([number, np.full(len(number), sign)]) for sign in (1.0, -1.0))
-    table[rows[number], 1:3] = search.limits(batch, np.vstack([down, up]), alpha)[0].reshape(
-        2, -1
-    ).T * [-1, 1]
-    table[rows[number], 3] = np.minimum(2 * np.abs(search.tails(batch, up, 0.0 * number)[0]), 1.0)
+    table[rows[number], 1:] = search.limits_and_pvalues(batch, down, up, alpha)
     table[rows[unsure]] = np.nan
     return table
 
@@ -239,15 +231,9 @@ def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate | Non
     while (null := null_space(x[:, free]) if (free := kept & ~held).any() else np.zeros(0)).size:
         involved = np.flatnonzero(free)[np.linalg.norm(null, axis=1) > 1e-6]
         kept[max(involved, key=lambda column: (column != problem.intercept, column))] = False
-    names = tuple(compress(data.names, kept))
-    terms = {name: [column] for column, name in enumerate(names)}
     try:
-        return _refit(
-            estimate, replace(data, exog=data.exog[:, kept], names=names, terms=terms), kept
-        )
-    except (
-        ValueError
-    ):  # What is left is refused as a user's data would be, such as too few clusters.
+        return _refit(estimate, data.with_columns(kept), kept)
+    except ValueError:  # What is left is refused as a user's data would be: too few clusters, say.
         return None
 
 

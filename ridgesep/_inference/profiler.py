@@ -234,7 +234,7 @@ class Profiler:
         if opened.any():
             level = np.full(opened.sum(), _AT_THE_BOUND)
             tail = search.tails([e.limiting for e in self.estimates], functions[opened], level)[0]
-            found[opened] = np.where(np.signbit(tail), -tail, 1 - tail) > alpha / 2
+            found[opened] = search.above(tail) > alpha / 2
         return found
 
     def tails(
@@ -264,7 +264,7 @@ class Profiler:
         names: Sequence[str] = (),
         opened: Array | None = None,
     ) -> Array:
-        return np.minimum(2 * np.abs(self.tails(contrasts, labels, level, names, opened)[0]), 1.0)
+        return search.two_sided(self.tails(contrasts, labels, level, names, opened)[0])
 
     def table(self, contrasts: Array, labels: Sequence[Any], alpha: float, level: Array) -> Array:
         """Estimate, lower limit, upper limit and p-value of each contrast less its ``level``."""

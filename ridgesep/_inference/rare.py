@@ -143,9 +143,7 @@ def _solve(bundle: Bundle, alpha: float) -> Array:
     mixtures = [Mixture(bundle, np.eye(bundle.maximum.beta.shape[1]))]
     table, rows = np.full((len(bundle.unit), 4), np.nan), np.flatnonzero(~bundle.doubtful)
     table[:, 0] = bundle.maximum.beta[:, -1] / bundle.unit
-    both = np.vstack([bundle.contrasts(rows, -1.0), bundle.contrasts(rows)])
-    table[rows, 1:3] = search.limits(mixtures, both, alpha)[0].reshape(2, -1).T * [-1, 1]
-    tail = search.tails(mixtures, bundle.contrasts(rows), np.zeros(len(rows)))[0]
-    table[rows, 3] = np.minimum(2 * np.abs(tail), 1.0)
+    down, up = bundle.contrasts(rows, -1.0), bundle.contrasts(rows)
+    table[rows, 1:] = search.limits_and_pvalues(mixtures, down, up, alpha)
     table[bundle.doubtful] = np.nan
     return table

@@ -111,10 +111,7 @@ class Refitter:
             return design, kept
         if not kept.any():
             raise ValueError("Every column was 0 in the training rows.")
-        names = self._names(kept)
-        terms = {name: [j] for j, name in enumerate(names)}
-        data = replace(data, exog=data.exog[:, kept], names=tuple(names), terms=terms)
-        return make_design(data), kept
+        return make_design(data.with_columns(kept)), kept
 
     def _names(self, marked: Array) -> list[str]:
         return [self.data.names[j] for j in np.flatnonzero(marked)]

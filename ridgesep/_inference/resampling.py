@@ -60,7 +60,7 @@ class Cells:
 
 
 def make_cells(data: Data, pattern: Array, labels: Array | None = None) -> Cells:
-    table = np.column_stack([data.trials - data.events, data.events]) * data.weights[:, None]
+    table = data.by_outcome.T
     row, outcome = np.nonzero(table > 0)
     share, groups = table[row, outcome], data.study.groups
     labels = np.zeros(len(table), dtype=int) if labels is None else labels

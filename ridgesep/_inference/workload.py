@@ -4,10 +4,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
-from .._tuning.options import announce
+from .._tuning.options import LONG, announce
 from .._warnings import TuningWarning
 
-_LONG = 60
 _told = ContextVar("told", default=False)
 
 
@@ -20,7 +19,7 @@ def forewarn(seconds: float, work: str, cheaper: str) -> None:
 def forewarned(seconds: float, work: str, cheaper: str) -> Iterator[None]:
     """The same for a job whose parts would each say it again."""
     forewarn(seconds, work, cheaper)
-    token = _told.set(_told.get() or seconds > _LONG)
+    token = _told.set(_told.get() or seconds > LONG)
     try:
         yield
     finally:

@@ -13,6 +13,9 @@ from .._warnings import RidgesepWarning, warn
 LOWEST, HIGHEST = 1e-6, 20.0
 MOST_GRID_POINTS = 10_000
 
+# In seconds: work that is announced before it starts.
+LONG = 60
+
 
 def make_grid(grid: Any = None) -> Array:
     """The distinct values of λ to try, rising."""
@@ -61,7 +64,7 @@ def make_seed(rng: Any) -> int:
 
 def announce(seconds: float, work: str, cheaper: str, category: type[RidgesepWarning]) -> None:
     """Say before it starts that some work will take minutes, and what would not."""
-    if seconds > 60:
+    if seconds > LONG:
         minutes = counted(round(seconds / 60), "minute")
         warn(f"{work}, which may take about {minutes}. {cheaper}", category)
 

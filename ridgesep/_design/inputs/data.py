@@ -80,6 +80,17 @@ class Data:
         offset = None if self.offset is None else self.offset[rows]
         return replace(self, **parts, offset=offset, study=self.study.take(rows), coder=None)
 
+    def with_columns(self, kept: Array) -> "Data":
+        """Only the columns marked, each as a term of its own."""
+        names = tuple(self.names[j] for j in np.flatnonzero(kept))
+        terms = {name: [j] for j, name in enumerate(names)}
+        return replace(self, exog=self.exog[:, kept], names=names, terms=terms)
+
+    @property
+    def by_outcome(self) -> Array:
+        """The subjects of each row: first the non-events of all, and then the events."""
+        return np.array([self.trials - self.events, self.events]) * self.weights
+
     @property
     def subjects(self) -> float:
         return float(self.trials @ self.weights)

@@ -85,7 +85,7 @@ def make_design(data: Data) -> Design:
         low[j], high[j] = ranked[0], ranked[-1]
         distinct[j] = 1 + np.count_nonzero(ranked[1:] != ranked[:-1])
     first, group = _merge(data, distinct)
-    counts = np.array([data.trials - data.events, data.events]) * data.weights
+    counts = data.by_outcome
     sampling, tilt = data.study.fitting_weights(exog, counts)
     others, events = (np.bincount(group, side) for side in counts * sampling)
     trials = events + others

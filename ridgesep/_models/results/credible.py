@@ -11,6 +11,7 @@ from ..._inference.memory import digest
 from ..._inference.profiler import Profiler
 from ..._messages import check_alpha
 from ..._numerics.arrays import Array
+from ..._numerics.profile import search
 from ..._report.tables.records import noted
 from ..keywords import Combinations, plain_signature
 
@@ -99,8 +100,7 @@ class Posterior:
                 lower[sound], upper[sound] = profiler.limits(contrasts[sound], named, alpha)[0].T
                 tail[sound] = profiler.tails(contrasts[sound], named, level[sound])[0]
         median = posterior.medians(fits, contrasts, posterior.quantile_table(fits, contrasts))
-        above = np.where(np.signbit(tail), -tail, 1 - tail)
-        table = np.column_stack([mean, median, lower, upper, above])
+        table = np.column_stack([mean, median, lower, upper, search.above(tail)])
         self._profiler.failed |= profiler.failed
         wanted = [
             [(f"posterior {kind}", float(alpha), digest(row, z)) for kind in _SUMMARIES]

@@ -43,7 +43,7 @@ class Residuals:
     def pred_table(self, threshold: float = 0.5) -> Array:
         """Subjects by outcome (rows) and by whether their probability exceeds ``threshold``."""
         data, above = self._estimate.design.data, self.fittedvalues.to_numpy() > threshold
-        counts = np.array([data.trials - data.events, data.events]) * data.weights
+        counts = data.by_outcome
         return counts @ np.column_stack([~above, above])
 
     @property

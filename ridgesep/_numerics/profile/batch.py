@@ -13,27 +13,45 @@ from .track import Track
 
 
 @dataclass(frozen=True, eq=False)
-class Batch(Fits):
-    """Each refit has one problem for each of ``weight``. Its "contrast" is its number and a sign.
+class Marked(Fits):
+    """Fits for which no other starts are tried. ``doubtful`` marks those that would need them."""
 
-    No other starts are tried here: ``doubtful`` marks the refits that would need them.
-    """
-
-    contrast: Array = field(kw_only=True)
     doubtful: Array = field(kw_only=True)
 
 
-class BatchTrack(Track):
+class MarkingTrack(Track):
+    """Each contrast belongs to the fit ``_owner``, which it marks rather than challenges."""
+
+    fits: Marked
+    _owner: Array
+
+    def contested(self, rows: Array) -> Array:
+        self._mark(rows, self._beta[rows, 0])
+        return np.zeros(len(rows), dtype=bool)
+
+    def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
+        self._mark(rows, found.beta)
+
+    def _mark(self, rows: Array, beta: Array) -> None:
+        if isinstance(objective := self.fits.objective, Firth) and len(rows):
+            owner = self._owner[rows]
+            self.fits.doubtful[owner[objective.in_doubt(beta, self._normals(rows), owner)]] = True
+
+
+@dataclass(frozen=True, eq=False)
+class Batch(Marked):
+    """Each refit has a problem for each of ``weight``. Its "contrast" is its number and a sign."""
+
+    contrast: Array = field(kw_only=True)
+
+
+class BatchTrack(MarkingTrack):
     fits: Batch
 
     def __init__(self, fits: Batch, pairs: Array) -> None:
         self._owner, count = pairs[:, 0].astype(np.intp), len(fits.weight)
         self._own = count * self._owner[:, None] + np.arange(count)
         super().__init__(fits, pairs[:, 1:] * fits.contrast)
-
-    def contested(self, rows: Array) -> Array:
-        self._mark(rows, self._beta[rows, 0])
-        return np.zeros(len(rows), dtype=bool)
 
     def _problems(self, rows: Array) -> Array:
         return self._own[rows].ravel()
@@ -43,11 +61,3 @@ class BatchTrack(Track):
 
     def _across(self) -> Array:
         return times(self.fits.covariance[self._own], self.contrasts[:, None, :])
-
-    def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
-        self._mark(rows, found.beta)
-
-    def _mark(self, rows: Array, beta: Array) -> None:
-        if isinstance(objective := self.fits.objective, Firth) and len(rows):
-            owner = self._owner[rows]
-            self.fits.doubtful[owner[objective.in_doubt(beta, self._normals(rows), owner)]] = True

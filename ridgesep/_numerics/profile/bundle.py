@@ -14,16 +14,13 @@ import numpy as np
 
 from ..arrays import Array, times
 from ..objectives.doubt import in_doubt
-from ..objectives.firth import Firth
 from ..objectives.kinds import firth_of
 from ..rows.lost import find_lost
 from ..rows.sample import Counts
 from ..solver.far_rows import FAR
-from ..solver.fits import Fits
-from ..solver.newton import Maximum, maximize
+from ..solver.newton import maximize
 from ..solver.problem import Problem
-from ..solver.steps import Constraints
-from .track import Track
+from .batch import Marked, MarkingTrack
 
 
 class Column(NamedTuple):
@@ -36,14 +33,13 @@ class Column(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Bundle(Fits):
-    """Fits that are not averaged. ``doubtful`` is set wherever a maximum needs a second look.
+class Bundle(Marked):
+    """Fits that are not averaged.
 
     The last coefficient of model k is ``unit[k]`` times that of its column.
     """
 
     unit: Array = field(kw_only=True)
-    doubtful: Array = field(kw_only=True)
 
     def contrasts(self, rows: Array, sign: float = 1.0) -> Array:
         """For the profile search: pairs of a model and the multiplier of its last coefficient."""
@@ -82,7 +78,7 @@ def _may_be_far(values: Array) -> bool:
     return bool(np.abs(values).max() > FAR / 2 * np.median(np.abs(values)))
 
 
-class BundleTrack(Track):
+class BundleTrack(MarkingTrack):
     """Each contrast belongs to one fit of a bundle; see ``Bundle.contrasts``."""
 
     fits: Bundle
@@ -90,10 +86,6 @@ class BundleTrack(Track):
     def __init__(self, fits: Bundle, pairs: Array) -> None:
         self._owner = pairs[:, 0].astype(np.intp)
         super().__init__(fits, pairs[:, 1:] * np.eye(fits.maximum.beta.shape[1])[-1])
-
-    def contested(self, rows: Array) -> Array:
-        self._mark(rows, self._beta[rows, 0])
-        return np.zeros(len(rows), dtype=bool)
 
     def _problems(self, rows: Array) -> Array:
         return self._owner[rows]
@@ -103,11 +95,3 @@ class BundleTrack(Track):
 
     def _across(self) -> Array:
         return times(self.fits.covariance[self._owner], self.contrasts)[:, None, :]
-
-    def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
-        self._mark(rows, found.beta)
-
-    def _mark(self, rows: Array, beta: Array) -> None:
-        objective, which = self.fits.objective, self._owner[rows]
-        assert isinstance(objective, Firth)
-        self.fits.doubtful[which[in_doubt(objective, beta, self._normals(rows), which)]] = True

@@ -20,7 +20,7 @@ from scipy.special import ndtr, ndtri
 from .. import progress
 from ..arrays import Array, blocks
 from ..solver.newton import TIGHT
-from .batch import Batch, BatchTrack
+from .batch import Batch, BatchTrack, MarkingTrack
 from .bundle import Bundle, BundleTrack
 from .curved_track import CurvedTrack
 from .far_track import FarTrack
@@ -238,6 +238,21 @@ def tails(mixtures: Sequence[Mixture], contrasts: Array, level: Array) -> tuple[
     return refine(mixtures, contrasts, "Profiles", compute)
 
 
+def two_sided(tail: Array) -> Array:
+    return np.minimum(2 * np.abs(tail), 1.0)
+
+
+def above(tail: Array) -> Array:
+    """1 − F, from a result of ``tails``."""
+    return np.where(np.signbit(tail), -tail, 1 - tail)
+
+
+def limits_and_pvalues(mixtures: Sequence[Mixture], down: Array, up: Array, alpha: float) -> Array:
+    """Columns lower, upper and p for the contrasts ``up``, whose negatives are ``down``."""
+    ends = limits(mixtures, np.vstack([down, up]), alpha)[0].reshape(2, -1).T * [-1, 1]
+    return np.column_stack([ends, two_sided(tails(mixtures, up, np.zeros(len(up)))[0])])
+
+
 def joint_test(mixture: Mixture, contrasts: Array) -> tuple[float, float]:
     """The likelihood-ratio statistic and p-value for all contrasts being zero, each averaged."""
     statistic = pvalue = np.nan
@@ -260,7 +275,7 @@ def _first_search(average: Average, quantile: float) -> tuple[Array, Array]:
     """Search from Wald's limits. Of many similar contrasts a few lead, and the others follow."""
     start = (average.estimate + quantile * average.scale) @ average.weight
     rows, track = np.arange(len(start)), average.tracks[0]
-    if len(rows) < _CROWD or track.fits.contested or isinstance(track, BundleTrack | BatchTrack):
+    if len(rows) < _CROWD or track.fits.contested or isinstance(track, MarkingTrack):
         return _search(average, quantile, rows, start, _ROUGH)
     leader = track.leaders(_SIMILAR, len(rows) // _FOLLOWERS)
     follows = leader != rows
