@@ -8,6 +8,7 @@ from scipy.special import expit
 from .._design.problems.design import Design
 from .._numerics.arrays import null_space
 from .._numerics.objectives.binomial import moments
+from .._numerics.profile.design_effects import Sandwich
 from .._numerics.profile.jackknife import Members, sandwich
 from .estimate import Estimate
 from .notes import Note
@@ -17,7 +18,7 @@ _FEW_CLUSTERS = 10
 
 def with_design_effects(estimate: Estimate) -> Estimate:
     design, mixture, study = estimate.design, estimate.mixture, estimate.design.data.study
-    if study.kind != "survey":
+    if study.kind != "survey" or not estimate.converged:
         return estimate
     sample, inverse = mixture.central.objective.sample, estimate.inner_covariance
     if estimate.cone is not None:
@@ -26,10 +27,16 @@ def with_design_effects(estimate: Estimate) -> Estimate:
         curvature = mixture.central.objective.at(mixture.central.maximum.beta).curvature[0]
         inverse = closed @ np.linalg.solve(closed.T @ curvature @ closed, closed.T)
     eta = sample.predictor(mixture.central.maximum.beta)[0]
+    members, clustered = _members(design), study.groups is not None
+    found = sandwich(sample, expit(eta), moments(eta).variance, inverse, members, clustered)
+    return replace(estimate, mixture=replace(mixture, effects=found))
+
+
+def design_notes(estimate: Estimate) -> list[Note]:
+    design, mixture, study = estimate.design, estimate.mixture, estimate.design.data.study
+    if not isinstance(found := mixture.effects, Sandwich):
+        return []
     clustered = study.groups is not None
-    found = sandwich(
-        sample.x, expit(eta), moments(eta).variance, inverse, _members(design), clustered
-    )
     units = "subjects" if study.groups is None else f"{found.clusters:,.0f} clusters"
     notes = [
         Note(
@@ -40,7 +47,7 @@ def with_design_effects(estimate: Estimate) -> Estimate:
     notes += [Note("weighted")] * (study.weights is not None)
     notes += [Note("effective size")] * (study.weights is not None and clustered)
     notes += [Note("few clusters", clusters=found.clusters)] * (found.clusters < _FEW_CLUSTERS)
-    lone, absent = found.unidentified(mixture.basis), estimate.open(np.eye(len(inverse)))
+    lone, absent = found.unidentified(mixture.basis), estimate.open(np.eye(len(mixture.basis)))
     notes += [Note("one cluster", np.flatnonzero(lone))] * bool(lone.any())
     notes += [Note("no design effect", np.flatnonzero(absent))] * bool(absent.any())
     with np.errstate(all="ignore"):
@@ -53,9 +60,7 @@ def with_design_effects(estimate: Estimate) -> Estimate:
         notes.append(
             Note("rests on few", few, least=round(df[few].min() + 1), clusters=found.clusters)
         )
-    return replace(
-        estimate, mixture=replace(mixture, effects=found), notes=(*notes, *estimate.notes)
-    )
+    return notes
 
 
 def _members(design: Design) -> Members:

@@ -4,7 +4,7 @@ The odds ratio is conditional, and so a linear contrast. The others average prob
 population, and go to the profile search as curved quantities.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -13,15 +13,15 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from .._design.variables.subjects import Subjects
 from .._messages import check_alpha, check_choice, counted, listing
-from .._numerics.arrays import Array, distinct_rows
+from .._numerics.arrays import Array
 from .._numerics.progress import stage
 from .._numerics.solver.surfaces import LogRatio
 from .estimate import Estimate
 from .memory import digest
 from .profiler import Profiler
 from .settings import By, Populations, Shift, Subgroup, read_request
+from .standardized import Rows, Standard, remembered_as
 from .workload import forewarned
 
 MEASURES = ("or", "rr", "rd")
@@ -29,23 +29,6 @@ MEASURES = ("or", "rr", "rd")
 _MOST_HELD, _HELD_PER_ROW = 2**21, 4
 _COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
 _FROM_SEARCH_SCALE = {"risk": expit, "or": np.exp, "rr": np.exp, "rd": lambda g: np.tanh(g / 2)}
-
-
-class _Rows(NamedTuple):
-    """Distinct rows of a design, with their shares of a population."""
-
-    x: Array
-    offset: Array
-    weight: Array
-
-    @classmethod
-    def of(cls, subjects: Subjects) -> "_Rows":
-        first, group = distinct_rows(np.column_stack([subjects.exog, subjects.offset]))
-        weight = np.bincount(group, subjects.weight)
-        return cls(subjects.exog[first] + 0.0, subjects.offset[first] + 0.0, weight / weight.sum())
-
-    def risk(self, estimate: Estimate) -> float:
-        return float(expit(self.x @ estimate.params + self.offset) @ self.weight)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,8 +146,13 @@ def _differences(populations: Populations, lines: list[_Line]) -> Iterator[_Diff
         return [np.column_stack([s.exog, s.offset]) for s in each]
 
     for line in lines:
-        high, low = rows(line.subgroup, line.value), rows(line.subgroup, line.reference)
-        yield [(base, moved - base) for moved, base in zip(high, low, strict=True)]
+        own, reference = map(populations.own_columns, (line.value, line.reference))
+        if own is None or reference is None:
+            high, low = rows(line.subgroup, line.value), rows(line.subgroup, line.reference)
+            yield [(base, moved - base) for moved, base in zip(high, low, strict=True)]
+        else:
+            each = zip(rows(line.subgroup, line.reference), own, reference, strict=True)
+            yield [(base[:1], np.append(a - b, 0.0)[None]) for base, a, b in each]
 
 
 def _odds_ratios(profiler: Profiler, changes: Array, lines: list[_Line], alpha: float) -> Array:
@@ -216,17 +204,14 @@ def _averages(
     finished: Callable[[int], None],
 ) -> Array:
     """The lines are searched in runs, since each holds its population."""
-
-    @lru_cache(maxsize=2, typed=True)
-    def rows(subgroup: Subgroup, value: Any) -> list[_Rows]:
-        return list(map(_Rows.of, populations.under(subgroup, value, True)))
-
-    found, run, size = [], [], 0
+    standard, found, run, size = Standard(populations, merged=True), [], [], 0
     for line in lines:
         values = (line.value,) if measure == "risk" else (line.value, line.reference)
-        sides = [rows(line.subgroup, value) for value in values]
-        run.append(_quantity(profiler.estimates, populations, measure, sides, line.label))
-        size += sum(function.x.size + 2 * len(function.x) for function in run[-1].functions)
+        sides = [standard.rows(line.subgroup, value) for value in values]
+        run.append(_quantity(profiler, populations, standard, measure, sides, line.label))
+        for k, function in enumerate(run[-1].functions):
+            shared = len(run) > 1 and function.x is run[-2].functions[k].x
+            size += function.into.size + (0 if shared else function.size + 2 * len(function.offset))
         size += _HELD_PER_ROW * len(profiler.mixtures[0].central.objective.sample.x)
         if size > _MOST_HELD or line is lines[-1]:
             found.append(_searched(profiler, measure, run, alpha))
@@ -246,22 +231,25 @@ class _Quantity(NamedTuple):
 
 
 def _quantity(
-    estimates: Sequence[Estimate],
+    profiler: Profiler,
     populations: Populations,
+    standard: Standard,
     measure: str,
-    sides: list[list[_Rows]],
+    sides: list[list[Rows]],
     label: str,
 ) -> _Quantity:
     """``sides`` are by value, and then by data set."""
-    high, *low = (float(np.mean(list(map(_Rows.risk, side, estimates)))) for side in sides)
+    estimates = profiler.estimates
+    params = [estimate.params for estimate in estimates]
+    high, *low = (float(np.mean(list(map(Rows.risk, side, params)))) for side in sides)
     return _Quantity(
         [
-            _function(measure, rows, estimate)
-            for estimate, *rows in zip(estimates, *sides, strict=True)
+            standard.function(measure, k, rows, estimate.mixture.basis)
+            for k, (estimate, *rows) in enumerate(zip(estimates, *sides, strict=True))
         ],
         high if not low else high - low[0] if measure == "rd" else np.divide(high, low[0]),
         label,
-        f"{measure} {digest(*(part for side in sides for rows in side for part in rows))}",
+        remembered_as(profiler.memory, measure, [rows for side in sides for rows in side]),
         _has_no_estimate(estimates[0], populations, [side[0] for side in sides]),
     )
 
@@ -289,39 +277,15 @@ def _searched(profiler: Profiler, measure: str, run: list[_Quantity], alpha: flo
     )
 
 
-def _function(measure: str, rows: Sequence[_Rows], estimate: Estimate) -> LogRatio:
-    """In a difference the reference's rows are negated, which turns each risk into one minus it."""
-    signs = np.array([1.0, 1.0 if measure == "rr" else -1.0])[: len(rows)]
-    varying = np.any([(side.x != side.x[0]).any(axis=0) for side in rows], axis=0)
-    # Each side's constant columns become one indicator.
-    into = np.vstack([np.eye(len(varying))[varying], *(side.x[0] * ~varying for side in rows)])
-    sizes = [len(side.x) for side in rows]
-    x = np.hstack(
-        [np.vstack([side.x[:, varying] for side in rows]), np.eye(len(rows)).repeat(sizes, axis=0)]
-    )
-    sign = signs.repeat(sizes)
-    offset, weight = (
-        np.concatenate(part) for part in zip(*(side[1:] for side in rows), strict=True)
-    )
-    split = sizes[0] if measure == "rr" else len(x)
-    return LogRatio(
-        np.asfortranarray(x * sign[:, None]),
-        into @ estimate.mixture.basis,
-        sign * offset,
-        weight,
-        split,
-    )
-
-
-def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[_Rows]) -> bool:
+def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[Rows]) -> bool:
     """A separated adjuster only sends some subjects' risks to 0 or 1, which leaves an average."""
     if estimate.cone is None:
         return False
     own = np.eye(len(estimate.params))[list(populations.variable.columns)]
-    for rows in sides:
-        opened = rows.x[estimate.open(rows.x)]
+    for x in (rows.columns() for rows in sides):
+        opened = x[estimate.open(x)]
         if len(opened) and (
-            len(opened) == len(rows.x)
+            len(opened) == len(x)
             or estimate.open(own).any()
             or (estimate.unbounded(opened) == estimate.unbounded(-opened)).any()
         ):

@@ -1,6 +1,6 @@
 """A ``Method`` applied to a design. What there is to say about the fit is noted as it is made."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -22,7 +22,7 @@ from .._tuning.options import announce
 from .._tuning.record import Tuning
 from .._warnings import TuningWarning
 from . import posterior
-from .clustered import with_design_effects
+from .clustered import design_notes, with_design_effects
 from .estimate import Estimate, OwnScale
 from .method import FIRTH, Method
 from .notes import Note, matching_notes
@@ -32,12 +32,21 @@ _NEGLIGIBLE = 0.01
 
 
 def apply(method: Method, design: Design) -> Estimate:
+    return _finished(fitted(method, design))
+
+
+def ridge_estimate(design: Design, method: Method, tuning: Tuning) -> Estimate:
+    return _finished(penalized(design, method, tuning))
+
+
+def fitted(method: Method, design: Design) -> Estimate:
+    """Without the study's design effects and notes, which a refit may have no use for."""
     if method.name == FIRTH:
         return _firth_estimate(design, method)
     tuning = tune(method, design)
     if "seed" in tuning.details:
         method = replace(method, options={**method.options, "rng": tuning.details["seed"]})
-    return ridge_estimate(design, method, tuning)
+    return penalized(design, method, tuning)
 
 
 def tune(method: Method, design: Design) -> Tuning:
@@ -53,7 +62,8 @@ def tune(method: Method, design: Design) -> Tuning:
     return replace(record, notes=(*record.notes, *notes))
 
 
-def ridge_estimate(design: Design, method: Method, tuning: Tuning) -> Estimate:
+def penalized(design: Design, method: Method, tuning: Tuning) -> Estimate:
+    """The same as ``fitted``, for a penalty that has been chosen."""
     problem, penalty = design.problem, tuning.penalty
     free = ~penalty.penalized | (tuning.lam == 0)
     vanished, cone = tuning.boundary == "lower" and tuning.lam <= _NEGLIGIBLE, None
@@ -76,7 +86,7 @@ def ridge_estimate(design: Design, method: Method, tuning: Tuning) -> Estimate:
     if method.is_credible:
         posterior.require_prior(estimate, f"estimate={method.point!r}")
         estimate = posterior.as_posterior(estimate, method.point)
-    return _finished(estimate, _penalty_notes(estimate, tuning))
+    return replace(estimate, notes=tuple(_penalty_notes(estimate, tuning)))
 
 
 def _penalty_notes(estimate: Estimate, tuning: Tuning) -> Iterator[Note]:
@@ -134,14 +144,16 @@ def _firth_estimate(design: Design, method: Method) -> Estimate:
         Mixture(fits, problem.basis @ to_working),
         to_working @ _solution(fits),
     )
-    return _finished(estimate, [Note(correction)] if correction else [])
+    return replace(estimate, notes=(Note(correction),) if correction else ())
 
 
-def _finished(estimate: Estimate, notes: Iterable[Note]) -> Estimate:
+def _finished(estimate: Estimate) -> Estimate:
     if not estimate.converged:
-        return replace(estimate, notes=(*notes, Note("unconverged", range(len(estimate.params)))))
-    notes = (*notes, *matching_notes(estimate.design.data))
-    return with_design_effects(replace(estimate, notes=notes))
+        failure = Note("unconverged", range(len(estimate.params)))
+        return replace(estimate, notes=(*estimate.notes, failure))
+    estimate = with_design_effects(estimate)
+    notes = (*design_notes(estimate), *estimate.notes, *matching_notes(estimate.design.data))
+    return replace(estimate, notes=notes)
 
 
 def null_loglikelihood(sample: Sample) -> float:

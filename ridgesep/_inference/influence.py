@@ -29,13 +29,17 @@ from .._numerics.rows.sample import Counts
 from .._numerics.solver.fits import Fits
 from .._numerics.solver.newton import Maximum, maximize
 from .._quiet import quiet
+from .._tuning import Tuning
+from .clustered import with_design_effects
 from .estimate import Estimate
-from .fitting import apply, ridge_estimate
+from .fitting import fitted, penalized
 from .profiler import Profiler
 from .workload import forewarn
 
 # The Gauss rule that stands for B's values of λ, and the counts that one batch may hold.
 _NODES, _MOST_COUNTS = 12, 2**19
+# In logits: a refit that moves some row this far is checked for separation.
+_FAR = 2.0
 
 
 class Units(NamedTuple):
@@ -89,26 +93,27 @@ def leave_one_out(estimates: Sequence[Estimate], j: int, alpha: float) -> tuple[
     first, each = estimates[0], [find_units(e.design.data) for e in estimates]
     units, design = each[0], first.design
     each = [_in_order_of(units, own) for own in each]
-    simple = len(estimates) == 1 and first.mixture.effects.plain
     keys = np.arange(len(units.row))
-    if simple:
+    if len(estimates) == 1 and first.mixture.effects.plain:
         keys = 2 * design.group[units.row] + units.outcome
         if units.of_row is not None:
             np.minimum.at(keys, units.of_row, 2 * design.group)
     _, distinct, back = np.unique(keys, return_index=True, return_inverse=True)
-    table, size = np.full((len(distinct), 4), np.nan), len(design.problem.sample.x)
-    together = simple and _can_batch(first)
+    table = np.full((len(distinct), 4), np.nan)
+    together = all(_can_batch(estimate, j) for estimate in estimates)
     forewarn(
         len(distinct) * cost.omission([e.mixture for e in estimates], together),
         f"leave_one_out must refit the model {counted(len(distinct), 'time')}",
         f"To check a few {units.noun}s, fit the model without them.",
     )
+    size = sum(design.problem.sample.x.shape) * len(estimates)
     size *= 1 if first.mixture.draws is None else _NODES
     with stage("Leaving out", len(distinct)) as finished, quiet():
         for run in blocks(len(distinct), size, _MOST_COUNTS):
             if together:
-                with np.errstate(all="ignore"):
-                    table[run] = _together(first, _counts(design, units, distinct[run]), j, alpha)
+                pairs = zip(estimates, each, strict=True)
+                refits = [_batch(e, _counts(e.design, own, distinct[run]), j) for e, own in pairs]
+                table[run] = _together(refits, alpha)
             for k in range(run.start, run.stop):
                 if np.isnan(table[k]).any():
                     table[k] = _singly(estimates, each, distinct[k], j, alpha)
@@ -116,20 +121,19 @@ def leave_one_out(estimates: Sequence[Estimate], j: int, alpha: float) -> tuple[
     return units, table[back]
 
 
-def _can_batch(estimate: Estimate) -> bool:
+def _can_batch(estimate: Estimate, j: int) -> bool:
     method, objective = estimate.method, estimate.mixture.central.objective
-    if isinstance(objective, Firth):
-        return method.is_plain_firth and not objective.rivals and not objective.tamings
-    tuning = estimate.tuning
-    if tuning is None:
+    # With collinear columns, only a fit of its own tells what a unit alone informs.
+    if not estimate.mixture.effects.plain or len(estimate.design.problem.redundant()):
         return False
-    # Without a unit, an unpenalized slope might separate the outcomes.
-    free = np.count_nonzero(~tuning.penalty.penalized | (tuning.lam == 0)) - (
-        estimate.design.problem.intercept is not None
-    )
-    return (
-        not free and estimate.cone is None and method.point == "mode" and tuning.estimate != "mode"
-    )
+    if isinstance(objective, Firth):
+        # FLIC moves only the intercept.
+        same = method.is_plain_firth or j != estimate.design.problem.intercept
+        return same and not objective.rivals and not objective.tamings
+    tuning = estimate.tuning
+    if tuning is None or estimate.cone is not None:
+        return False
+    return method.point == "mode" and tuning.estimate != "mode"
 
 
 def _counts(design: Design, units: Units, chosen: Array) -> Counts:
@@ -148,43 +152,65 @@ def _counts(design: Design, units: Units, chosen: Array) -> Counts:
     return Counts(events, trials)
 
 
-def _together(estimate: Estimate, counts: Counts, j: int, alpha: float) -> Array:
-    """NaN where a refit must be made by itself."""
-    mixture, problem, k = estimate.mixture, estimate.design.problem, len(counts.trials)
+class _Refits(NamedTuple):
+    """One data set's refits. Those that are ``unsure`` must be made singly."""
+
+    coef: Array
+    mixture: Mixture
+    unsure: Array
+
+
+def _batch(estimate: Estimate, counts: Counts, j: int) -> _Refits:
+    mixture, problem, tuning = estimate.mixture, estimate.design.problem, estimate.tuning
     whole, contrast, weight = mixture.central, mixture.basis[j], np.ones(1)
-    collinear, events = bool(len(problem.redundant())), counts.events.sum(axis=1)
-    lost = None if collinear else find_lost(problem.white, counts.trials)
-    doubtful = (events < 0.5) | (events > counts.trials.sum(axis=1) - 0.5) | collinear
-    doubtful[lost.rows if lost else []] = True
-    rows = np.flatnonzero(~doubtful)
+    events, lost = counts.events.sum(axis=1), find_lost(problem.white, counts.trials)
+    unsure = (events < 0.5) | (events > counts.trials.sum(axis=1) - 0.5)
+    unsure[lost.rows if lost else []] = True
+    # These get all the units back, which keeps their places at little cost.
+    counts.events[unsure] = problem.sample.counts.events
+    counts.trials[unsure] = problem.sample.counts.trials
 
     def refit(fits: Fits) -> tuple[Objective, Maximum]:
         objective, count = fits.objective, len(fits.weight)
         assert isinstance(objective, Penalized)
-        own = Counts(*(c[rows].repeat(count, axis=0) for c in (counts.events, counts.trials)))
+        own = Counts(*(c.repeat(count, axis=0) for c in (counts.events, counts.trials)))
         objective = replace(objective, likelihood=likelihood_of(objective.sample, own))
         if isinstance(objective, Ridge) and count > 1:
-            objective = replace(objective, lam=np.tile(objective.lam, len(rows)))
-        return objective, maximize(objective, np.tile(fits.maximum.beta, (len(rows), 1)))
+            objective = replace(objective, lam=np.tile(objective.lam, len(unsure)))
+        return objective, maximize(objective, np.tile(fits.maximum.beta, (len(unsure), 1)))
 
-    table = np.full((k, 4), np.nan)
-    if not len(rows):
-        return table
     objective, found = refit(whole)
-    table[rows, 0] = found.beta @ contrast + 0 * found.value
-    number, unsure = np.arange(len(rows)), np.isnan(found.value)
-    if isinstance(objective, Firth):
-        unsure |= objective.in_doubt(found.beta, None, number)
+    coef = found.beta @ contrast
+    unsure |= np.isnan(found.value)
+    with np.errstate(all="ignore"):
+        if isinstance(objective, Firth):
+            unsure |= objective.in_doubt(found.beta, None, np.arange(len(unsure)))
+        elif tuning and _has_free_slope(tuning):
+            # Without a unit it might separate the outcomes, and would then have run far.
+            moved = objective.sample.linear(found.beta - whole.maximum.beta)
+            unsure |= ~(np.abs(moved).max(axis=1) < _FAR)
     if mixture.draws is not None:
         nodes = mixture.components(_NODES)
         weight, (objective, found) = nodes.weight, refit(nodes)
-    batch = [
-        Mixture(Batch(objective, found, weight, contrast=contrast, doubtful=unsure), mixture.basis)
-    ]
-    number = number[~unsure]
-    up, down = (np.column_stack([number, np.full(len(number), sign)]) for sign in (1.0, -1.0))
-    table[rows[number], 1:] = search.limits_and_pvalues(batch, down, up, alpha)
-    table[rows[unsure]] = np.nan
+    batch = Batch(objective, found, weight, contrast=contrast, doubtful=unsure)
+    return _Refits(coef, Mixture(batch, mixture.basis), unsure)
+
+
+def _has_free_slope(tuning: Tuning) -> bool:
+    free = ~tuning.penalty.penalized | (tuning.lam == 0)
+    return bool(free.sum() > (tuning.penalty.problem.intercept is not None))
+
+
+def _together(refits: Sequence[_Refits], alpha: float) -> Array:
+    """NaN where a refit must be made by itself."""
+    table = np.full((len(refits[0].coef), 4), np.nan)
+    table[:, 0] = np.mean([each.coef for each in refits], axis=0)
+    if len(number := np.flatnonzero(~np.any([each.unsure for each in refits], axis=0))):
+        up, down = (np.column_stack([number, np.full(len(number), sign)]) for sign in (1.0, -1.0))
+        mixtures = [each.mixture for each in refits]
+        table[number, 1:] = search.limits_and_pvalues(mixtures, down, up, alpha)
+    # The search marks more of them.
+    table[np.any([each.unsure for each in refits], axis=0)] = np.nan
     return table
 
 
@@ -214,7 +240,8 @@ def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate | Non
         trials[units.row[k]] -= 1
     keep = trials > 0.5 if units.of_row is None else units.of_row != k
     data = replace(data, events=events, trials=trials, weights=np.ones(len(keep))).take(keep)
-    x = problem.sample.x[np.unique(design.group[keep])]
+    rows = np.unique(design.group[keep])
+    x = problem.sample.triangle(rows)  # It has the null space of those rows, and is short.
     null = null_space(x)
     lost = np.linalg.norm(problem.basis[j] @ null) > 1e-7 * np.linalg.norm(problem.basis[j])
     if (lost and j not in problem.redundant()) or not 0 < data.total_events < data.subjects:
@@ -223,16 +250,14 @@ def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate | Non
     held = (
         tuning.penalty.penalized & (tuning.lam > 0) if tuning else np.zeros(len(data.names), bool)
     )
-    kept = (
-        np.ones(len(held), dtype=bool)
-        if data.study.permits("risks")
-        else np.abs(x).max(axis=0) > 1e-12
-    )
-    while (null := null_space(x[:, free]) if (free := kept & ~held).any() else np.zeros(0)).size:
+    kept = np.ones(len(held), dtype=bool)
+    if null.size and not data.study.permits("risks"):
+        kept = np.abs(problem.sample.x[rows]).max(axis=0) > 1e-12
+    while null.size and (free := kept & ~held).any() and (null := null_space(x[:, free])).size:
         involved = np.flatnonzero(free)[np.linalg.norm(null, axis=1) > 1e-6]
         kept[max(involved, key=lambda column: (column != problem.intercept, column))] = False
     try:
-        return _refit(estimate, data.with_columns(kept), kept)
+        return with_design_effects(_refit(estimate, data.with_columns(kept), kept))
     except ValueError:  # What is left is refused as a user's data would be: too few clusters, say.
         return None
 
@@ -240,9 +265,9 @@ def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate | Non
 def _refit(estimate: Estimate, data: Data, kept: Array) -> Estimate:
     less, tuning = make_design(data), estimate.tuning
     if tuning is None:
-        return apply(estimate.method, less)
+        return fitted(estimate.method, less)
     old = tuning.penalty
     scale = np.diag((diagonal(old.scale) * estimate.design.size)[kept] / less.size)
     centre = None if old.centre is None else old.centre[kept]
     penalty = Penalty(less.problem, scale, old.weight[kept], centre, old.family)
-    return ridge_estimate(less, estimate.method, replace(tuning, penalty=penalty))
+    return penalized(less, estimate.method, replace(tuning, penalty=penalty))

@@ -48,6 +48,7 @@ class Memory:
     def __init__(self) -> None:
         self.known: dict[Key, Pair] = {}
         self.saved: dict[Key, Pair] = {}
+        self.saved_names: set[str] = set()
 
     def export(self) -> list[list[Any]]:
         """One list of kind, level, digest, value and spread for each number."""
@@ -56,6 +57,7 @@ class Memory:
 
     def restore(self, entries: list[list[Any]]) -> None:
         self.saved = {(kind, level, name): (a, b) for kind, level, name, a, b in entries}
+        self.saved_names = {name for _, _, name in self.saved}
 
     def saved_pairs(self, wanted: Sequence[Key]) -> Array:
         """With NaN for those that were not saved."""

@@ -11,6 +11,7 @@ from .estimate import Estimate
 from .fitting import flac_params
 from .notes import Note
 from .settings import By, Subgroup, read_request
+from .standardized import Standard
 
 # A risk, or one minus it, that lies this factor above FLAC's has been pulled far.
 _FAR = 1.2
@@ -38,10 +39,11 @@ def pull_notes(
             designs, name, measure, at, ref, per, by, data
         )
         subgroups = populations.subgroups(len(values))
+    standard = Standard(populations, merged=False)
 
     def risks(subgroup: Subgroup, value: Any) -> Array:
-        each = zip(populations.under(subgroup, value, True), both, strict=True)
-        return np.mean([list(map(subjects.risk, pair)) for subjects, pair in each], axis=0)
+        each = zip(standard.rows(subgroup, value), both, strict=True)
+        return np.mean([list(map(rows.risk, pair)) for rows, pair in each], axis=0)
 
     for subgroup in subgroups:
         low = None if measure == "risk" else risks(subgroup, reference)

@@ -16,7 +16,7 @@ from .._numerics.solver.newton import maximize
 from .._tuning import holdout
 from .._tuning.mse import make_target
 from .estimate import Estimate
-from .fitting import apply
+from .fitting import fitted
 from .method import FIRTH, Method
 from .profiler import Profiler
 from .resampling import Cells
@@ -25,7 +25,7 @@ _MOST_TRACED = 10**7
 
 
 def coefficients(estimate: Estimate) -> Array:
-    """What a validation predicts with, for the fit itself and for every refit by ``apply``."""
+    """What a validation predicts with, for the fit itself and for every refit by ``fitted``."""
     if not estimate.method.is_credible or not estimate.converged:
         return estimate.params
     return Profiler([estimate]).points(np.eye(len(estimate.params)), estimate.design.data.names)
@@ -79,7 +79,7 @@ class Refitter:
             design, kept = self._design(counts)
             if seed and _holds_out(self.method):
                 self._declare_copies(design, counts, seed)
-            estimate = apply(self._narrowed(kept), design)
+            estimate = fitted(self._narrowed(kept), design)
             params[kept] = coefficients(estimate)
         except ValueError as error:
             return Refit(params * np.nan, failure=str(error))
@@ -216,17 +216,17 @@ def _is_simple(estimate: Estimate) -> bool:
     return design.data.study.weights is None and bool(tuning.penalty.penalized[slopes].all())
 
 
-def all_at_once(estimate: Estimate, cells: Cells, training: Array) -> Array:
-    """The coefficients for each row of ``training``, where a fixed penalty makes that simple.
+def all_at_once(estimate: Estimate, cells: Cells, training: Array) -> list[Refit]:
+    """The refit for each row of ``training``, where a fixed penalty makes that simple.
 
     The others are NaN, and are for a ``Refitter``: all of them unless every slope is penalized, and
-    those in which a column may have become constant or two-valued.
+    those in which a number may have become constant or two-valued.
     """
     design, method, tuning = estimate.design, estimate.method, estimate.tuning
     problem = design.problem
     params = np.full((len(training), len(problem.names)), np.nan)
     if tuning is None or not _is_simple(estimate):
-        return params
+        return list(map(Refit, params))
 
     slopes = np.arange(len(problem.names)) != problem.intercept
     x, n = problem.sample.x[cells.pattern], training.sum(axis=1)[:, None]
@@ -234,17 +234,25 @@ def all_at_once(estimate: Estimate, cells: Cells, training: Array) -> Array:
     mean, square = share @ x, share @ squares
     variance, varying = square - mean**2, design.deviation > 0
     events = training @ cells.outcome
+    lost = np.zeros(params.shape, dtype=bool)
+    if problem.intercept is not None and tuning.penalty.centre is None:
+        # The penalty itself gives 0 to an indicator that is constant in the training rows.
+        high = (present := 1.0 * (training > 0)) @ (x > 0)
+        lost = (design.gap > 0) & ((high == 0) | (high == present.sum(axis=1)[:, None]))
+        variance[lost] = 1.0
     simple = (variance[:, varying] > 1e-6).all(axis=1) & (events > 0) & (n[:, 0] > events + 0.5)
     simple &= (n[:, 0] > 1.5) & varying[slopes].all()
     scaled = varying & (method.standardize != "none")
     if method.standardize == "gelman":
         scaled &= design.gap == 0
+        x, squares = x[:, scaled], squares[:, scaled]
+        mean, square = mean[:, scaled], square[:, scaled]
         cube, fourth = share @ (squares * x), share @ squares**2
         # The determinant of the moments vanishes if, and only if, there are just two values.
-        spread = variance * (fourth - square**2) - (cube - mean * square) ** 2
-        simple &= (spread > 1e-9 * square * fourth)[:, scaled].all(axis=1)
+        spread = variance[:, scaled] * (fourth - square**2) - (cube - mean * square) ** 2
+        simple &= (spread > 1e-9 * square * fourth).all(axis=1)
     if not simple.any():
-        return params
+        return list(map(Refit, params))
 
     total, n = problem.sample.subjects, n[simple]
     ratio = np.ones((len(n), len(slopes)))
@@ -256,5 +264,5 @@ def all_at_once(estimate: Estimate, cells: Cells, training: Array) -> Array:
     prior = tuning.penalty.objective(tuning.lam, counts)
     objective = _Rescaled(prior.likelihood, prior.lam, prior.shape, prior, ratio)
     found = maximize(objective, np.tile(estimate.working, (len(n), 1)))
-    params[simple] = found.beta @ problem.basis.T + 0 * found.value[:, None]
-    return params
+    params[simple] = (found.beta * ~lost[simple]) @ problem.basis.T + 0 * found.value[:, None]
+    return [Refit(b, tuple(np.flatnonzero(k).tolist())) for b, k in zip(params, lost, strict=True)]

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import expit
 from statsmodels.stats.proportion import proportion_confint
 
-from .._numerics.arrays import Array
+from .._numerics.arrays import Array, blocks
 from .assessment import Assessment, predictors
 
 _MOST_POINTS, _MOST_REFITS = 2000, 200
@@ -81,5 +81,9 @@ def stability(found: Assessment) -> tuple[Array, Array, Array]:
     shown = np.linspace(0, len(rows) - 1, min(len(rows), _MOST_POINTS)).round().astype(int)
     order = np.argsort(own)[shown]
     params = np.array([refit.params for refit in found.refits if not refit.failure])
-    risks = expit(predictors(params, found.data, rows[order]))
-    return expit(own[order]), risks[:_MOST_REFITS], np.quantile(risks, [0.025, 0.975], axis=0)
+    some = expit(predictors(params[:_MOST_REFITS], found.data, rows[order]))
+    bands = [
+        np.quantile(expit(predictors(params, found.data, rows[order[run]])), [0.025, 0.975], axis=0)
+        for run in blocks(len(order), len(params), 2**20)
+    ]
+    return expit(own[order]), some, np.hstack(bands)

@@ -58,6 +58,7 @@ class Populations:
         self.variable = designs[0].variables.require(name, "variable=")
         self.by = _read_by(designs[0], self.variable, by, data is not None)
         self._members: dict[bool, tuple[Any, list[Subjects]]] = {}
+        self._own: dict[tuple[type, Any], list[Array]] = {}
         self._observed = True
         if data is None:
             self.subjects = [Subjects.fitted(design.data) for design in designs]
@@ -103,29 +104,29 @@ class Populations:
 
     def subgroups(self, each: int) -> list[Subgroup]:
         """Those that have subjects, for ``each`` rows of an answer. A warning names the others."""
-        choices, members = [], {}
+        choices, labels = {}, {}
         for name, values in self.by.items():
             if values is None:
-                members[name] = [self._labels(k, name) for k in range(len(self.designs))]
-                values = self._levels(name, members[name])
-            choices.append(values)
-        self._check_size(math.prod(map(len, choices)), each)
+                labels[name] = [self._labels(k, name) for k in range(len(self.designs))]
+            choices[name] = self._levels(name, labels[name]) if values is None else values
+        self._check_size(math.prod(map(len, choices.values())), each)
+        members = [
+            _members(subjects.weight > 0, [(labels[name][k], choices[name]) for name in labels])
+            for k, subjects in enumerate(self.subjects)
+        ]
         found, empty = [], []
-        shared: dict[tuple[Any, ...], list[Array]] = {}
-        for key in itertools.product(*choices):
+        for places in itertools.product(*(range(len(values)) for values in choices.values())):
             progress.advance()
-            pairs = list(zip(self.by, key, strict=True))
-            rows = [s.weight > 0 for s in self.subjects]
-            for name, value in pairs:
-                for k, labels in enumerate(members.get(name, ())):
-                    rows[k] &= (labels == value).to_numpy(dtype=bool)
-            if all(own.any() for own in rows):
-                fixed = tuple(p for p in pairs if p[0] not in members)
-                own = shared.setdefault(tuple(p for p in pairs if p[0] in members), [])
-                own[:] = own or map(np.flatnonzero, rows)
-                found.append(Subgroup(key, fixed, own))
+            pairs = [(name, choices[name][k]) for name, k in zip(choices, places, strict=True)]
+            cell = tuple(k for name, k in zip(choices, places, strict=True) if name in labels)
+            if all(cell in own for own in members):
+                key, fixed = (
+                    tuple(v for _, v in pairs),
+                    tuple(p for p in pairs if p[0] not in labels),
+                )
+                found.append(Subgroup(key, fixed, [own[cell] for own in members]))
             else:
-                empty.append(", ".join(f"{n}={value}" for n, value in pairs if n in members))
+                empty.append(", ".join(f"{n}={value}" for n, value in pairs if n in labels))
         if empty:
             where = " in every imputed data set" * (len(self.designs) > 1)
             warn(
@@ -147,6 +148,19 @@ class Populations:
     def label(self, subgroup: Subgroup, value: Any) -> str:
         where = "".join(f", {n}={v}" for n, v in zip(self.by, subgroup.key, strict=True))
         return f"{self.variable.name}={value}{where}"
+
+    def own_columns(self, value: Any) -> list[Array] | None:
+        """By data set, a row with only the variable's columns, if they are the same for all."""
+        if isinstance(value, Shift) or not self.variable.alone or self.variable.in_offset:
+            return None
+        if (key := (type(value), value)) not in self._own:
+            found = []
+            for design, subjects in zip(self.designs, self.subjects, strict=True):
+                variable = design.variables.require(self.variable.name, "variable=")
+                row = subjects.take(np.zeros(1, dtype=int)).setting(variable, value).exog[0]
+                found.append(np.where(np.isin(np.arange(len(row)), variable.columns), row, 0.0))
+            self._own[key] = found
+        return self._own[key]
 
     def under(self, subgroup: Subgroup, value: Any, whole: bool) -> list[Subjects]:
         """Each data set's members, with the subgroup's settings and the variable's value.
@@ -244,6 +258,25 @@ class Populations:
                 f"subgroups. Set it for everyone instead: by={{{name!r}: {example}}}."
             )
         return levels
+
+
+def _members(
+    present: Array, columns: list[tuple[pd.Series, list[Any]]]
+) -> dict[tuple[int, ...], Array]:
+    """The ``present`` rows, by the places of their labels among each column's levels."""
+    cells: dict[tuple[int, ...], Array] = {(): np.flatnonzero(present)}
+    for labels, levels in columns:
+        codes = pd.factorize(labels, use_na_sentinel=False)[0]
+        seen = labels.iloc[np.unique(codes, return_index=True)[1]]
+        place = np.full(len(seen), -1)
+        for k, level in enumerate(levels):
+            place[(seen == level).to_numpy(dtype=bool)] = k
+        cells = {
+            (*cell, int(k)): rows[own]
+            for cell, rows in cells.items()
+            for k, own in pd.Series(rows).groupby(place[codes[rows]]).indices.items()
+        }
+    return cells
 
 
 def _shifted(subjects: Subjects, variable: Variable, amount: float) -> Subjects:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
-_FEW = 5
+_FEW, _MANY = 5, 20
 # From NumPy 2 on, and twice as fast.
 _VECDOT = getattr(np, "vecdot", None)
 
@@ -98,7 +98,13 @@ def null_space(rows: Array, tol: float = 1e-9) -> Array:
     """Orthonormal columns that span the directions in which ``rows`` do not vary."""
     if len(rows) == 0:
         return np.eye(rows.shape[1])
-    _, singular, vt = np.linalg.svd(triangle(rows))
+    root = triangle(rows)
+    # The singular values alone are several times cheaper, and usually all that is needed.
+    if len(root) == root.shape[1] > _MANY:
+        singular = np.linalg.svd(root, compute_uv=False)
+        if singular[-1] > 2 * tol * max(singular[0], 1.0):
+            return root[:, :0]
+    _, singular, vt = np.linalg.svd(root)
     return vt[np.count_nonzero(singular > tol * max(singular[0], 1.0)) :].T
 
 

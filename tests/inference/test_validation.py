@@ -248,7 +248,8 @@ def test_refits_at_once_equal_refits_one_by_one(kind, formula):
     cells, plan = planned(result, resampling.resamples, 4, 0)
     training, refitter = next(plan.rounds()).training, refits.Refitter.of(result._estimate, cells)
     expected = np.array([refitter(counts).params for counts in training])
-    assert refits.all_at_once(result._estimate, cells, training) == approx(expected, abs=1e-7)
+    found = [refit.params for refit in refits.all_at_once(result._estimate, cells, training)]
+    assert np.array(found) == approx(expected, abs=1e-7)
 
 
 def test_the_seed_decides_and_the_workers_do_not():

@@ -84,7 +84,8 @@ class Data:
         """Only the columns marked, each as a term of its own."""
         names = tuple(self.names[j] for j in np.flatnonzero(kept))
         terms = {name: [j] for j, name in enumerate(names)}
-        return replace(self, exog=self.exog[:, kept], names=names, terms=terms)
+        exog = self.exog if kept.all() else self.exog[:, kept]
+        return replace(self, exog=exog, names=names, terms=terms)
 
     @property
     def by_outcome(self) -> Array:

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from ..._messages import counted, listing
 from ..._numerics import progress
@@ -85,10 +84,6 @@ class Subjects:
         if variable.kind != "factor" or variable.plain:
             return self.columns[variable.name]
         return coder.evaluate(variable.codes[0], self.columns, self.index)[0]
-
-    def risk(self, params: Array) -> float:
-        """The mean probability."""
-        return float(np.average(expit(self.exog @ params + self.offset), weights=self.weight))
 
     def _inputs(self, variable: Variable, row: int) -> dict[str, Any]:
         """The values that make up a variable in one row."""

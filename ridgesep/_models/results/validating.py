@@ -243,9 +243,8 @@ def _run(
     refits: list[Refit] = []
     for whole in plan.rounds():
         for training, _ in whole.parts():
-            params = all_at_once(estimate, cells, training)
-            refits += map(Refit, params)
-            finished(int(np.isfinite(params[:, 0]).sum()))
+            refits += (found := all_at_once(estimate, cells, training))
+            finished(sum(bool(np.isfinite(refit.params[0])) for refit in found))
     left = [bool(np.isnan(refit.params[0])) for refit in refits]
 
     def tasks() -> Iterator[tuple[Any, ...]]:

@@ -13,34 +13,43 @@ from ..rows.sample import Sample
 from ..rows.sets import Sets, Shape
 from .firth import Firth
 from .objective import Evaluation, Likelihood
+from .paired import Paired
 from .subsets import OneCase, SetMoments, SeveralCases, shifted
 
 # Numbers per array: for one problem in one part of the sets, and for a block of problems.
 _PART, _BLOCK = 2**14, 2**18
 # As in ``doubt``, but the share is of the information, which is less than that module's A.
 _LEAST_CONVEXITY, _LOOSE = 0.2, 20.0
-_parts: WeakKeyDictionary[Sets, list[tuple[Shape, OneCase | SeveralCases]]] = WeakKeyDictionary()
+# With fewer columns the exact curvature costs little more than a bound on it.
+_MANY_COLUMNS = 16
+_Part = OneCase | Paired | SeveralCases
+_parts: WeakKeyDictionary[Sets, list[tuple[Shape, _Part]]] = WeakKeyDictionary()
 
 
-def _parts_of(sets: Sets) -> list[tuple[Shape, OneCase | SeveralCases]]:
+def _parts_of(sets: Sets) -> list[tuple[Shape, _Part]]:
     """Runs of sets that fit the cache, which every likelihood of the sample shares."""
     if sets not in _parts:
-        offset, found = np.zeros(len(sets.x)) if sets.offset is None else sets.offset, []
+        found = []
         for rows, size, cases in sets.shapes:
             one = min(cases, size - cases) == 1
             for run in blocks((rows.stop - rows.start) // size, size * (2 if one else size), _PART):
-                shape = Shape(
-                    slice(rows.start + size * run.start, rows.start + size * run.stop), size, cases
-                )
-                x, shift = shape.by_set(sets.x), shape.by_set(offset)
-                if one and cases > 1:  # A single control is the case of the negated rows.
-                    x, shift = -x[:, ::-1], -shift[:, ::-1]
-                store = sets.x.size * x.shape[2] < 2**22
-                found.append(
-                    (shape, OneCase(x, shift, store) if one else SeveralCases(x, shift, cases))
-                )
+                own = slice(rows.start + size * run.start, rows.start + size * run.stop)
+                found.append((shape := Shape(own, size, cases), _part(sets, shape)))
         _parts[sets] = found
     return _parts[sets]
+
+
+def _part(sets: Sets, shape: Shape) -> _Part:
+    x, members = shape.by_set(sets.x), sets.members
+    offset = np.zeros(x.shape[:2]) if sets.offset is None else shape.by_set(sets.offset)
+    if min(shape.cases, shape.size - shape.cases) > 1:
+        return SeveralCases(x, offset, shape.cases)
+    sign = 1 if shape.cases == 1 else -1  # A single control is the case of the negated rows.
+    offset = sign * offset[:, ::sign]
+    if members and members.count >= shape.size * (members.z.shape[1] + 3):
+        level, z = (shape.by_set(part)[:, ::sign] for part in (members.level, members.z))
+        return Paired(level, z, sign * members.into, offset)
+    return OneCase(sign * x[:, ::sign], offset, sets.x.size * x.shape[2] < 2**22)
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,8 +112,15 @@ class ConditionalFirth(Firth):
     def in_doubt(self, beta: Array, normals: Array | None, which: Array | None = None) -> Array:
         which = np.zeros(len(beta), dtype=np.intp) if which is None else which
         information = self.likelihood.evaluate(beta, which, which < 0).curvature
-        # Two members differ by up to twice the distance of either from their set's mean.
-        spread = np.array([4 * self.sample.quadratic(v[None]).max() for v in invert(information)])
+        inverse, spread = invert(information), np.full(len(beta), np.inf)
+        if beta.shape[1] >= _MANY_COLUMNS:
+            # The penalty takes at most ½ max Q of the information from the curvature.
+            for run in self.runs(len(beta)):
+                parts = self.likelihood.moments(beta[run], which[run])
+                spread[run] = np.max([part.reach(inverse[run]) for part in parts], axis=0)
+        for j in np.flatnonzero(~(spread < 2 * _LEAST_CONVEXITY)):
+            # Two members differ by up to twice the distance of either from their set's mean.
+            spread[j] = 4 * self.sample.quadratic(inverse[j, None]).max()
         doubtful = ~(spread < _LOOSE)
         if len(k := np.flatnonzero(~doubtful & (spread > 2 * _LEAST_CONVEXITY))):
             exact = self.evaluate(beta[k], which[k], which[k] >= 0).curvature

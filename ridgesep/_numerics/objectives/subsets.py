@@ -22,12 +22,16 @@ from ..rows.chunks import Chunk
 
 
 class SetMoments(NamedTuple):
-    """Sums over some sets. ``skew`` maps V to Σ E[(T − μ)'V(T − μ) (T − μ)]."""
+    """Sums over some sets, and two functions of V through Q = (T − μ)'V(T − μ).
+
+    ``skew`` is Σ E[Q (T − μ)], and ``reach`` an upper bound on Q.
+    """
 
     value: Array
     score: Array
     information: Array
     skew: Callable[[Array], Array]
+    reach: Callable[[Array], Array] = lambda inverse: np.full(len(inverse), np.inf)
 
 
 class OneCase:
@@ -57,9 +61,13 @@ class OneCase:
             length -= 2 * np.einsum("kps,pcs->kcs", pulled, self._x)
             return (weight * length).reshape(k, -1) @ chunk.xt.T
 
-        return SetMoments(
-            -dot(top + np.log(total), copies), -times(mean, copies), information, skew
-        )
+        def reach(inverse: Array) -> Array:
+            pulled, length = inverse @ mean, chunk.quadratic(inverse).reshape(chance.shape)
+            length -= 2 * np.einsum("kps,pcs->kcs", pulled, self._x)
+            return (length.max(axis=1, initial=0) + (pulled * mean).sum(axis=1)).max(axis=1)
+
+        value = -dot(top + np.log(total), copies)
+        return SetMoments(value, -times(mean, copies), information, skew, reach)
 
 
 class SeveralCases:

@@ -1,6 +1,7 @@
 """One contrast in many refits, which differ only in their counts. They are searched together."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -8,7 +9,7 @@ from ..arrays import Array, times
 from ..objectives.firth import Firth
 from ..solver.fits import Fits
 from ..solver.newton import Maximum
-from ..solver.steps import Constraints
+from ..solver.steps import Constraints, visit
 from .track import Track
 
 
@@ -44,12 +45,21 @@ class Batch(Marked):
 
     contrast: Array = field(kw_only=True)
 
+    @cached_property
+    def across(self) -> Array:
+        """Each refit's covariance times the contrast. The matrices would take far more room."""
+        beta, length = self.maximum.beta, np.linalg.norm(self.contrast)
+        which, normals = np.arange(len(beta)), np.tile(self.contrast / length, (len(beta), 1, 1))
+        response = visit(self.objective, np.nan_to_num(beta), which, which < 0, normals).response
+        return length * response[:, :-2] / response[:, -1:]
+
 
 class BatchTrack(MarkingTrack):
     fits: Batch
 
     def __init__(self, fits: Batch, pairs: Array) -> None:
         self._owner, count = pairs[:, 0].astype(np.intp), len(fits.weight)
+        self._sign = pairs[:, 1, None, None]
         self._own = count * self._owner[:, None] + np.arange(count)
         super().__init__(fits, pairs[:, 1:] * fits.contrast)
 
@@ -60,4 +70,4 @@ class BatchTrack(MarkingTrack):
         return times(beta[self._own], self.contrasts), self.contrasts[:, None, :]
 
     def _across(self) -> Array:
-        return times(self.fits.covariance[self._own], self.contrasts[:, None, :])
+        return self._sign * self.fits.across[self._own]

@@ -11,6 +11,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..arrays import Array, blocks, dot, times, whitening
+from ..rows.sample import Sample
 from .design_effects import Sandwich
 
 # A cluster that holds all but this share of the information in a direction holds all of it.
@@ -55,16 +56,18 @@ def _own_directions(rows: Array) -> Array:
 
 
 def sandwich(
-    x: Array, risk: Array, variance: Array, inverse: Array, members: Members, clustered: bool
+    sample: Sample, risk: Array, variance: Array, inverse: Array, members: Members, clustered: bool
 ) -> Sandwich:
     """From the design's rows, their π and π(1 − π), and the inverse penalized information."""
-    row, p = members.row, x.shape[1]
+    row, x, p = members.row, sample.x, sample.x.shape[1]
     copies = members.copies[members.cluster]
     information = members.trials * members.weight * variance[row]
     residual = members.weight * (members.events - members.trials * risk[row])
 
     def gram(weights: Array) -> Array:
         merged = np.bincount(row, weights * copies, len(x))
+        if sample.levels:
+            return sample.gram(merged[None])[0]
         return np.sum([(x[r].T * merged[r]) @ x[r] for r in blocks(len(x), p, 2**17)], axis=0)
 
     # In these coordinates the penalized information is I, and X'X is I in those of ``plain``.

@@ -96,6 +96,22 @@ class Levels:
         own, n = self.into @ matrices @ self.into.T, self.count
         return Arrow(self, diagonal(own)[:, :n], own[:, n:, :n], own[:, n:, n:]).quadratic()
 
+    def triangle(self, rows: Array | slice) -> Array:
+        """The R of a QR decomposition of some rows."""
+        level, z, n = self.level[rows], self.z[rows], self.count
+        means = _means(level, z, n)
+        size = np.sqrt(np.bincount(level, minlength=n)[:n, None])
+        first = size * (self.into[:n] + means[:n] @ self.into[n:])
+        rest = [triangle(z - means[level]) @ self.into[n:]] if z.size else []
+        return triangle(np.vstack([first, *rest]))
+
+    def signed(self, sign: Array) -> "Levels":
+        """The same with each row times 1 or −1. That has no inverse, so it serves only for sums."""
+        n = self.count
+        level = np.where(self.level < n, self.level + n * (sign < 0), 2 * n)
+        into = np.vstack([self.into[:n], -self.into[:n], self.into[n:]])
+        return Levels(level, 2 * n, Columns(self.z * sign[:, None]), into)
+
     def extended(self, rows: Array, column: Array) -> "Levels":
         """The same for these rows, with one more column at the end."""
         into = np.eye(len(self.into) + 1)
@@ -115,16 +131,22 @@ class Levels:
             reference = z[0, j] * into[n + j]
             into = np.vstack([into[:n] + reference, reference, np.delete(into[n:], j, axis=0)])
             z, n = np.delete(z, j, axis=1), n + 1
-        size = np.bincount(level, minlength=n)[:n]
-        means = np.zeros((n + 1, z.shape[1]))
-        for j, column in enumerate(z.T):
-            means[:n, j] = np.bincount(level, column, minlength=n)[:n] / size
+        means = _means(level, z, n)
         z = z - means[level]
         into[:n] += means[:n] @ into[n:]
         if z.size:
             root = triangle(z) / np.sqrt(len(z))
             z, into[n:] = z @ np.linalg.inv(root), root @ into[n:]
         return Levels(level, n, Columns(z), into)
+
+
+def _means(level: Array, z: Array, count: int) -> Array:
+    """Each level's mean of z, and then zeros for the rows in no level."""
+    size = np.maximum(np.bincount(level, minlength=count)[:count], 1)
+    means = np.zeros((count + 1, z.shape[1]))
+    for j, column in enumerate(z.T):
+        means[:count, j] = np.bincount(level, column, minlength=count)[:count] / size
+    return means
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..arrays import Array, dot, product
+from ..arrays import Array, dot, product, triangle
 from .arrow import Levels, find_levels
 from .chunks import Chunk, Columns
 
@@ -78,10 +78,15 @@ class Sample:
         trials += events
         return Counts(events, trials)
 
+    def triangle(self, rows: Array | slice = slice(None)) -> Array:
+        """The R of a QR decomposition of some rows, or of all."""
+        return self.levels.triangle(rows) if self.levels else triangle(self.x[rows])
+
     def whitened(self, whitening: Array) -> "Sample":
         """The same rows in the columns X @ ``whitening``, which must have full rank."""
         levels = self.levels and self.levels.whitened(whitening)
-        return replace(self, x=(whitening.T @ self.x.T).T, known_levels=levels)
+        xt = self.levels.predictor(whitening.T) if self.levels else whitening.T @ self.x.T
+        return replace(self, x=xt.T, known_levels=levels)
 
     def extended(self, rows: Array, column: Array, counts: Counts) -> "Sample":
         """These rows, which may repeat, with one more column at the end and with other counts."""

@@ -4,13 +4,15 @@ Equal sets are one set with a count, and the sets are sorted, so a resample is a
 of counts. Sets of one shape lie together, and are computed together.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from ..arrays import Array
+from .arrow import Levels, find_levels
+from .chunks import Columns
 from .sample import Counts, Sample
 
 
@@ -28,9 +30,13 @@ class Shape(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Sets(Sample):
-    """Each member's ``trials`` are the copies of its set."""
+    """Each member's ``trials`` are the copies of its set.
+
+    Centring hides a factor of many levels. ``members`` has it, in the rows as they were before.
+    """
 
     shapes: tuple[Shape, ...] = ()
+    members: Levels | None = None
 
     @cached_property
     def levels(self) -> None:
@@ -45,6 +51,10 @@ class Sets(Sample):
         """The unit is the set, which its first case stands for."""
         first = np.cumsum(self._sizes) - self._sizes
         return first, np.ones_like(first), self.counts.trials[first]
+
+    def whitened(self, whitening: Array) -> "Sets":
+        members = self.members and replace(self.members, into=self.members.into @ whitening)
+        return replace(self, x=(whitening.T @ self.x.T).T, members=members)
 
     def recount(self, cell_counts: Array) -> Counts:
         trials = 1.0 * cell_counts.repeat(self._sizes, axis=1)
@@ -86,4 +96,14 @@ def make_sets(
         shapes.append(Shape(slice(end, end := end + table.size), n, m))
     rows, p = np.vstack(members), x.shape[1]
     shift = None if offset is None else rows[:, p]
-    return Sets(rows[:, :p], Counts(*np.hstack(copies)), shift, None, tuple(shapes)), place
+    source = np.empty(len(rows), np.intp)
+    source[place] = row
+    counts, levels = Counts(*np.hstack(copies)), _levels_of(x, source)
+    return Sets(rows[:, :p], counts, shift, None, tuple(shapes), levels), place
+
+
+def _levels_of(x: Array, rows: Array) -> Levels | None:
+    """Those of some rows of centred columns, for which they need an intercept."""
+    if (found := find_levels(np.column_stack([x, np.ones(len(x))]))) is None:
+        return None
+    return Levels(found.level[rows], found.count, Columns(found.z[rows]), found.into[:, :-1])

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, diagonal, null_space, triangle
+from ..arrays import Array, diagonal, null_space
 from ..objectives.firth import Firth
 from ..objectives.kinds import firth_of
 from ..rows.sample import Sample
@@ -45,7 +45,7 @@ class Problem:
     @cached_property
     def triangle(self) -> Array:
         """R, where R'R is the mean of the distinct rows' outer products."""
-        return triangle(self.sample.x) / np.sqrt(len(self.sample.x))
+        return self.sample.triangle() / np.sqrt(len(self.sample.x))
 
     def redundant(self, columns: Array | None = None) -> Array:
         """The positions of those among ``columns`` that take part in a linear dependence."""

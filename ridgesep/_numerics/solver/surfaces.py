@@ -15,6 +15,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array, blocks, dot
+from ..rows.arrow import Levels
 
 # Newton's method squares the last step's length, so the point then lies within 1e-12.
 _LAST_STEP = 1e-6
@@ -30,7 +31,7 @@ class LogRatio:
     variable is set for everyone its columns are constant, and ``x`` need not hold them.
     """
 
-    x: Array
+    x: Array | Levels
     into: Array
     offset: Array
     weight: Array
@@ -40,22 +41,34 @@ class LogRatio:
     def __neg__(self) -> "LogRatio":
         return replace(self, sign=-self.sign)
 
+    @property
+    def size(self) -> int:
+        """About the numbers that it holds, and that its Hessian needs at one point."""
+        x = self.x
+        return len(x.z) * (x.z.shape[1] + 3) ** 2 // 2 if isinstance(x, Levels) else x.size
+
     def widest(self, covariance: Array) -> float:
         """The greatest variance of a row's logit."""
-        return float(dot(self.x @ (self.into @ covariance @ self.into.T), self.x).max())
+        x, own = self.x, self.into @ covariance @ self.into.T
+        return float((x.quadratic(own[None]) if isinstance(x, Levels) else dot(x @ own, x)).max())
+
+    def _project(self, weights: Array, part: slice) -> Array:
+        if not isinstance(self.x, Levels):
+            return weights @ self.x[part]
+        padded = np.zeros((len(weights), len(self.offset)))
+        padded[:, part] = weights
+        return self.x.project(padded)
 
     def unsigned(self, beta: Array, curvature: bool) -> tuple[Array, Array, Array | None]:
         """The value, the gradient and, if asked, the Hessian at each row of ``beta``."""
-        eta = beta @ self.into.T @ self.x.T + self.offset
+        x, inner = self.x, beta @ self.into.T
+        eta = (x.predictor(inner) if isinstance(x, Levels) else inner @ x.T) + self.offset
         larger = 1 / (1 + (odds := np.exp(-np.abs(eta))))
         smaller, positive = np.multiply(odds, larger, out=odds), eta > 0
         risk, rest = np.where(positive, larger, smaller), np.where(positive, smaller, larger)
         top = (slice(self.split), 1.0, risk, rest)
-        bottom = (
-            (top[0], -1.0, rest, risk)
-            if self.split == len(self.x)
-            else (slice(self.split, None), *top[1:])
-        )
+        whole = self.split == len(self.offset)
+        bottom = (top[0], -1.0, rest, risk) if whole else (slice(self.split, None), *top[1:])
         bend, logs, means = np.zeros(eta.shape if curvature else 0), [], []
         for side, (part, sign, own, other) in zip((1, -1), (top, bottom), strict=True):
             terms, shift = own[:, part], np.zeros((len(beta), 1))
@@ -67,15 +80,14 @@ class LogRatio:
             total = terms.sum(axis=1, keepdims=True)
             terms *= other[:, part]
             logs.append((shift + np.log(total))[:, 0])
-            means.append(sign / total * (terms @ self.x[part]) @ self.into)
+            means.append(sign / total * self._project(terms, part) @ self.into)
             if curvature:
                 bend[:, part] += terms * (other[:, part] - own[:, part]) * (side / total)
         hessian = None
         if curvature:
             first, second = (mean[:, :, None] * mean[:, None, :] for mean in means)
-            hessian = (
-                self.into.T @ ((self.x.T * bend[:, None, :]) @ self.x) @ self.into - first + second
-            )
+            gram = x.gram(bend).dense() if isinstance(x, Levels) else (x.T * bend[:, None, :]) @ x
+            hessian = self.into.T @ gram @ self.into - first + second
         return logs[0] - logs[1], means[0] - means[1], hessian
 
 
@@ -91,9 +103,9 @@ class Surfaces:
     @classmethod
     def of(cls, functions: Sequence[LogRatio], level: Array, repeats: int) -> "Surfaces":
         """Each function for ``repeats`` problems. One and its negation are evaluated together."""
-        distinct = {id(function.x): function for function in functions}
+        distinct = {id(function.into): function for function in functions}
         position = {key: k for k, key in enumerate(distinct)}
-        index = np.array([position[id(function.x)] for function in functions], dtype=np.intp)
+        index = np.array([position[id(function.into)] for function in functions], dtype=np.intp)
         sign = np.array([function.sign for function in functions])
         return cls(list(distinct.values()), *(a.repeat(repeats) for a in (index, sign, level)))
 
@@ -106,7 +118,9 @@ class Surfaces:
         value, gradient, hessian = np.empty(k), np.empty((k, p)), np.empty((k, p * curvature, p))
         for number in set(self.index.tolist()):
             function, own = self.functions[number], np.flatnonzero(self.index == number)
-            for run in blocks(len(own), function.x.size if curvature else len(function.x), 2**20):
+            for run in blocks(
+                len(own), function.size if curvature else len(function.offset), 2**20
+            ):
                 rows = own[run]
                 value[rows], gradient[rows], second = function.unsigned(beta[rows], curvature)
                 if second is not None:
