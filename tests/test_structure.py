@@ -10,7 +10,7 @@ import pytest
 import ridgesep
 
 PACKAGE = Path(ridgesep.__file__).parent
-SHARED = {"_messages", "_warnings", "_caller", "_labels"}
+SHARED = {"_messages", "_warnings", "_caller", "_labels", "_room"}
 NUMERIC = {"numpy", "scipy"}
 RUNNING = {"_parallel", "_quiet"}
 PUBLIC = {"", "datasets", "saturated", "simulation"}
@@ -53,6 +53,7 @@ ALLOWED = {
     "_warnings": {"statsmodels", "_caller"},
     "_messages": set(),
     "_labels": set(),
+    "_room": set(),
     "_caller": set(),
     "_parallel": {"joblib", "_quiet"},
     "_quiet": set(),

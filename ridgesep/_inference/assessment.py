@@ -10,6 +10,7 @@ from .._design.inputs.data import Data
 from .._design.problems.design import make_design
 from .._numerics import progress
 from .._numerics.arrays import Array
+from .._room import require_room
 from .estimate import Estimate
 from .performance import Unseen, accuracy, concordant, measures
 from .refits import Refit, coefficients
@@ -112,6 +113,7 @@ def _predicted(
 
 
 def external(estimate: Estimate, data: Data) -> Assessment:
+    require_room(1, data.exog.shape, "validate(data=)", "Give a sample of the subjects.")
     design, cells = estimate.design, make_cells(data, make_design(data).group)
     params = coefficients(estimate)
     eta = predictors(params[None], data, cells.first)

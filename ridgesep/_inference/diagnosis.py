@@ -1,5 +1,7 @@
 """Separation, in the user's terms and rows."""
 
+from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
@@ -29,8 +31,10 @@ class Separation:
         The combinations of levels in an interaction that no row has.
     """
 
-    def __init__(self, design: Design) -> None:
-        self._design = design
+    def __init__(
+        self, design: Design, watch: Callable[[], AbstractContextManager[None]] = nullcontext
+    ) -> None:
+        self._design, self._watch = design, watch
 
     def __getstate__(self) -> dict[str, Any]:
         # The findings alone: the design holds the data, and a formula that cannot be pickled.
@@ -42,11 +46,12 @@ class Separation:
         """The kind, the directions, and which rows of the data are separated."""
         problem, group = self._design.problem, self._design.group
         try:
-            cone, directions = problem.cone, {}
-            if cone.kind != "none":
-                up, down = (cone.unbounded(side * problem.basis) for side in (1, -1))
-                for j in np.flatnonzero(up | down):
-                    directions[problem.names[j]] = int(up[j]) - int(down[j])
+            with self._watch():
+                cone, directions = problem.cone, {}
+                if cone.kind != "none":
+                    up, down = (cone.unbounded(side * problem.basis) for side in (1, -1))
+                    for j in np.flatnonzero(up | down):
+                        directions[problem.names[j]] = int(up[j]) - int(down[j])
         except Undecided:
             return "undecided", {}, np.zeros(len(group), dtype=bool)
         return cone.kind, directions, cone.separated[group]

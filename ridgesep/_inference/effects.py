@@ -4,8 +4,8 @@ The odds ratio is conditional, and so a linear contrast. The others average prob
 population, and go to the profile search as curved quantities.
 """
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -26,19 +26,20 @@ from .workload import forewarned
 
 MEASURES = ("or", "rr", "rd")
 # The numbers that one search may hold: its populations, and for each line some per fitted row.
-_MOST_HELD, _HELD_PER_ROW = 2**21, 4
+_MOST_HELD, _HELD_PER_ROW, _MOST_LINES = 2**21, 4, 64
 _COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
 _FROM_SEARCH_SCALE = {"risk": expit, "or": np.exp, "rr": np.exp, "rd": lambda g: np.tanh(g / 2)}
 
 
 @dataclass(frozen=True, eq=False)
 class _Line:
-    """One row of the answer. A risk has no ``reference``."""
+    """One row of the answer. A risk has no ``reference``, nor a ``_common_change``."""
 
     subgroup: Subgroup
     value: Any
     reference: Any
     label: str
+    change: Array | None = None
 
 
 def risks(
@@ -108,26 +109,29 @@ def _numbers(
     profiler: Profiler, populations: Populations, measure: str, lines: list[_Line], alpha: float
 ) -> Array:
     """Each line's estimate, limits and p-value, and whether one cluster alone identifies it."""
-    numbers, same, changes = np.full((len(lines), 5), np.nan), np.zeros(len(lines), bool), []
+    numbers, same, wanted = np.full((len(lines), 5), np.nan), np.zeros(len(lines), bool), lines
     if measure != "risk":
+        wanted = []
         with stage("Comparisons", len(lines)) as finished:
             for k, each in enumerate(_differences(populations, lines)):
                 same[k] = not any(change.any() for _, change in each)
-                if measure == "or" and not same[k]:
-                    changes.append(_common_change(populations, lines[k], each))
+                if not same[k]:
+                    wanted.append(replace(lines[k], change=_common_change(each)))
+                    if measure == "or" and wanted[-1].change is None:
+                        raise ValueError(_modified(populations, lines[k]))
                 finished(1)
     numbers[same, 0] = 0.0 if measure == "rd" else 1.0
-    if not (wanted := [line for line, skip in zip(lines, same, strict=True) if not skip]):
+    if not wanted:
         return numbers
     # Equal odds ratios, as in the subgroups of a model without the interaction, are searched once.
-    count = len(set(map(digest, changes))) if changes else len(wanted)
+    count = len(set(map(digest, _contrasts(wanted)))) if measure == "or" else len(wanted)
     with forewarned(
         profiler.seconds(count, measure, alpha),
         f"This needs a search for {counted(count, 'interval')}",
         "Give fewer values in at= or by=.",
     ):
         if measure == "or":
-            numbers[~same] = _odds_ratios(profiler, np.array(changes), wanted, alpha)
+            numbers[~same] = _odds_ratios(profiler, wanted, alpha)
         else:
             with stage("Risks", len(wanted)) as finished:
                 numbers[~same] = _averages(profiler, populations, measure, wanted, alpha, finished)
@@ -155,21 +159,25 @@ def _differences(populations: Populations, lines: list[_Line]) -> Iterator[_Diff
             yield [(base[:1], np.append(a - b, 0.0)[None]) for base, a, b in each]
 
 
-def _odds_ratios(profiler: Profiler, changes: Array, lines: list[_Line], alpha: float) -> Array:
-    contrasts, shift = changes[..., :-1], changes[:, 0, -1]
-    if (contrasts == contrasts[:, :1]).all():
-        contrasts = contrasts[:, 0]
+def _contrasts(lines: Sequence[_Line]) -> Array:
+    """Those of the lines' odds ratios, with a middle axis if they differ by data set."""
+    contrasts = np.array([line.change for line in lines])[..., :-1]
+    return contrasts[:, 0] if (contrasts == contrasts[:, :1]).all() else contrasts
+
+
+def _odds_ratios(profiler: Profiler, lines: list[_Line], alpha: float) -> Array:
+    contrasts, shift = _contrasts(lines), np.array([line.change for line in lines])[:, 0, -1]
     numbers = profiler.table(contrasts, [line.label for line in lines], alpha, -shift)
     return np.column_stack([np.exp(numbers[:, :3]), numbers[:, 3], profiler.lone(contrasts)])
 
 
-def _common_change(populations: Populations, line: _Line, each: _Differences) -> Array:
-    """The change in each data set's design, which must be the same for all of its members."""
+def _common_change(each: _Differences) -> Array | None:
+    """The change in each data set's design, if it is the same for all of its members."""
     found = []
     for base, change in each:
         size = np.abs(base).max(axis=0)
         if (np.ptp(change, axis=0) > 1e-9 * np.abs(change).max(axis=0) + 1e-14 * size).any():
-            raise ValueError(_modified(populations, line))
+            return None
         # Subtraction leaves noise in the last digits, and the same contrast should be known again.
         found.append([float(f"{value:.12g}") for value in change.mean(axis=0).tolist()])
     return np.array(found)
@@ -208,12 +216,12 @@ def _averages(
     for line in lines:
         values = (line.value,) if measure == "risk" else (line.value, line.reference)
         sides = [standard.rows(line.subgroup, value) for value in values]
-        run.append(_quantity(profiler, populations, standard, measure, sides, line.label))
+        run.append(_quantity(profiler, populations, standard, measure, sides, line))
         for k, function in enumerate(run[-1].functions):
             shared = len(run) > 1 and function.x is run[-2].functions[k].x
             size += function.into.size + (0 if shared else function.size + 2 * len(function.offset))
         size += _HELD_PER_ROW * len(profiler.mixtures[0].central.objective.sample.x)
-        if size > _MOST_HELD or line is lines[-1]:
+        if size > _MOST_HELD or len(run) == _MOST_LINES or line is lines[-1]:
             found.append(_searched(profiler, measure, run, alpha))
             finished(len(run))
             run, size = [], 0
@@ -225,7 +233,7 @@ class _Quantity(NamedTuple):
 
     functions: list[LogRatio]
     point: float
-    label: str
+    line: _Line
     key: str
     unsettled: bool
 
@@ -236,7 +244,7 @@ def _quantity(
     standard: Standard,
     measure: str,
     sides: list[list[Rows]],
-    label: str,
+    line: _Line,
 ) -> _Quantity:
     """``sides`` are by value, and then by data set."""
     estimates = profiler.estimates
@@ -248,7 +256,7 @@ def _quantity(
             for k, (estimate, *rows) in enumerate(zip(estimates, *sides, strict=True))
         ],
         high if not low else high - low[0] if measure == "rd" else np.divide(high, low[0]),
-        label,
+        line,
         remembered_as(profiler.memory, measure, [rows for side in sides for rows in side]),
         _has_no_estimate(estimates[0], populations, [side[0] for side in sides]),
     )
@@ -260,13 +268,15 @@ def _searched(profiler: Profiler, measure: str, run: list[_Quantity], alpha: flo
         np.array([q.point for q in run]),
     )
     labels, keys, unsettled = (
-        [q.label for q in run],
+        [q.line.label for q in run],
         [q.key for q in run],
         np.array([q.unsettled for q in run]),
     )
     limits, pvalues = profiler.limits(functions, labels, alpha, keys, unsettled)[0], point * np.nan
     if measure != "risk":
-        pvalues = profiler.pvalues(functions, labels, np.zeros(len(run)), keys, unsettled)
+        lines = [q.line for q in run]
+        tested = _contrasts(lines) if _null_is_flat(profiler, lines) else functions
+        pvalues = profiler.pvalues(tested, labels, np.zeros(len(run)), keys, unsettled)
     if profiler.point != "mode":  # A ratio's mean is taken on the log scale.
         scale = np.asarray if measure == "rr" else _FROM_SEARCH_SCALE[measure]
         point = profiler.centres(functions, labels, keys, scale)
@@ -275,6 +285,17 @@ def _searched(profiler: Profiler, measure: str, run: list[_Quantity], alpha: flo
     return np.column_stack(
         [point, _FROM_SEARCH_SCALE[measure](limits), pvalues, profiler.lone(functions)]
     )
+
+
+def _null_is_flat(profiler: Profiler, lines: list[_Line]) -> bool:
+    """Whether the tests are those of odds ratios, which are far cheaper.
+
+    If all logits change alike, no difference in risk means no change. But a design effect and a
+    posterior depend on the measure, and without an estimate risks can also meet at 0 or 1.
+    """
+    plain = all(e.mixture.effects.plain and e.cone is None for e in profiler.estimates)
+    common = all(line.change is not None and not line.change[:, -1].any() for line in lines)
+    return plain and common and profiler.point == "mode"
 
 
 def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[Rows]) -> bool:

@@ -3,10 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
+from scipy.sparse import csr_array
 from scipy.special import expit, log_expit
 
 from .._design.variables.catalog import Variables
@@ -15,10 +16,14 @@ from .._design.variables.subjects import Subjects, quantiles
 from .._messages import check_choice, is_number, listing
 from .._numerics import progress
 from .._numerics.arrays import Array, dot
+from .._room import require_room
 from .estimate import Estimate
 
 # The step of a numerical derivative, as a share of the variable's range.
 _STEP = 1e-7
+_WIDE, _COPIES = 40, 4
+
+Table: TypeAlias = Array | csr_array
 
 
 class Margin(NamedTuple):
@@ -57,16 +62,20 @@ class _Setting:
     def here(self) -> Array:
         return self.rows(self.subjects)
 
+    @cached_property
+    def _thin(self) -> Table:
+        return _thinned(self.here)
+
     def slope(self, direction: Array, scale: Array | float) -> tuple[Array, Array]:
         """The derivative along ``direction``, and its gradient. One row may stand for all."""
         beta = np.append(self.params, 1.0)
-        eta, change = self.here @ beta, direction @ beta
+        eta, change = self._thin @ beta, direction @ beta
         risk, rest = expit(eta), expit(-eta)
         first = scale * (rest if self.log_risk else risk * rest)
         second = first * (-risk if self.log_risk else rest - risk)
-        return self._mean(first * change, (first, direction), (second * change, self.here))
+        return self._mean(first * change, (first, direction), (second * change, self._thin))
 
-    def step(self, low: Array, change: Array, share: float) -> tuple[Array, Array]:
+    def step(self, low: Table, change: Array, share: float) -> tuple[Array, Array]:
         """The same for the difference that a ``change`` in the rows makes."""
         beta = np.append(self.params, 1.0)
         eta = low @ beta
@@ -75,17 +84,24 @@ class _Setting:
         before, after = share * (expit(-eta) if self.log_risk else expit(-eta) * expit(eta))
         return self._mean(value[1] - value[0], (after - before, low), (after, change))
 
-    def _mean(self, value: Array, *parts: tuple[Array, Array]) -> tuple[Array, Array]:
+    def _mean(self, value: Array, *parts: tuple[Array, Table]) -> tuple[Array, Array]:
         """Over the subjects. A subject's gradient is the sum of the ``parts``' factors × rows."""
         if self.at == "all":
             return value, np.zeros(0)
         weight = self.subjects.weight
         share = weight / weight.sum() if self.at == "overall" else np.ones(1)
         sums = [
-            (share @ factor) * rows[0] if len(rows) == 1 else (share * factor) @ rows
+            (share @ factor) * rows[0] if rows.shape[0] == 1 else (share * factor) @ rows
             for factor, rows in parts
         ]
         return share @ value, np.sum(sums, axis=0)[:-1]
+
+
+def _thinned(table: Array) -> Table:
+    """A design that is mostly a factor's zeros, which each level would otherwise read again."""
+    if min(table.shape) > _WIDE and np.count_nonzero(table) < table.size / 8:
+        return csr_array(table)
+    return table
 
 
 def marginal_effects(
@@ -110,6 +126,9 @@ def marginal_effects(
             f"There is no estimate for {listing(np.array(data.names)[absent])}, and so no marginal "
             'effect. Use tuning="B" with every term penalized, or firth_logit.'
         )
+    require_room(
+        _COPIES, data.exog.shape, "get_margeff()", 'Use effects(measure="rd") on a sample as data=.'
+    )
     fitted = Subjects.fitted(data)
     subjects, pinned = _placed(fitted, variables, atexog)
     if at == "zero":
@@ -153,13 +172,14 @@ def _of_factor(setting: _Setting, variable: Variable, how: str, elastic: bool) -
         else setting
     )
     base = few.rows(few.subjects.setting(variable, variable.reference), variable) if alike else low
+    thin = _thinned(low) if how == "dummy" else low
     for level in (level for level in variable.levels if level is not variable.reference):
         direction = few.rows(few.subjects.setting(variable, level), variable) - base
         marks = [f"{code}[T.{level}]" for code in variable.codes]
         name = next((mark for mark in marks if mark in names), f"{variable.name}[T.{level}]")
         j = names.index(name) if name in names else variable.columns[0]
         if how == "dummy":
-            yield name, j, setting.step(low, direction, 1.0)
+            yield name, j, setting.step(thin, direction, 1.0)
             continue
         scale = np.ones(1)
         if elastic:
@@ -204,23 +224,29 @@ def _direction(subjects: Subjects, variable: Variable, values: Array) -> Array:
         step = np.clip(100 * _STEP * np.abs(values), 1e-4 * step, step)
     step = np.maximum(step, 1e-10 * np.abs(values))
 
+    own = list(variable.columns)
+
+    def moving(there: Array) -> Array:
+        moved = subjects.setting(variable, there)
+        return np.column_stack([moved.exog[:, own], moved.offset])
+
     def beside(sign: int, edge: float) -> Array:
         """The slope just to one side, so that a jump, as that of I(x > 50) at 50, is none."""
         # A spline ends at the fitted range, so there the steps go inwards, and four times as far.
         leaves = (sign * (values - edge) <= 0) & (sign * (values + 2 * sign * step - edge) > 0)
         near, far = (values + np.where(leaves, -4 * sign, sign) * k * step for k in (1, 2))
-        first, second = (subjects.setting(variable, there) for there in (near, far))
-        change = np.column_stack([second.exog - first.exog, second.offset - first.offset])
-        return change / (far - near)[:, None]
+        return (moving(far) - moving(near)) / (far - near)[:, None]
 
     up, down = beside(1, high), beside(-1, low)
-    gap, size = np.abs(up - down), np.append(np.abs(subjects.data.exog).max(axis=0), 1.0)
+    gap, size = np.abs(up - down), np.append(np.abs(subjects.data.exog[:, own]).max(axis=0), 1.0)
     if ((gap > 0.2 * np.abs(up + down)) & (gap * (high - low) > 100 * size)).any():
         raise ValueError(
             f"The formula rises infinitely steeply in {variable.name!r} at some subject's value, "
             'as a square root does at 0, so there is no mean slope. Use effects(measure="rd").'
         )
-    return (up + down) / 2
+    direction = np.zeros((len(values), subjects.exog.shape[1] + 1))
+    direction[:, [*own, -1]] = (up + down) / 2
+    return direction
 
 
 def _at_typical(subjects: Subjects, variable: Variable, at: str) -> Subjects:

@@ -17,7 +17,7 @@ from .._warnings import RidgesepWarning, warn
 Key = tuple[str, float, str]
 Pair = tuple[float, float]
 
-_MOST = 20_000
+_MOST, _PIECE = 20_000, 2**18
 _AGREEMENT = 1e-5
 
 
@@ -25,7 +25,9 @@ def digest(*arrays: Array) -> str:
     """A name for a quantity that does not give away the covariates in it."""
     found = hashlib.sha256()
     for array in arrays:
-        found.update(np.ascontiguousarray(array + 0.0, dtype="<f8").tobytes())
+        long = array.size > _PIECE
+        for piece in np.array_split(array, array.size // _PIECE) if long else [array]:
+            found.update(np.ascontiguousarray(piece + 0.0, dtype="<f8").tobytes())
     return found.hexdigest()[:32]
 
 

@@ -228,9 +228,11 @@ class Populations:
             keys = [pd.factorize(subjects.columns[name])[0][members] for name in inputs]
             if whole:
                 own = [j for v in (variable, *settings) for j in v.columns]
-                keys += [np.delete(subjects.exog[members], own, axis=1), subjects.offset[members]]
-            first, group = distinct_rows(np.column_stack([np.zeros(len(members)), *keys]))
+                others = np.delete(np.arange(subjects.exog.shape[1]), own)
+                keys += [subjects.exog[np.ix_(members, others)], subjects.offset[members]]
+            first, group = distinct_rows(np.zeros(len(members)), *keys)
             weight = np.bincount(group, subjects.weight[members])
+            del keys
             if moved:  # A line may bend just beyond either end.
                 values = subjects.values(variable).to_numpy()[members]
                 first, weight = (

@@ -16,11 +16,13 @@ from .._design.variables.subjects import Subjects
 from .._numerics.arrays import Array, distinct_rows
 from .._numerics.rows.arrow import Levels, find_levels
 from .._numerics.solver.surfaces import LogRatio
+from .._room import require_room
 from .memory import Memory, digest
 from .settings import Populations, Subgroup
 
 # With fewer entries than this, a full matrix is as fast as one by levels.
 _LONG = 2**16
+_COPIES, _FEWER = 4, "Give a sample of the subjects as data= to risks() or effects()."
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +49,7 @@ class Rows:
 
     def merged(self) -> "Rows":
         """Equal rows as one, in an order of their own, with weights that add up to 1."""
-        first, group = distinct_rows(np.column_stack([self.x, self.offset]))
+        first, group = distinct_rows(self.x, self.offset)
         x, offset, weight = self.x[first], self.offset[first], np.bincount(group, self.weight)
         weight = weight / weight.sum()
         name = digest(x, self.varying, offset, weight)
@@ -72,10 +74,15 @@ class Standard:
     def __init__(self, populations: Populations, merged: bool) -> None:
         @lru_cache(maxsize=2, typed=True)
         def built(subgroup: Subgroup, value: Any) -> list[Rows]:
+            rows, columns = sum(map(len, subgroup.rows)), len(populations.designs[0].data.names)
+            if subgroup not in self._checked:
+                require_room(_COPIES, (rows, columns), "Averaging the risks", _FEWER)
+                self._checked.add(subgroup)
             each = map(Rows.of, populations.under(subgroup, value, True))
             return [rows.merged() if merged else rows for rows in each]
 
         self._populations, self._built = populations, built
+        self._checked: set[Subgroup] = set()
         self._first: dict[Subgroup, Any] = {}
         self._stacks: dict[int, tuple[list[str], LogRatio]] = {}
 

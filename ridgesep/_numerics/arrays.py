@@ -63,9 +63,9 @@ def within(matrices: Array, normals: Array | None) -> Array:
     """The matrices in the directions at right angles to orthonormal rows, and I along those."""
     if normals is None:
         return matrices
-    fixed = normals.swapaxes(1, 2) @ normals
-    projector = np.eye(matrices.shape[-1]) - fixed
-    return projector @ matrices @ projector + fixed
+    columns = normals.swapaxes(1, 2)
+    left = matrices - columns @ (normals @ matrices)
+    return left - (left @ columns - columns) @ normals
 
 
 def positive_definite(matrices: Array, normals: Array | None = None) -> Array:
@@ -139,10 +139,23 @@ def whitening(matrix: Array) -> Array:
     return vectors[:, kept] / np.sqrt(values[kept])
 
 
-def distinct_rows(table: Array) -> tuple[Array, Array]:
-    """One row of each kind, in an order that does not depend on the rows', and each row's kind."""
-    varying = table[:, (table != table[0]).any(axis=0)] + 0.0
-    if not varying.size:
-        return np.zeros(1, dtype=np.intp), np.zeros(len(table), dtype=np.intp)
-    whole = np.ascontiguousarray(varying).view(f"V{varying.itemsize * varying.shape[1]}")[:, 0]
-    return np.unique(whole, return_index=True, return_inverse=True)[1:]
+def distinct_rows(*parts: Array) -> tuple[Array, Array]:
+    """One row of each kind, in an order that does not depend on the rows', and each row's kind.
+
+    The ``parts`` are the columns, or tables of them. They are copied only once.
+    """
+    tables = [part[:, None] if part.ndim == 1 else part for part in parts]
+    marks, count = [(table != table[0]).any(axis=0) for table in tables], len(parts[0])
+    if not (width := sum(map(np.count_nonzero, marks))):
+        return np.zeros(1, dtype=np.intp), np.zeros(count, dtype=np.intp)
+    varying, runs = np.empty((count, width)), list(blocks(count, width, 2**16))
+    for run in runs:
+        own = [table[run, marked] for table, marked in zip(tables, marks, strict=True)]
+        varying[run] = np.hstack(own) + 0.0
+    order = np.argsort(varying.view(f"V{8 * width}")[:, 0], kind="stable")
+    new, kind = np.ones(count, dtype=bool), np.empty(count, dtype=np.intp)
+    for run in runs:
+        ranked = varying[order[run.start : run.stop + 1]]
+        new[run.start + 1 : run.stop + 1] = (ranked[1:] != ranked[:-1]).any(axis=1)
+    kind[order] = np.cumsum(new) - 1
+    return order[new], kind

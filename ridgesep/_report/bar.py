@@ -1,49 +1,68 @@
 """A progress bar that appears only when work is slow and someone is watching."""
 
 import sys
+import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar, copy_context
 from typing import Any
 
 from tqdm import tqdm
 
 from .._numerics.progress import listening
 
-DELAY = 2.0
+DELAY, _TICK = 2.0, 0.25
 _active = ContextVar("active", default=False)
 
 
 class Bar:
-    """Shows the current stage once the whole job has run for ``DELAY`` seconds."""
+    """Shows the current stage once the whole job has run for ``DELAY`` seconds.
+
+    A thread keeps it alive through steps that report nothing, such as one large decomposition.
+    """
 
     def __init__(self) -> None:
-        self._since = time.monotonic()
+        self._since, self._lock, self._over = time.monotonic(), threading.RLock(), threading.Event()
         self._bar: Any = None
-        self.begin("Fitting", 0)
+        self.begin("Working", 0)
+        with suppress(RuntimeError):  # Some platforms have no threads.
+            threading.Thread(
+                target=copy_context().run, args=[self._keep_alive], daemon=True
+            ).start()
 
     def begin(self, label: str, total: int) -> None:
-        self.close()
-        self._label, self._total, self._done = label, total, 0
+        with self._lock:
+            self._clear()
+            self._label, self._total, self._done = label, total, 0
 
     def advance(self, count: int) -> None:
-        # A total may be an estimate, and the bar must not run past its end.
-        count = min(count, self._total - self._done)
-        self._done += count
-        if self._bar is not None:
-            self._bar.update(count)
-        elif time.monotonic() - self._since > DELAY:
-            self._bar = tqdm(
-                desc=self._label,
-                total=self._total or None,
-                initial=self._done,
-                leave=False,
-                miniters=0,
-                bar_format=None if self._total else "{desc} [{elapsed}]",
-            )
+        with self._lock:
+            # A total may be an estimate, and the bar must not run past its end.
+            count = min(count, self._total - self._done)
+            self._done += count
+            if self._bar is not None:
+                self._bar.update(count)
+            elif time.monotonic() - self._since > DELAY and not self._over.is_set():
+                self._bar = tqdm(
+                    desc=self._label,
+                    total=self._total or None,
+                    initial=self._done,
+                    leave=False,
+                    miniters=0,
+                    bar_format=None if self._total else "{desc} [{elapsed}]",
+                )
 
     def close(self) -> None:
+        self._over.set()
+        with self._lock:
+            self._clear()
+
+    def _keep_alive(self) -> None:
+        while not self._over.wait(_TICK):
+            self.advance(0)
+
+    def _clear(self) -> None:
         if self._bar is not None:
             self._bar.close()
         self._bar = None

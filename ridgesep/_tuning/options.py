@@ -15,6 +15,7 @@ MOST_GRID_POINTS = 10_000
 
 # In seconds: work that is announced before it starts.
 LONG = 60
+_UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
 
 
 def make_grid(grid: Any = None) -> Array:
@@ -65,8 +66,9 @@ def make_seed(rng: Any) -> int:
 def announce(seconds: float, work: str, cheaper: str, category: type[RidgesepWarning]) -> None:
     """Say before it starts that some work will take minutes, and what would not."""
     if seconds > LONG:
-        minutes = counted(round(seconds / 60), "minute")
-        warn(f"{work}, which may take about {minutes}. {cheaper}", category)
+        unit, length = next((pair for pair in _UNITS if seconds > 2 * pair[1]), _UNITS[-1])
+        time = counted(round(seconds / length), unit)
+        warn(f"{work}, which may take about {time}. {cheaper}", category)
 
 
 def require_penalized(penalty: Penalty) -> None:

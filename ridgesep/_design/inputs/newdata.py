@@ -8,6 +8,7 @@ import pandas as pd
 
 from ..._messages import listing
 from ..._numerics.arrays import Array
+from ..._room import require_room
 from ..._warnings import DataWarning, warn
 from ..formulas import transfer
 from ..formulas.parsing import names_in
@@ -227,6 +228,12 @@ def _column(frame: pd.DataFrame, name: str) -> pd.Series:
 
 def _read(data: Data, frame: pd.DataFrame, offset: Any, extra: dict[str, pd.Series]) -> NewRows:
     coder, given = data.coder, dict(extra)
+    require_room(
+        1.125,
+        (len(frame), len(data.names)),
+        "The design of the new data",
+        "Predict a part of the rows at a time, or give a sample of them.",
+    )
     if offset is not None and OFFSET not in data.sources:
         raise ValueError(
             "The model was fitted without offset=, so leave it out here too. An offset(...) in the "

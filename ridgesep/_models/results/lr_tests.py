@@ -49,7 +49,8 @@ class Hypotheses:
             raise ValueError(f"lr_test needs at least one term. Choose from {listing(names)}.")
         tested = tuple(names[j] for j in rows)
         contrasts = [np.eye(len(names))[rows]] * len(self._profiler.estimates)
-        test = self._test(contrasts, ", ".join(tested))
+        with self._profiler.watch():
+            test = self._test(contrasts, ", ".join(tested))
         return LRTest(tested, *test, wording.test_note(self._profiler.estimates))
 
     def anova(self, by: Literal["term", "variable"] = "term") -> pd.DataFrame:

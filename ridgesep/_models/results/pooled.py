@@ -59,9 +59,10 @@ class PooledResults(Inference, Storable, kind="pooled"):
     def summary(self, alpha: float = 0.05, *, labels: Labels = None) -> Report:
         """The pooled table, as a statsmodels ``Summary``."""
         estimates = self._profiler.estimates
-        body, first = self._tables(alpha, labels), estimates[0]
-        overall = self._overall_note()
-        kinds = Counter(result.separation.kind for result in self.results)
+        with self._profiler.watch():
+            body, first = self._tables(alpha, labels), estimates[0]
+            overall = self._overall_note()
+            kinds = Counter(result.separation.kind for result in self.results)
         each = [dict(wording.data_facts(estimate.design.data)) for estimate in estimates]
         facts = [(name, _span([facts.get(name, "none") for facts in each])) for name in each[0]]
         facts += [

@@ -6,8 +6,9 @@ from scipy.special import expit
 
 from ..._design.inputs.newdata import NewRows
 from ..._messages import check_alpha, check_choice
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import Array, blocks
 from ..._report.tables.records import noted
+from ..._room import require_room
 from .profiled import Inference
 
 
@@ -50,14 +51,17 @@ class Prediction:
         check_alpha(alpha)
         rows, profiler = self._rows, self._results._profiler
         estimate = profiler.estimates[0]
-        if self._wald:
-            half = estimate.mixture.effects.critical(
-                rows.exog @ estimate.mixture.basis, alpha
-            ) * np.sqrt(estimate.variance(rows.exog))
-            half[estimate.open(rows.exog)] = np.nan
-            limits = self._logit[:, None] + half[:, None] * [-1, 1]
-        else:
-            limits = profiler.limits(rows.exog, self._labels(), alpha)[0]
+        with profiler.watch():
+            if self._wald:
+                half = np.empty(len(rows.exog))
+                for run in blocks(len(half), rows.exog.shape[1], 2**20):
+                    x = rows.exog[run]
+                    half[run] = estimate.mixture.effects.critical(x @ estimate.mixture.basis, alpha)
+                    half[run] *= np.where(estimate.open(x), np.nan, np.sqrt(estimate.variance(x)))
+                limits = self._logit[:, None] + half[:, None] * [-1, 1]
+            else:
+                require_room(5, rows.exog.shape, "Profiling every row", 'Use method="wald".')
+                limits = profiler.limits(rows.exog, self._labels(), alpha)[0]
         return pd.DataFrame(self._present(limits), rows.index)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

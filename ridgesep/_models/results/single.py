@@ -71,7 +71,7 @@ class LogitResults(
         # The inherited constructors only set attributes that are properties here.
         self.model, self._estimate = model, estimate
         self._follow([estimate], progress)
-        self.separation = Separation(estimate.design)
+        self.separation = Separation(estimate.design, self._profiler.watch)
         self.nobs = estimate.design.data.subjects
         self.k_constant = model.k_constant
         self.use_t = not estimate.mixture.effects.plain
@@ -336,8 +336,9 @@ class LogitResults(
             With ``predicted``, ``conf_int(alpha)`` and ``summary_frame(alpha)``.
         """
         self._estimate.design.data.study.require("A prediction", "risks")
-        rows = read_new(self._estimate.design.data, exog, offset, transform)
-        return Prediction(self, rows, which, method)
+        with self._profiler.watch():
+            rows = read_new(self._estimate.design.data, exog, offset, transform)
+            return Prediction(self, rows, which, method)
 
     def get_margeff(
         self,

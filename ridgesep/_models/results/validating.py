@@ -29,6 +29,7 @@ from ..._report.formats.printed import Printed
 from ..._report.formats.sheet import Sheet
 from ..._report.plots.validation_plots import calibration_plot, stability_plot
 from ..._report.tables.validation_sheet import caption, cautions, validation_sheet
+from ..._room import require_room
 from ..._tuning.options import make_seed
 from ..._warnings import warn
 from ..keywords import Column, Frame, Rng, plain_signature
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULTS = {"method": "cv", "folds": 5, "repeats": 20, "n_boot": 200}
+_FEWER = {"cv": "repeats=", "bootstrap": "n_boot=", "labels": "labels in folds="}
 
 
 class Validation(Printed):
@@ -141,22 +143,24 @@ class Validating:
         given = {"method": method, "folds": folds, "repeats": repeats, "n_boot": n_boot}
         if data is not None:
             _refuse_idle("data=", given, *given)
-            subjects, rows = read_subjects(own, data)
-            found = assessment.external(estimate, subjects)
+            with watching(self._progress):
+                subjects, rows = read_subjects(own, data)
+                found = assessment.external(estimate, subjects)
             risks = np.full(len(rows.index), np.nan)
             offset = 0.0 if rows.offset is None else rows.offset
             risks[rows.complete] = expit(rows.exog @ found.params + offset)
             return Validation(found, estimate, pd.Series(risks, rows.index))
 
         estimate.method.require_repeatable("validate()")
-        cells, plan = _plan(estimate, given, make_seed(rng))
-        fewer = {"cv": "repeats=", "bootstrap": "n_boot=", "labels": "labels in folds="}[plan.kind]
-        forewarn(
-            plan.refits * seconds(estimate),
-            f"validate() must repeat the whole method {plan.refits:,} times",
-            f"That is on one core: n_jobs= shares the work, and fewer {fewer} make it less.",
-        )
+        require_room(2, own.exog.shape, "Refitting", "Validate on a sample of others, as data=.")
         with watching(self._progress):
+            cells, plan = _plan(estimate, given, make_seed(rng))
+            forewarn(
+                plan.refits * seconds(estimate),
+                f"validate() must repeat the whole method {plan.refits:,} times",
+                f"That is on one core: n_jobs= shares the work, and fewer {_FEWER[plan.kind]} make "
+                "it less.",
+            )
             with stage("Validation", plan.refits) as finished:
                 refits = _run(estimate, cells, plan, n_jobs, finished)
             found = assessment.internal(estimate, cells, plan, refits)

@@ -119,7 +119,7 @@ class BinomialFirth(Firth):
         inverse = invert(curvature)
 
         some = np.flatnonzero(exact)
-        by_rows = len(chunks) == 1 and 4 * m * m < m * p * p + 4 * p**3
+        by_rows, slopes = 4 * m * m < m * p * p + 4 * p**3, []
         third = np.zeros((0 if by_rows else len(some), p, p, p))
         for number, chunk in enumerate(chunks):
             if number < len(kept):
@@ -136,27 +136,30 @@ class BinomialFirth(Firth):
             if len(some):
                 slope = weight[some] * centred[some]
                 variance[some] = 3 * variance[some] - 0.5
-                if by_rows:
-                    curvature[some] += _coupling_by_rows(chunk.xt, slope, inverse[some])
+                slopes += [slope] * by_rows
                 for run in blocks(len(third), chunk.xt.size, 2**17):
                     weights = (slope[run, None, :] * chunk.xt).reshape(-1, slope.shape[1])
                     third[run] += chunk.gram(weights).reshape(-1, p, p, p)
             # The rough curvature is A, or where all leverages are small just H, which does as well.
             if len(some) or (np.multiply(spread, variance, out=spread) > _SMALL_LEVERAGE).any():
                 curvature += chunk.gram(np.multiply(leverage, variance, out=leverage))
+        if slopes:
+            xt = chunks[0].xt if len(chunks) == 1 else self.sample.x.T
+            curvature[some] += _coupling_by_rows(xt, np.hstack(slopes), inverse[some])
         if len(third):
             curvature[some] += _coupling_by_columns(third, inverse[some])
         return Evaluation(value, gradient, curvature), size.min(axis=1) / size.max(axis=1)
 
 
 def _coupling_by_rows(xt: Array, slope: Array, inverse: Array) -> Array:
-    """½ tr(H⁻¹ ∂H H⁻¹ ∂H) through the row-by-row matrix X H⁻¹ X', for short data."""
-    result = np.empty_like(inverse)
-    for run in blocks(len(slope), slope.shape[1] ** 2, 2**16):
-        between = xt.T @ (inverse[run] @ xt)
-        between *= between
-        scaled = slope[run, None, :] * xt
-        result[run] = scaled @ between @ scaled.swapaxes(1, 2)
+    """½ tr(H⁻¹ ∂H H⁻¹ ∂H) through the row-by-row matrix X H⁻¹ X', for short or wide data."""
+    result, m = np.zeros_like(inverse), slope.shape[1]
+    for run in blocks(len(slope), m * m, 2**16):
+        pulled, scaled = inverse[run] @ xt, slope[run, None, :] * xt
+        for rows in blocks(m, m, 2**22):
+            between = xt[:, rows].T @ pulled
+            between *= between
+            result[run] += scaled[..., rows] @ between @ scaled.swapaxes(1, 2)
     return 2 * result
 
 

@@ -82,6 +82,16 @@ class Objective:
         with np.errstate(all="ignore"):
             return self.evaluate(beta, np.arange(len(beta)), np.ones(len(beta), dtype=bool))
 
+    def values(self, beta: Array, which: Array) -> Array:
+        """The values alone, so that no full matrix is kept, nor formed where there are levels."""
+        found, levels = np.empty(len(beta)), self.levels
+        for run in self.runs(len(beta), full=not levels):
+            own = beta[run], which[run]
+            found[run] = (
+                self.by_level(levels, *own) if levels else self._evaluate(*own, own[1] < 0)
+            )[0]
+        return found
+
     def by_level(self, levels: Levels, beta: Array, which: Array) -> LevelEvaluation:
         """Evaluate one block of problems, where there are ``levels``."""
         raise NotImplementedError

@@ -43,13 +43,23 @@ class CurvedTrack(Track):
 
     @cached_property
     def _farthest(self) -> Array:
-        """For each quantity, the point with its highest value among some in the widest region."""
+        """For each wide quantity, the point with its highest value among some plausible ones."""
         k = int(np.argmax(diagonal(self.fits.covariance).sum(axis=1)))
-        points = _scouts(self.fits, k)
-        return points[np.nan_to_num(self._values(points)[0], nan=-np.inf).argmax(axis=1)]
+        points, best = _scouts(self.fits, k), np.zeros(len(self.contrasts), dtype=np.intp)
+        for j in np.flatnonzero(self._wide):
+            value = Surfaces.of([self.contrasts[j]], np.zeros(1), len(points)).at(points)[0]
+            best[j] = np.nan_to_num(value, nan=-np.inf).argmax()
+        return points[best]
 
     def contested(self, rows: Array) -> Array:
         return self._wide[rows] | super().contested(rows)
+
+    def breadth(self, rows: Array) -> int:
+        return max(len(function.into) for function in self.contrasts[rows])
+
+    def narrowed(self, rows: Array) -> tuple[Array, Array, Array | float]:
+        axes, narrow = Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).narrowed()
+        return axes, *narrow.at(times(axes, self._beta[rows, 0]), True)[1:]
 
     def derivatives(self, rows: Array) -> tuple[Array, Array | float]:
         return Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).at(self._beta[rows, 0], True)[
@@ -95,7 +105,8 @@ class CurvedTrack(Track):
         if not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE:
             starts.append(_HALF_WAY * top)
         starts.append(self._farthest[rows[own // count]])
-        solve = partial(maximize, self.fits.objective, exact=True)
+        # With levels the exact curvature is a full matrix, so it waits until progress is slow.
+        solve = partial(maximize, self.fits.objective, exact=not self.fits.objective.levels)
         every = np.tile(own, len(starts))
         rough = solve(np.vstack(starts), which=every % count, normals=held[every], tol=1e-4)
         values = np.nan_to_num(rough.value, nan=-np.inf).reshape(len(starts), -1)
@@ -117,7 +128,7 @@ def _scouts(fits: Fits, k: int) -> Array:
     rays = np.vstack([rays, -rays, top / 2])
     for reach in _REACHES:
         points, which = top + reach * rays, np.full(len(rays), k)
-        value = fits.objective.evaluate(points, which, np.zeros(len(rays), dtype=bool)).value
+        value = fits.objective.values(points, which)
         plausible = value > fits.maximum.value[k] - _PLAUSIBLE_DROP
         found.append(points[plausible])
         if not len(rays := rays[plausible]):

@@ -21,6 +21,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtri
 
 from ..arrays import Array, blocks, diagonal, invert
+from ..solver.condensed import condense, worth_condensing
 from .track import Track
 
 # Within so many standard errors of the mode the correction is nearly 0/0, and is interpolated.
@@ -83,11 +84,8 @@ class PosteriorRoot:
                 deviation = np.sqrt(variances[-1])
                 outward = np.geomspace(0.1 * min(deviation, 1.0), 20 * deviation, 30)
                 steps = np.concatenate([-outward[::-1], [0.0], outward])
-                points, first = (
-                    beta[k] + np.outer(steps, directions[:, -1]),
-                    np.zeros(len(steps), int),
-                )
-                value = objective.evaluate(points, first, first > 0).value
+                points = beta[k] + np.outer(steps, directions[:, -1])
+                value = objective.values(points, np.zeros(len(steps), int))
                 found[k] = (
                     trapezoid(np.exp(value - value[len(outward)]), steps)
                     / deviation
@@ -127,10 +125,26 @@ class PosteriorRoot:
             rows, level, np.full(len(rows), _ACCURATE), search
         )
         root, derivative = root[:, 0], derivative[:, 0]
-        parts = [np.linalg.slogdet(system) for _, system in self._systems(rows, -root * derivative)]
-        sign, size = np.hstack([np.zeros((2, 0)), *parts])
+        sign, size = self._determinants(rows, -root * derivative)
         correction = (np.log(derivative) + (size + self._top) / 2) / root
         return root, derivative, decrement, np.where(sign < 0, correction, np.nan)
+
+    def _determinants(self, rows: Array, slope: Array) -> Array:
+        """The sign and the logarithm of −K, by elimination where there are levels."""
+        track, objective = self._track, self._track.fits.objective
+        found = np.full((2, len(rows)), np.nan)
+        if len(rows) and (levels := worth_condensing(objective, track.breadth(rows))):
+            for run in objective.runs(len(rows), full=False):
+                beta = track.places()[0][rows[run], 0]
+                axes, gradient, bend = track.narrowed(rows[run])
+                small = condense(objective, levels, beta, np.zeros(len(beta), int), axes)
+                system = _bordered(small.along.curvature, slope[run], gradient, bend)
+                found[:, run] = np.linalg.slogdet(system)
+                found[1, run] += small.log_determinant + 0 * small.along.value
+        left = np.flatnonzero(np.isnan(found[1]))
+        parts = [np.linalg.slogdet(system) for _, system in self._systems(rows[left], slope[left])]
+        found[:, left] = np.hstack([np.zeros((2, 0)), *parts])
+        return found
 
     def _systems(self, rows: Array, slope: Array) -> Iterator[tuple[Array, Array]]:
         """Runs of the quantities, with the bordered matrices whose determinant is −K."""
@@ -138,9 +152,13 @@ class PosteriorRoot:
         for run in blocks(len(rows), p * p, 2**20):
             own = rows[run]
             beta, first = track.places()[0][own, 0], np.zeros(len(own), int)
-            gradient, bend = track.derivatives(own)
-            system = np.zeros((len(own), p + 1, p + 1))
-            system[:, :p, :p] = track.fits.objective.evaluate(beta, first, first == 0).curvature
-            system[:, :p, :p] += slope[run, None, None] * bend
-            system[:, p, :p] = system[:, :p, p] = gradient
-            yield own, system
+            curvature = track.fits.objective.evaluate(beta, first, first == 0).curvature
+            yield own, _bordered(curvature, slope[run], *track.derivatives(own))
+
+
+def _bordered(curvature: Array, slope: Array, gradient: Array, bend: Array | float) -> Array:
+    k, p = gradient.shape
+    system = np.zeros((k, p + 1, p + 1))
+    system[:, :p, :p] = curvature + slope[:, None, None] * bend
+    system[:, p, :p] = system[:, :p, p] = gradient
+    return system

@@ -95,6 +95,14 @@ class Track:
         """The quantities' gradients and Hessians, where they stand under the first fit."""
         return self.contrasts[rows], 0.0
 
+    def breadth(self, rows: Array) -> int:
+        """The most directions on which one of these quantities depends."""
+        return 1
+
+    def narrowed(self, rows: Array) -> tuple[Array, Array, Array | float]:
+        """Orthonormal axes that span those directions, and the ``derivatives`` along them."""
+        return self._normals(rows), self.norm[rows], 0.0
+
     def move(
         self, rows: Array, level: Array, tol: Array, search: bool = False
     ) -> tuple[Array, Array, Array]:
@@ -174,9 +182,10 @@ def _solve(
     lost = np.flatnonzero(np.isnan(found.value))
     if len(lost) and normals is not None:
         held, nearest = normals[lost], np.zeros_like(start[lost])
-        if not isinstance(held, Surfaces):
+        if flat := not isinstance(held, Surfaces):
             nearest = ((held @ start[lost, :, None]) * held).sum(axis=1)
-        again = maximize(fits.objective, nearest, which=which[lost], normals=held, exact=True)
+        careful = flat or not fits.objective.levels
+        again = maximize(fits.objective, nearest, which=which[lost], normals=held, exact=careful)
         found.put(lost, again, slice(None))
     return found
 

@@ -8,6 +8,7 @@ import numpy as np
 from ..arrays import Array, blocks, dot, invert, pivots, solve, times, within
 from ..objectives.objective import Evaluation, Objective
 from ..rows.arrow import Levels
+from .condensed import LEAST_BALANCE, condense, worth_condensing
 from .surfaces import Surfaces
 
 # Orthonormal rows for each problem, whose products with the start stay fixed, or curved surfaces.
@@ -17,7 +18,6 @@ Constraints = Array | Surfaces | None
 _MOST_ENTRIES = 2**20
 # An arrow's step is the difference of two that ignore the constraints, and needs them shorter.
 _LONGEST_FREE_STEP = 1e6
-_LEAST_BALANCE = 1e-4
 _SLOPE_AND_BEND = np.array([1.0, -1.0])
 
 
@@ -54,12 +54,19 @@ def visit(
         return _from_full(beta[rows], at, normals, None if objective.concave else exact[rows])
 
     k, p = beta.shape
-    if (levels := objective.levels) is None or isinstance(held, Surfaces):
+    levels = objective.levels
+    if levels and isinstance(held, Surfaces):
+        levels = worth_condensing(objective, held.breadth)
+    if levels is None:
         if k * p * p <= _MOST_ENTRIES:
             return in_full(slice(None), exact)
         return _joined(in_full(run, exact) for run in blocks(k, p * p, _MOST_ENTRIES))
     point = _joined(
-        _from_arrow(objective, levels, beta[run], which[run], None if held is None else held[run])
+        _on_narrow_surface(objective, levels, beta[run], which[run], held[run])
+        if isinstance(held, Surfaces)
+        else _from_arrow(
+            objective, levels, beta[run], which[run], None if held is None else held[run]
+        )
         for run in objective.runs(k, full=False)
     )
     again = np.flatnonzero(np.isnan(point.decrement) | (exact & (not objective.concave)))
@@ -107,7 +114,7 @@ def _from_arrow(
     right = gradient[:, None] if normals is None else np.hstack([gradient[:, None], normals])
     solved = curvature.solve(right)
     step, across = solved[:, 0], solved[:, 1:]
-    sound = (curvature.balance > _LEAST_BALANCE) & (dot(step, step) < _LONGEST_FREE_STEP**2)
+    sound = (curvature.balance > LEAST_BALANCE) & (dot(step, step) < _LONGEST_FREE_STEP**2)
     doubt = np.where(sound, 0.0, np.nan) + 0 * value
     if normals is None:
         return _unconstrained(beta, value, step, np.abs(dot(gradient, step)) + doubt)
@@ -123,11 +130,34 @@ def _from_arrow(
 def _on_surface(
     objective: Objective, beta: Array, which: Array, exact: Array, held: Surfaces
 ) -> Point:
-    """The step in the tangent plane, with the curvature of the Lagrangian."""
+    settled, lost = _settled(held, beta)
+    return _in_tangent_plane(settled, objective.evaluate(settled, which, exact), held, lost)
+
+
+def _on_narrow_surface(
+    objective: Objective, levels: Levels, beta: Array, which: Array, held: Surfaces
+) -> Point:
+    """The same by elimination. The decrement is NaN where an arrow cannot be trusted."""
+    (settled, lost), (axes, narrow) = _settled(held, beta), held.narrowed()
+    along, rest, lift, gain, _ = condense(objective, levels, settled, which, axes)
+    small = _in_tangent_plane(times(axes, settled), along, narrow, lost)
+    step, tangent = ((u[:, None] @ lift)[:, 0] for u in (small.step, small.response[:, :-2]))
+    doubt = np.where(dot(rest, rest) < _LONGEST_FREE_STEP**2, 0 * small.value, np.nan)
+    decrement = np.where(lost, np.inf, small.decrement + gain + doubt)
+    response = np.hstack([tangent, small.response[:, -2:]])
+    return Point(settled, small.value, rest + step, decrement, response)
+
+
+def _settled(held: Surfaces, beta: Array) -> tuple[Array, Array]:
+    """Points on the surfaces, and which of them were not found."""
     settled = held.settle(beta)
     lost = np.isnan(settled[:, 0])
     settled[lost] = 0.0
-    at = objective.evaluate(settled, which, exact)
+    return settled, lost
+
+
+def _in_tangent_plane(settled: Array, at: Evaluation, held: Surfaces, lost: Array) -> Point:
+    """The step along the surface, with the curvature of the Lagrangian."""
     at.value[lost] = np.nan
     _, across, bend = held.at(settled, curvature=True)
     steepness = np.sqrt(dot(across, across))

@@ -112,6 +112,24 @@ class Surfaces:
     def __getitem__(self, rows: Array | slice) -> "Surfaces":
         return Surfaces(self.functions, self.index[rows], self.sign[rows], self.level[rows])
 
+    @property
+    def breadth(self) -> int:
+        """The most directions on which a function depends."""
+        return max(len(self.functions[number].into) for number in set(self.index.tolist()))
+
+    def narrowed(self) -> tuple[Array, "Surfaces"]:
+        """For each problem orthonormal rows that span those, and the surfaces along these axes."""
+        numbers, index = np.unique(self.index, return_inverse=True)
+        functions = [self.functions[number] for number in numbers]
+        columns = np.zeros((len(functions), functions[0].into.shape[1], self.breadth))
+        for own, function in zip(columns, functions, strict=True):
+            own[:, : len(function.into)] = function.into.T
+        axes, roots = np.linalg.qr(columns)
+        narrow = [
+            replace(f, into=r.T[: len(f.into)]) for f, r in zip(functions, roots, strict=True)
+        ]
+        return axes.swapaxes(1, 2)[index], Surfaces(narrow, index, self.sign, self.level)
+
     def at(self, beta: Array, curvature: bool = False) -> tuple[Array, Array, Array]:
         """Each problem's value, gradient and Hessian; the last is empty unless asked for."""
         k, p = beta.shape

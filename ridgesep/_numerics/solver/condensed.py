@@ -1,0 +1,52 @@
+"""An objective as a function of a few directions, with all others at their best.
+
+The risk in one site depends on a few combinations of the coefficients, however many sites there
+are. Its curvature is no arrow, but the likelihood's is. So the other directions are eliminated by
+the arrow, and only a small matrix is left in full.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, dot, invert, times
+from ..objectives.objective import Evaluation, Objective
+from ..rows.arrow import Levels
+
+LEAST_BALANCE = 1e-4
+# With fewer columns than this for each direction, full matrices are as fast.
+_COLUMNS_PER_AXIS = 4
+
+
+class Condensed(NamedTuple):
+    """The quadratic model ``along`` some axes. The value is NaN where it cannot be trusted.
+
+    A step u along them is the step ``rest`` + u ``lift`` in all the coefficients, and ``gain`` is
+    the decrement of ``rest``. ``log_determinant`` is that of the curvature which was eliminated.
+    """
+
+    along: Evaluation
+    rest: Array
+    lift: Array
+    gain: Array
+    log_determinant: Array
+
+
+def worth_condensing(objective: Objective, axes: int) -> Levels | None:
+    return objective.levels if objective.sample.x.shape[1] >= _COLUMNS_PER_AXIS * axes else None
+
+
+def condense(
+    objective: Objective, levels: Levels, beta: Array, which: Array, axes: Array
+) -> Condensed:
+    """For one block of problems, each with its orthonormal ``axes``."""
+    value, gradient, curvature = objective.by_level(levels, beta, which)
+    solved = curvature.solve(np.hstack([gradient[:, None], axes]))
+    free, across = solved[:, 0], solved[:, 1:]
+    stiffness = invert(across @ axes.swapaxes(1, 2))
+    pull = times(stiffness, times(axes, free))
+    rest = free - (pull[:, None] @ across)[:, 0]
+    gain = np.abs(dot(gradient - (pull[:, None] @ axes)[:, 0], rest))
+    whole = 2 * (np.log(curvature.pivots).sum(axis=1) + levels.log_determinant)
+    along = Evaluation(np.where(curvature.balance > LEAST_BALANCE, value, np.nan), pull, stiffness)
+    return Condensed(along, rest, stiffness @ across, gain, whole - np.linalg.slogdet(stiffness)[1])

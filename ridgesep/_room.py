@@ -1,0 +1,32 @@
+"""Work that cannot fit in memory is refused before it starts.
+
+The system itself is asked, by reserving the addresses and giving them back untouched. So nothing is
+refused that could have been allocated, on whatever machine and under whatever cap.
+"""
+
+import mmap
+
+# In bytes: what is not worth asking about.
+_LITTLE = 2**27
+
+
+class TooLargeError(ValueError, MemoryError):
+    """Caught as bad input, and as what it forestalls."""
+
+
+def require_room(copies: float, shape: tuple[int, ...], what: str, less: str) -> None:
+    """For work that holds so many ``copies`` of a design at once. ``less`` is the remedy."""
+    rows, columns = shape
+    if (size := int(8 * copies * rows * columns)) > _LITTLE and not _can_reserve(size):
+        raise TooLargeError(
+            f"{what} needs about {size / 2**30:,.1f} GiB for {rows:,} rows of {columns:,} columns, "
+            f"and this process cannot get that much more. {less}"
+        )
+
+
+def _can_reserve(size: int) -> bool:
+    try:
+        mmap.mmap(-1, size).close()
+    except (OSError, OverflowError):
+        return False
+    return True
