@@ -18,6 +18,7 @@ from .._numerics.rows.sample import Counts, Sample
 from .._numerics.rows.sets import Sets
 from .._numerics.solver.fits import Fits, fit
 from .._numerics.solver.separation import find_cone
+from .._room import require_room
 from .._tuning.options import announce
 from .._tuning.record import Tuning
 from .._warnings import TuningWarning
@@ -208,6 +209,8 @@ def _announce(objective: Firth) -> None:
 def flac_params(design: Design) -> Array:
     problem = design.problem
     if "flac" not in problem.memo:
+        what = "Checking Firth's risks against FLAC's"
+        require_room(2, problem.sample.x.shape, what, "Fit ridge_logit with log_f=1 instead.")
         beta = _solution(_flac(problem.firth))[:-1]
         problem.memo["flac"] = problem.basis @ problem.whitening @ beta
     return problem.memo["flac"]

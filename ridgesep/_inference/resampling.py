@@ -154,7 +154,7 @@ def _check_size(cells: Cells, folds: int) -> None:
     if folds > (most := max(_MOST_COUNTS // len(cells.number), 10)):
         raise ValueError(
             f"{folds:,} folds of {len(cells.number):,} different subjects would take "
-            f"{32 * folds * len(cells.number) / 2**30:.1f} GiB. Give folds= at most {most:,} folds "
+            f"{16 * folds * len(cells.number) / 2**30:.1f} GiB. Give folds= at most {most:,} folds "
             "or labels."
         )
 

@@ -21,7 +21,7 @@ from .._numerics.arrays import Array, distinct_rows
 from .._warnings import DataWarning, warn
 
 MOST_SUBGROUP_VALUES = 20
-# A row of an answer takes some ten copies of its contrast, and labels worth so many columns.
+# A row of an answer takes some five copies of its contrast, and labels worth so many columns.
 _MOST_ENTRIES, _LABELS = 30_000_000, 30
 QUARTILES = np.array([0.25, 0.5, 0.75])
 

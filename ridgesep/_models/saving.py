@@ -5,6 +5,7 @@ import pickle
 from pathlib import Path
 from typing import IO, Any, Self
 
+from .._report.bar import watching
 from .._storage.reading import START, loads
 from .._storage.writing import dumps
 
@@ -15,6 +16,8 @@ _KINDS: dict[str, type["Storable"]] = {}
 
 class Storable:
     """A subclass that defines ``_restore`` names the ``kind`` of state that it is built from."""
+
+    _progress = False
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind:
@@ -28,7 +31,8 @@ class Storable:
         raise NotImplementedError
 
     def __reduce__(self) -> tuple[Any, tuple[bytes]]:
-        return load, (dumps(self._state()),)
+        with watching(self._progress):
+            return load, (dumps(self._state()),)
 
     def __copy__(self) -> Any:
         twin = type(self).__new__(type(self))

@@ -17,6 +17,7 @@ from .._design.inputs.data import Data
 from .._inference.estimate import Estimate
 from .._inference.method import Method
 from .._messages import is_number
+from .._room import require_room
 from .codec import Unstorable, bare_values, encode
 
 FORMAT = 3
@@ -31,6 +32,9 @@ def _text(encoded: Any) -> str:
 
 
 def data_state(data: Data) -> dict[str, Any]:
+    require_room(
+        5, data.exog.shape, "Saving", "Write table() or summary_frame() to a file instead."
+    )
     plain = ("exog", "events", "trials", "weights", "offset", "index", "names", "terms", "sources")
     return {
         **{name: getattr(data, name) for name in plain},

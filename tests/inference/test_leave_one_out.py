@@ -10,6 +10,7 @@ from cases import FULL, arrays, fit, imputed, numbers, random_frame, table
 from pytest import approx
 
 from ridgesep import datasets, pool
+from ridgesep._inference import influence
 
 
 def prose(thing):
@@ -37,7 +38,7 @@ NONE = {"standardize": "none"}
 @pytest.mark.parametrize(
     ("method", "option"),
     [
-        *((method, None) for method in ("FC", "FLAC", {"lam": 0}, {"prior_or": (1, 16)})),
+        *((method, None) for method in ("FC", "FLIC", "FLAC", {"lam": 0}, {"prior_or": (1, 16)})),
         ({"log_f": 2, "estimate": "mean", **NONE}, None),
         *(("FC", option) for option in ("groups", "matched", "sample_weights")),
         ({"lam": 0.3, **NONE}, "matched"),
@@ -110,3 +111,32 @@ def test_pooled_and_saved_results():
     assert (list(live.index), list(saved.index)) == (list(range(1, 9)), list(range(8)))
     assert saved.to_numpy() == approx(live.to_numpy())
     assert live.coef[1] == approx(np.log(4 * 13))
+
+
+def test_flic_s_intercept_is_corrected_again():
+    frame = table((1, 3, 4), (0, 2, 12))
+    found = fit("FLIC", "y ~ x", frame).leave_one_out("Intercept")
+    assert list(found.loc[4])[:4] == approx(numbers(fit("FLIC", "y ~ x", frame.drop(4)))[0])
+
+
+@pytest.mark.filterwarnings("ignore::ridgesep.SeparationWarning")
+def test_a_subject_who_alone_prevents_separation():
+    frame = table((1, 6, 1), (0, 8, 12))
+    found, (alone,) = fit({"lam": 0}, "y ~ x", frame).leave_one_out("x"), frame.query("x > y").index
+    assert list(found.index[found.coef.isna()]) == [alone]
+    assert found.upper[alone] == np.inf
+    assert found.coef[0] == approx(np.log(5 * 12 / 8))
+
+
+@pytest.mark.parametrize("method", [{"log_f": 1, **NONE}, "FC"], ids=str)
+def test_pooled_fits_leave_their_units_out_together(monkeypatch, method):
+    frames = [
+        random_frame(3, 120).assign(c=lambda f, k=k: f.c + np.sin(k * f.index)) for k in (1, 2)
+    ]
+    frames[1], singly, refit = frames[1][::-1], [], influence._singly
+    monkeypatch.setattr(influence, "_singly", lambda *given: singly.append(1) or refit(*given))
+    found = pool(fit(method, "y ~ a + b + c", frame) for frame in frames).leave_one_out("c")
+    assert len(singly) < 5
+    for label in (0, 77):
+        alone = pool(fit(method, "y ~ a + b + c", frame.drop(label)) for frame in frames)
+        assert list(found.loc[label])[:4] == approx(numbers(alone)[3], abs=1e-6)

@@ -145,3 +145,23 @@ def test_a_trend_in_a_date_is_one_slope(data):
     data["date"] = np.datetime64("2020-01-01") + 3 * data.PI.to_numpy().astype("m8[D]")
     trend = fit("FC", "HG ~ NV + I(date.dt.day_of_year)", data).get_margeff().margeff
     assert trend * [1, 3] == approx(fit("FC", "HG ~ NV + PI", data).get_margeff().margeff)
+
+
+@pytest.mark.parametrize("dummy", [False, True])
+def test_a_factor_of_many_levels_has_the_effects_of_logit(dummy):
+    rng, rows = np.random.default_rng(0), np.arange(900)
+    frame = pd.DataFrame(
+        {"g": pd.Categorical(rows % 45), "c": rng.normal(size=900), "y": rng.integers(2, size=900)}
+    )
+    ours = fit({"lam": 0}, "y ~ g + c", frame).get_margeff(dummy=dummy)
+    logit = smf.logit("y ~ g + c", frame).fit(disp=False)
+    x, beta = logit.model.exog, logit.params.to_numpy()
+    if dummy:  # statsmodels leaves the other levels' indicators as they are.
+        sides = [np.c_[x[:, 0], np.eye(45)[[k] * 900, 1:], x[:, -1]] for k in (7, 0)]
+        high, low = (logit.model.cdf(side @ beta).mean() for side in sides)
+        high_slope, low_slope = (logit.model.pdf(side @ beta) @ side / 900 for side in sides)
+        change = high_slope - low_slope
+        expected = high - low, np.sqrt(change @ logit.cov_params() @ change)
+        assert (ours.margeff[6], ours.margeff_se[6]) == approx(expected)
+    else:
+        pd.testing.assert_frame_equal(ours.summary_frame(), logit.get_margeff().summary_frame())

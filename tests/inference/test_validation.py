@@ -252,6 +252,19 @@ def test_refits_at_once_equal_refits_one_by_one(kind, formula):
     assert np.array(found) == approx(expected, abs=1e-7)
 
 
+@pytest.mark.parametrize("kind", ["fixed", "gelman", "log-F"])
+def test_folds_that_lack_a_level_are_refitted_at_once(kind):
+    result = fit(KINDS[kind], "y ~ C(g) + c", FRAME.assign(g=FOLDS))
+    design = result._estimate.design
+    cells = resampling.make_cells(design.data, design.group, np.asarray(FOLDS))
+    training = next(resampling.given_folds(cells, pd.RangeIndex(3)).rounds()).training
+    found = refits.all_at_once(result._estimate, cells, training)
+    assert [refit.lost for refit in found] == [(), (1,), (2,)]
+    for refit, counts in zip(found, training, strict=True):
+        expected = refits.Refitter.of(result._estimate, cells)(counts)
+        assert (refit.params, refit.lost) == (approx(expected.params, abs=1e-7), expected.lost)
+
+
 def test_the_seed_decides_and_the_workers_do_not():
     joblib = pytest.importorskip("joblib")
     result = fit({"tuning": "D", "grid": [0.1, 1, 10]}, "y ~ a + np.exp(c)", FRAME)

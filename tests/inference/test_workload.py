@@ -1,6 +1,10 @@
 """Long work shows its progress and announces itself, and what cannot fit is refused."""
 
+import hashlib
+import io
 import pickle
+import sys
+import threading
 import tracemalloc
 
 import numpy as np
@@ -9,11 +13,15 @@ import pytest
 from pytest import approx
 
 import ridgesep
-from ridgesep import TuningWarning, firth_logit, ridge_logit
+from ridgesep import TuningWarning, _room, firth_logit, ridge_logit
 from ridgesep._design.formulas.coder import Coder
-from ridgesep._inference import resampling
+from ridgesep._design.variables.subjects import Subjects
+from ridgesep._inference import resampling, workload
+from ridgesep._inference.memory import digest
 from ridgesep._numerics import progress
-from ridgesep._numerics.profile import cost
+from ridgesep._numerics.arrays import distinct_rows
+from ridgesep._numerics.profile import cost, search
+from ridgesep._numerics.solver import problem
 from ridgesep._report import bar
 
 FORMULA = "y ~ x + ns(age, 3) + C(site)"
@@ -77,7 +85,7 @@ def test_work_of_minutes_says_so_once(monkeypatch, point, call, said):
     monkeypatch.setattr(cost, "evaluation", lambda _: 100.0)
     with pytest.warns(TuningWarning, match=said) as caught:
         call(result)
-    assert len(caught) == 1 and "minutes" in str(caught[0].message)
+    assert len(caught) == 1 and "may take about" in str(caught[0].message)
 
 
 def test_what_is_known_is_not_announced(monkeypatch):
@@ -96,7 +104,7 @@ def test_a_grid_too_large_to_hold_is_refused():
 def test_folds_too_many_to_hold_are_refused():
     result = ridge_logit("y ~ age", study(110_000)).fit(lam=1)
     for folds in (1000, np.arange(110_000) % 1000):
-        with pytest.raises(ValueError, match=r"1,000 folds of 110,000.*3.3 GiB.*at most 727"):
+        with pytest.raises(ValueError, match=r"1,000 folds of 110,000.*1.6 GiB.*at most 727"):
             result.validate(folds=folds)
 
 
@@ -131,3 +139,97 @@ def test_a_loaded_result_checks_its_formula_once_for_a_curve(monkeypatch):
     monkeypatch.setattr(Coder, "matrix", counted)
     result.effects("age", at=np.linspace(-1, 1, 9))
     assert sum(whole) == 1
+
+
+@pytest.mark.parametrize(
+    ("seconds", "said"),
+    [(61, "1 minute"), (7000, "117 minutes"), (2e4, "6 hours"), (3e5, "3 days")],
+)
+def test_the_time_is_said_in_a_unit_that_suits_it(seconds, said):
+    with pytest.warns(TuningWarning, match=f"may take about {said}\\."):
+        workload.forewarn(seconds, "This", "")
+
+
+def test_a_step_that_reports_nothing_still_gets_its_bar(monkeypatch):
+    class Terminal(io.StringIO):
+        def isatty(self):
+            return True
+
+        def write(self, text):
+            if text.strip():
+                written.set()
+            return super().write(text)
+
+    written, find = threading.Event(), problem.find_cone
+    result = ridge_logit(FORMULA, study()).fit(lam=1)
+    monkeypatch.setattr(problem, "find_cone", lambda sample: written.wait(20) and find(sample))
+    monkeypatch.setattr(bar, "DELAY", 0.01)
+    monkeypatch.setattr(sys, "stderr", terminal := Terminal())
+    assert result.separation.kind == "none"
+    assert "Working [" in terminal.getvalue() and terminal.getvalue().endswith(" \r")
+
+
+@pytest.mark.parametrize(
+    ("call", "said"),
+    [
+        (lambda r: r.predict(study(900)), "new data .* 900 rows of 8 columns.*a part of the rows"),
+        (lambda r: r.validate(data=study(2000)), "new data .* 2,000 rows.*a sample"),
+        (lambda r: r.risks("x"), "Averaging the risks .* 400 rows of 8 columns.*as data="),
+        (lambda r: r.table(measure="rd"), "Averaging the risks"),
+        (lambda r: r.get_margeff(), r"get_margeff\(\) needs about .* GiB for 400 rows"),
+        (lambda r: r.get_prediction().conf_int(), 'every row .*method="wald"'),
+        (lambda r: r.profile("x", np.arange(900)), "profile needs .*fewer values="),
+        (lambda r: r.validate(), "Refitting .*data="),
+        (lambda r: pickle.dumps(r), r"Saving .*table\(\)"),
+    ],
+)
+def test_work_that_cannot_fit_is_refused_before_any_search(monkeypatch, call, said):
+    result = ridge_logit(FORMULA, study(400)).fit(lam=1)
+    monkeypatch.setattr(_room, "_LITTLE", 0)
+    monkeypatch.setattr(_room, "_can_reserve", lambda size: size < 50_000)
+    assert len(result.risks("x", data=study(100))) == 2  # The remedy fits.
+    monkeypatch.delattr(search, "refine")
+    with pytest.raises(ValueError, match=said) as caught:
+        call(result)
+    assert isinstance(caught.value, MemoryError)
+
+
+def test_the_system_says_what_fits():
+    _room.require_room(1, (2**15, 2**10), "A quarter of a GiB", "")
+    with pytest.raises(MemoryError, match=r"This needs about 8,589,934,592\.0 GiB"):
+        _room.require_room(1, (2**40, 2**20), "This", "")
+    with pytest.raises(MemoryError, match=r"1,073,741,824\.0 GiB"):
+        _room.require_room(1, (2**40, 2**17), "This", "")
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda r: r.effects("site", measure="rd"),
+        lambda r: r.risks("age", at=np.linspace(-2, 2, 30)),
+    ],
+)
+def test_the_values_of_a_variable_share_one_population(monkeypatch, call):
+    result, sizes, changed = firth_logit(FORMULA, study(600, 15)).fit(), [], Subjects._changed
+
+    def counted(self, *given):
+        sizes.append(len(self.index))
+        return changed(self, *given)
+
+    monkeypatch.setattr(Subjects, "_changed", counted)
+    call(result)
+    # One for the risks, and one for the note on their pull.
+    assert sum(size > 1 for size in sizes) == 2
+
+
+def test_the_digest_of_a_long_array_is_that_of_its_bytes():
+    long = np.random.default_rng(0).normal(size=(9000, 70))[:, ::-1]
+    assert digest(long) == hashlib.sha256(long.tobytes()).hexdigest()[:32]
+
+
+@pytest.mark.parametrize("rows", [1, 50, 40_000])
+def test_distinct_rows_of_parts_are_those_of_their_table(rows):
+    table = np.random.default_rng(rows).integers(-2, 3, (rows, 6)) * [1.0, 0, -1, 0.5, 1, 1]
+    first, kind = distinct_rows(table[:, 0], table[:, 1:])
+    assert np.array_equal(table[first][kind], table)
+    assert sorted(first) == sorted(np.unique(table + 0.0, axis=0, return_index=True)[1])

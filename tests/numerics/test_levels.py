@@ -4,15 +4,19 @@ import numpy as np
 import pandas as pd
 import plain
 import pytest
-from cases import numbers
+from cases import long_arrays, numbers
+from plain_matched import Enumerated
 from pytest import approx
+from scipy.special import expit, softmax
 from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime
 
-from ridgesep import firth_logit, ridge_logit
-from ridgesep._numerics.objectives import doubt
+from ridgesep import FirthLogit, firth_logit, ridge_logit
+from ridgesep._inference import standardized
+from ridgesep._numerics.objectives import conditional, doubt
 from ridgesep._numerics.rows import arrow as levels
-from ridgesep._numerics.solver import restarts
+from ridgesep._numerics.rows import chunks
+from ridgesep._numerics.solver import condensed, restarts, steps
 
 FORMULA = "y ~ x + age + site"
 
@@ -128,3 +132,135 @@ def test_empty_sites_start_no_search(monkeypatch):
     frame = sites(0, 400, 40)
     assert (frame.groupby("site").y.sum() == 0).any()
     assert np.isfinite(numbers(firth_logit(FORMULA, frame).fit())).all()
+
+
+@pytest.mark.parametrize("formula", [FORMULA, "y ~ site", "y ~ 0 + site", "y ~ rare + site + age"])
+def test_the_triangle_of_some_rows(formula):
+    sample = ridge_logit(formula, sites(0, uneven=True))._design.problem.sample
+    assert sample.levels
+    for rows in (slice(None), np.arange(0, len(sample.x), 3)):
+        root, x = sample.triangle(rows), sample.x[rows]
+        assert root.T @ root == approx(x.T @ x, abs=1e-9)
+        assert not np.tril(root, -1).any()
+
+
+@pytest.fixture
+def by_levels(monkeypatch):
+    """Risks take the ways of long data with many levels. Gives the steps that were condensed."""
+    calls, condense = [], steps.condense
+    monkeypatch.setattr(standardized, "_LONG", 0)
+    monkeypatch.setattr(condensed, "_COLUMNS_PER_AXIS", 2)
+    monkeypatch.setattr(steps, "condense", lambda *given: calls.append(1) or condense(*given))
+    return calls
+
+
+@pytest.mark.parametrize(
+    ("variable", "measure"), [("site", "rd"), ("site", "rr"), ("x", "rd"), ("x", "rr")]
+)
+def test_risks_by_level_end_where_a_general_optimizer_finds_the_cut_off(
+    by_levels, variable, measure
+):
+    frame = sites(3, 280)
+    result, (at, ref) = (
+        firth_logit(FORMULA, frame).fit(),
+        {"site": ("s05", "s00"), "x": (1, 0)}[variable],
+    )
+    x, y, top = result.model.exog, result.model.endog, result.params.to_numpy()
+    high, low = (
+        np.c_[np.ones(280), np.eye(14)[f.site.str[1:].astype(int)][:, 1:], f.x, f.age]
+        for f in (frame.assign(**{variable: value}) for value in (at, ref))
+    )
+
+    def quantity(beta):
+        one, other = expit(high @ beta).mean(), expit(low @ beta).mean()
+        return one - other if measure == "rd" else one / other
+
+    def objective(beta):
+        return plain.firth_objective(beta, x, y)
+
+    found = result.effects(variable, measure=measure, at=at).iloc[0]
+    assert found.estimate == approx(quantity(top))
+    ends = found.lower, found.upper, 1.0 * (measure == "rr")
+    drops = [objective(top)[0] - plain.curved_maximum(objective, quantity, z, [top]) for z in ends]
+    assert 2 * np.array(drops) == approx(chi2.isf([0.05, 0.05, found.pvalue], 1), abs=1e-5)
+    assert bool(by_levels) == (variable == "site")
+
+
+@pytest.mark.parametrize(
+    ("options", "study"),
+    [({"log_f": 2, "estimate": "mean"}, {}), ({"n_boot": 4}, {}), ({"lam": 1}, {"groups": "g"})],
+    ids=str,
+)
+def test_full_matrices_give_the_same_risks(monkeypatch, by_levels, options, study):
+    def job():
+        frame = sites(4, 280).assign(g=np.arange(280) // 4)
+        result = ridge_logit(FORMULA, frame, offset="o", **study).fit(**options)
+        each = (
+            result.effects("site", measure="rd", at=["s03", "s08"]),
+            result.effects("x", measure="rr", at=1, data=frame[frame.site == "s02"]),
+            result.effects("age", measure="rd"),
+            result.effects("site", at="s03"),
+        )
+        return pd.concat(each).iloc[:, -4:].to_numpy()
+
+    assert job() == approx(in_full(monkeypatch, job), rel=1e-6)
+    assert by_levels
+
+
+def matched_sites():
+    """Sets of one case or of one control, and a few of two and two."""
+    frame, sizes = sites(5, 200), np.tile([2, 3, 3, 4, 4, 4], 10)
+    frame["set"] = np.repeat(np.arange(60), sizes)
+    cases = np.tile([1, 1, 2, 1, 3, 2], 10)[frame.set]
+    return frame.assign(y=1 * (frame.groupby("set").cumcount() < cases))
+
+
+def test_pairs_of_members_give_the_conditional_likelihood(monkeypatch):
+    monkeypatch.setattr(conditional, "_worth_pairing", lambda *_: True)
+    frame, point = matched_sites(), np.random.default_rng(0).normal(0, 0.7, 15)
+    firth = firth_logit(FORMULA, frame, matched="set", offset="o").fit()
+    ridge = ridge_logit(FORMULA, frame, matched="set", offset="o").fit(lam=1, standardize="none")
+    listed = Enumerated(firth.model.exog, frame.y.to_numpy(), frame.set.to_numpy(), frame.o)
+    for result, objective in (
+        (firth, listed.firth),
+        (ridge, lambda b: listed.parts(b)[0] - b @ b / 2),
+    ):
+        parts = conditional._parts_of(result._estimate.mixture.central.objective.sample)
+        assert [type(part).__name__ for _, part in parts].count("Paired") == 5
+        assert result.model.loglike(point) == approx(objective(point))
+        numeric = approx_fprime(point, objective, centered=True)
+        assert result.model.score(point) == approx(numeric, abs=1e-6)
+    assert -ridge.model.hessian(point) == approx(listed.parts(point)[1] + np.eye(15))
+    keep = ridge_logit(FORMULA, frame[frame.set != 9], matched="set", offset="o")
+    assert list(ridge.leave_one_out("x").loc[9])[:4] == approx(
+        list(keep.fit(lam=1, standardize="none").contrast("x").iloc[0])[:4], abs=1e-6
+    )
+
+
+@pytest.mark.parametrize("paired", [True, False])
+def test_the_reach_of_matched_sets_bounds_what_the_penalty_takes(monkeypatch, paired):
+    monkeypatch.setattr(conditional, "_worth_pairing", lambda *_: paired)
+    frame = matched_sites().query("set % 6 != 5")
+    model = firth_logit(FORMULA, frame, matched="set")
+    listed = Enumerated(model.exog, frame.y.to_numpy(), frame.set.to_numpy())
+    problem, point = model._design.problem, np.random.default_rng(1).normal(0, 0.4, 15)
+    information = listed.parts(point)[1]
+    apart = [s[:, :-1] - softmax(s[:, :-1] @ point) @ s[:, :-1] for s in listed.sets]
+    expected = max(np.diag(t @ np.linalg.solve(information, t.T)).max() for t in apart)
+    likelihood, beta = (
+        problem.firth_objective.likelihood,
+        problem.triangle @ problem.to_working(point),
+    )
+    inverse = np.linalg.inv(likelihood.at(beta[None]).curvature)
+    parts = likelihood.moments(beta[None], np.zeros(1, int))
+    assert max(part.reach(inverse)[0] for part in parts) == approx(expected)
+    assert np.linalg.eigvalsh(-model.hessian(point) - (1 - expected / 2) * information).min() > 0
+
+
+def test_firths_curvature_on_rows_in_several_chunks(monkeypatch):
+    monkeypatch.setattr(chunks, "_CHUNK_ROWS", 16)
+    x, y = long_arrays(50, 15)
+    model, point = FirthLogit(y, x), np.full(x.shape[1], 0.1)
+    assert len(model._design.problem.white.chunks) == 4
+    numeric = approx_fprime(point, lambda b: plain.firth_objective(b, x, y)[1], centered=True)
+    assert model.hessian(point) == approx(numeric, abs=1e-6)

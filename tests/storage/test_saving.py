@@ -164,6 +164,18 @@ def test_format_2_still_opens(data):
     assert results["clusters"].effects("NV", measure="rd").estimate[1] == approx(0.452854, abs=1e-6)
 
 
+def test_the_risks_that_release_0_3_0_saved_are_known_again():
+    """That release named a risk by the digest of its whole design."""
+    loaded = load(REFERENCE / "saved_risks.pickle")
+    loaded.risks("NV")
+    loaded.effects("NV", measure="rd", by={"PI": [10, 20]})
+    loaded.effects("EH", measure="rr")
+    loaded.effects("PI", measure="rd", at=[10], ref=20, by="NV")
+    memory = loaded._profiler.memory
+    assert len(memory.saved) == 19
+    assert memory.known == memory.saved
+
+
 def stored(thing):
     return next(
         value for _, value, _ in pickletools.genops(pickle.dumps(thing)) if type(value) is bytes

@@ -58,6 +58,7 @@ class Comparison(Printed, Storable, kind="comparison"):
             for label, outcome in methods.items()
         }
         self.results = {key: fit for key, fit in flat.items() if not isinstance(fit, str)}
+        self._progress = any(fit._progress for fit in self.results.values())
         self.errors = {key: error for key, error in flat.items() if isinstance(error, str)}
 
     @property

@@ -21,6 +21,7 @@ from ..._report.bar import watching
 from ..._report.formats.sheet import Sheet
 from ..._report.plots import figures
 from ..._report.tables import coefficients
+from ..._room import require_room
 from ..keywords import Combinations, Labels, plain_signature
 from .by_variable import Effects
 from .credible import Posterior
@@ -152,14 +153,13 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
             square ``statistic``, which for a single fit is the likelihood-ratio statistic.
         """
         j = self._variables.position(term)
-        z = (
-            profile_curves.span(*self._marks(j, alpha))
-            if values is None
-            else np.ravel(values).astype(float)
-        )
-        if not np.isfinite(z).all():
-            raise ValueError(f"values= holds {listing(z[~np.isfinite(z)])}. Give finite numbers.")
-        tail = self._profiler.tails(self._identity[[j] * len(z)], [term] * len(z), z)[0]
+        with self._profiler.watch():
+            values = profile_curves.span(*self._marks(j, alpha)) if values is None else values
+            z = np.ravel(values).astype(float)
+            if len(bad := z[~np.isfinite(z)]):
+                raise ValueError(f"values= holds {listing(bad)}. Give finite numbers.")
+            require_room(2, (len(z), len(self._names)), "The profile", "Give fewer values=.")
+            tail = self._profiler.tails(self._identity[[j] * len(z)], [term] * len(z), z)[0]
         root = _signed_root(tail)
         return pd.DataFrame(
             {"coef": z, "cdf": ndtr(root), "signed_root": root, "statistic": root**2}
@@ -190,10 +190,11 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         variables or coefficients to your own names.
         """
         variables = self._variables
-        frame, names = self._intervals(terms, alpha), variables.labels(labels)
-        basis = [name for name in frame.index if variables.is_basis(self._names.index(name))]
-        note = f"Not shown: {variables.splines()}; see plot_effects()." * bool(basis)
-        return figures.forest({"": frame.drop(basis)}, names, alpha, ax, note)
+        with self._profiler.watch():
+            frame, names = self._intervals(terms, alpha), variables.labels(labels)
+            basis = [name for name in frame.index if variables.is_basis(self._names.index(name))]
+            note = f"Not shown: {variables.splines()}; see plot_effects()." * bool(basis)
+            return figures.forest({"": frame.drop(basis)}, names, alpha, ax, note)
 
     def _shown(self, labels: Labels) -> list[str]:
         """The names of ``params``, or once the user gives labels, those meant for readers."""

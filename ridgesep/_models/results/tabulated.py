@@ -88,7 +88,8 @@ class Tables(Hypotheses):
             It prints, and has ``frame``, ``tests``, ``notes``, ``as_text``, ``as_html``,
             ``as_latex``, ``as_csv``, ``to_docx``, ``to_excel`` and ``plot``.
         """
-        return tabulate({"": self}, **keywords(locals()))
+        with self._profiler.watch():
+            return tabulate({"": self}, **keywords(locals()))
 
 
 def tabulate(

@@ -60,7 +60,9 @@ def table(
         return _of_a_screen(results, options)
     usual = {"measure": "or", "alpha": 0.05}
     options |= {option: value for option, value in usual.items() if options[option] is None}
-    return tabulate(_named(results), **options)
+    named = _named(results)
+    with next(iter(named.values()))._profiler.watch():
+        return tabulate(named, **options)
 
 
 def _of_a_screen(frame: pd.DataFrame, options: Mapping[str, Any]) -> ManuscriptTable:

@@ -9,6 +9,7 @@ from scipy.special import expit
 
 from .. import progress
 from ..arrays import Array, blocks, invert, pivots, positive_definite
+from ..rows.arrow import Levels
 from ..rows.sample import Sample
 from ..rows.sets import Sets, Shape
 from .firth import Firth
@@ -22,6 +23,8 @@ _PART, _BLOCK = 2**14, 2**18
 _LEAST_CONVEXITY, _LOOSE = 0.2, 20.0
 # With fewer columns the exact curvature costs little more than a bound on it.
 _MANY_COLUMNS = 16
+# The rows times the square of the columns from which pairs of members can be faster.
+_PAIRED = 2**21
 _Part = OneCase | Paired | SeveralCases
 _parts: WeakKeyDictionary[Sets, list[tuple[Shape, _Part]]] = WeakKeyDictionary()
 
@@ -39,6 +42,11 @@ def _parts_of(sets: Sets) -> list[tuple[Shape, _Part]]:
     return _parts[sets]
 
 
+def _worth_pairing(members: Levels, x: Array) -> bool:
+    """For sets of one shape, whose pairs grow with the square of their size."""
+    return x.size * x.shape[2] > _PAIRED and members.count >= x.shape[1] * (members.z.shape[1] + 3)
+
+
 def _part(sets: Sets, shape: Shape) -> _Part:
     x, members = shape.by_set(sets.x), sets.members
     offset = np.zeros(x.shape[:2]) if sets.offset is None else shape.by_set(sets.offset)
@@ -46,7 +54,7 @@ def _part(sets: Sets, shape: Shape) -> _Part:
         return SeveralCases(x, offset, shape.cases)
     sign = 1 if shape.cases == 1 else -1  # A single control is the case of the negated rows.
     offset = sign * offset[:, ::sign]
-    if members and members.count >= shape.size * (members.z.shape[1] + 3):
+    if members and _worth_pairing(members, x):
         level, z = (shape.by_set(part)[:, ::sign] for part in (members.level, members.z))
         return Paired(level, z, sign * members.into, offset)
     return OneCase(sign * x[:, ::sign], offset, sets.x.size * x.shape[2] < 2**22)

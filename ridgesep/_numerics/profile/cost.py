@@ -25,7 +25,7 @@ def evaluation(objective: Objective) -> float:
     m, p = objective.sample.x.shape
     q = p - objective.levels.count if objective.levels else p
     per_row = (28 if objective.levels else 8) + q / 2 + q * q / 25
-    nanoseconds = m * per_row + q**3 / 12 + p * (q * q + p) / 3
+    nanoseconds = m * per_row + q**3 / 25 + (p * (q * q + p) / 3 if objective.levels else 0)
     return 1e-9 * nanoseconds * (2.5 if isinstance(objective, Firth) else 1.0)
 
 

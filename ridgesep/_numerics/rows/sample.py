@@ -90,7 +90,10 @@ class Sample:
 
     def extended(self, rows: Array, column: Array, counts: Counts) -> "Sample":
         """These rows, which may repeat, with one more column at the end and with other counts."""
-        x = np.vstack([self.x.T[:, rows], column]).T
+        x = np.empty((len(rows), self.x.shape[1] + 1), order="F")
+        for j, values in enumerate(self.x.T):
+            x[:, j] = values[rows]
+        x[:, -1] = column
         offset = None if self.offset is None else self.offset[rows]
         return Sample(x, counts, offset, self.levels and self.levels.extended(rows, column))
 
