@@ -1,7 +1,8 @@
 """Work that cannot fit in memory is refused before it starts.
 
-The system itself is asked, by reserving the addresses and giving them back untouched. So nothing is
-refused that could have been allocated, on whatever machine and under whatever cap.
+The system itself is asked, by reserving the addresses and giving them back untouched. That
+sees the machine's memory and a ulimit, but not a container's cap. Callers ask for the least that
+their work takes, so as to refuse nothing that would have run.
 """
 
 import mmap
@@ -26,7 +27,7 @@ def require_room(copies: float, shape: tuple[int, ...], what: str, less: str) ->
 
 def _can_reserve(size: int) -> bool:
     try:
-        mmap.mmap(-1, size).close()
+        mmap.mmap(-1, size, access=mmap.ACCESS_COPY).close()
     except (OSError, OverflowError):
         return False
     return True

@@ -20,8 +20,9 @@ from .._numerics.solver.surfaces import LogRatio
 from .estimate import Estimate
 from .memory import digest
 from .profiler import Profiler
-from .settings import By, Populations, Shift, Subgroup, read_request
+from .settings import Populations, Shift, read_request
 from .standardized import Rows, Standard, remembered_as
+from .subgroups import By, Subgroup
 from .workload import forewarned
 
 MEASURES = ("or", "rr", "rd")

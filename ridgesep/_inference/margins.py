@@ -21,7 +21,7 @@ from .estimate import Estimate
 
 # The step of a numerical derivative, as a share of the variable's range.
 _STEP = 1e-7
-_WIDE, _COPIES = 40, 4
+_WIDE, _COPIES = 40, 3
 
 Table: TypeAlias = Array | csr_array
 

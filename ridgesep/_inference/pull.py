@@ -10,8 +10,9 @@ from .._quiet import quiet
 from .estimate import Estimate
 from .fitting import flac_params
 from .notes import Note
-from .settings import By, Subgroup, read_request
+from .settings import read_request
 from .standardized import Standard
+from .subgroups import By, Subgroup
 
 # A risk, or one minus it, that lies this factor above FLAC's has been pulled far.
 _FAR = 1.2

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,14 +18,14 @@ from .._design.variables.subjects import Subjects, quantiles
 from .._messages import counted, is_number, listing
 from .._numerics import progress
 from .._numerics.arrays import Array, distinct_rows
+from .._room import require_room
 from .._warnings import DataWarning, warn
+from .subgroups import By, Subgroup, find_members, listed_values, read_by
 
 MOST_SUBGROUP_VALUES = 20
 # A row of an answer takes some five copies of its contrast, and labels worth so many columns.
 _MOST_ENTRIES, _LABELS = 30_000_000, 30
 QUARTILES = np.array([0.25, 0.5, 0.75])
-
-By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None
 
 
 @dataclass(frozen=True)
@@ -38,15 +38,6 @@ class Shift:
         return f"{self.amount:+.12g}" if self.amount else "as observed"
 
 
-@dataclass(frozen=True, eq=False)
-class Subgroup:
-    """``fixed`` are the values that ``by=`` sets, and ``rows`` the members' by data set."""
-
-    key: tuple[Any, ...]
-    fixed: tuple[tuple[str, Any], ...]
-    rows: list[Array]
-
-
 class Populations:
     """The subjects of each pooled data set, under any value of one variable."""
 
@@ -56,7 +47,7 @@ class Populations:
         """With ``moved`` the subjects keep their own values of a number, so ``data`` needs them."""
         self.designs = designs
         self.variable = designs[0].variables.require(name, "variable=")
-        self.by = _read_by(designs[0], self.variable, by, data is not None)
+        self.by = read_by(designs[0], self.variable, by, data is not None)
         self._members: dict[bool, tuple[Any, list[Subjects]]] = {}
         self._own: dict[tuple[type, Any], list[Array]] = {}
         self._observed = True
@@ -100,7 +91,7 @@ class Populations:
         """The values that ``at=`` lists, or those that stand in for it."""
         if at is None:
             return list(self.variable.levels) or self.quantiles(QUARTILES)
-        return _checked(self.variable, at, "at=")
+        return listed_values(self.variable, at, "at=")
 
     def subgroups(self, each: int) -> list[Subgroup]:
         """Those that have subjects, for ``each`` rows of an answer. A warning names the others."""
@@ -111,7 +102,7 @@ class Populations:
             choices[name] = self._levels(name, labels[name]) if values is None else values
         self._check_size(math.prod(map(len, choices.values())), each)
         members = [
-            _members(subjects.weight > 0, [(labels[name][k], choices[name]) for name in labels])
+            find_members(subjects.weight > 0, [(labels[name][k], choices[name]) for name in labels])
             for k, subjects in enumerate(self.subjects)
         ]
         found, empty = [], []
@@ -216,6 +207,7 @@ class Populations:
         settings = {variables.require(name, "by="): level for name, level in fixed.items()}
         bent = moved and (whole or not variable.linear)
         if self._entangled or bent or any(v.in_offset for v in (variable, *settings)):
+            room_to_average(2, len(members), subjects.exog.shape[1])
             everyone = self._entangled or len(members) == len(subjects.index)
             subjects = subjects if everyone else subjects.take(members)
         else:
@@ -229,6 +221,7 @@ class Populations:
             if whole:
                 own = [j for v in (variable, *settings) for j in v.columns]
                 others = np.delete(np.arange(subjects.exog.shape[1]), own)
+                room_to_average(2, len(members), len(others))
                 keys += [subjects.exog[np.ix_(members, others)], subjects.offset[members]]
             first, group = distinct_rows(np.zeros(len(members)), *keys)
             weight = np.bincount(group, subjects.weight[members])
@@ -239,6 +232,7 @@ class Populations:
                     np.append(first, [values.argmin(), values.argmax()]),
                     np.append(weight, [0, 0]),
                 )
+            room_to_average(2, len(first), subjects.exog.shape[1])
             subjects = replace(subjects.take(members[first]), weight=weight)
         for modifier, level in settings.items():
             subjects = subjects.setting(modifier, level)
@@ -262,23 +256,9 @@ class Populations:
         return levels
 
 
-def _members(
-    present: Array, columns: list[tuple[pd.Series, list[Any]]]
-) -> dict[tuple[int, ...], Array]:
-    """The ``present`` rows, by the places of their labels among each column's levels."""
-    cells: dict[tuple[int, ...], Array] = {(): np.flatnonzero(present)}
-    for labels, levels in columns:
-        codes = pd.factorize(labels, use_na_sentinel=False)[0]
-        seen = labels.iloc[np.unique(codes, return_index=True)[1]]
-        place = np.full(len(seen), -1)
-        for k, level in enumerate(levels):
-            place[(seen == level).to_numpy(dtype=bool)] = k
-        cells = {
-            (*cell, int(k)): rows[own]
-            for cell, rows in cells.items()
-            for k, own in pd.Series(rows).groupby(place[codes[rows]]).indices.items()
-        }
-    return cells
+def room_to_average(copies: int, rows: int, columns: int) -> None:
+    less = "Give a sample of the subjects as data= to risks() or effects()."
+    require_room(copies, (rows, columns), "Setting a variable for everyone", less)
 
 
 def _shifted(subjects: Subjects, variable: Variable, amount: float) -> Subjects:
@@ -289,40 +269,6 @@ def _shifted(subjects: Subjects, variable: Variable, amount: float) -> Subjects:
             f"{variable.name!r} cannot be moved by {amount:g} for every subject, so compare chosen "
             f"values with at= and ref=. {error}"
         ) from None
-
-
-def _checked(variable: Variable, values: Any, option: str) -> list[Any]:
-    several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
-    listed = list(values) if several and variable.find(values) is None else [values]
-    if not listed:
-        raise ValueError(f"{option} lists no value of {variable.name!r}. Give at least one.")
-    return [variable.checked(value, option) for value in listed]
-
-
-def _read_by(design: Design, own: Variable, by: By, new: bool) -> dict[str, list[Any] | None]:
-    """For each name the values to set, or ``None`` for subgroups."""
-    found: dict[str, list[Any] | None] = {}
-    items = [] if by is None else by if isinstance(by, list | tuple) else [by]
-    for item in items:
-        for name, values in item.items() if isinstance(item, Mapping) else [(item, None)]:
-            variable = design.variables.get(name)
-            if variable is None and values is None and new and isinstance(name, str):
-                found[name] = None
-                continue
-            try:
-                variable = design.variables.require(name, "by=")
-            except ValueError as error:
-                remedy = " For a column outside the model, pass the frame as data=." * (
-                    values is None
-                )
-                raise ValueError(f"{error}{remedy}") from None
-            if (variable is own and values is not None) or variable.name in found:
-                raise ValueError(
-                    f"by= names {variable.name!r}, which is named twice, or is the variable itself "
-                    f"with values. Name it once, and choose the variable's own values with at=."
-                )
-            found[variable.name] = None if values is None else _checked(variable, values, "by=")
-    return found
 
 
 def _comparisons(populations: Populations, at: Any, ref: Any, per: Any) -> tuple[list[Any], Any]:

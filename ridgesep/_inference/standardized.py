@@ -16,13 +16,12 @@ from .._design.variables.subjects import Subjects
 from .._numerics.arrays import Array, distinct_rows
 from .._numerics.rows.arrow import Levels, find_levels
 from .._numerics.solver.surfaces import LogRatio
-from .._room import require_room
 from .memory import Memory, digest
-from .settings import Populations, Subgroup
+from .settings import Populations, room_to_average
+from .subgroups import Subgroup
 
 # With fewer entries than this, a full matrix is as fast as one by levels.
 _LONG = 2**16
-_COPIES, _FEWER = 4, "Give a sample of the subjects as data= to risks() or effects()."
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +73,10 @@ class Standard:
     def __init__(self, populations: Populations, merged: bool) -> None:
         @lru_cache(maxsize=2, typed=True)
         def built(subgroup: Subgroup, value: Any) -> list[Rows]:
-            rows, columns = sum(map(len, subgroup.rows)), len(populations.designs[0].data.names)
-            if subgroup not in self._checked:
-                require_room(_COPIES, (rows, columns), "Averaging the risks", _FEWER)
-                self._checked.add(subgroup)
             each = map(Rows.of, populations.under(subgroup, value, True))
             return [rows.merged() if merged else rows for rows in each]
 
         self._populations, self._built = populations, built
-        self._checked: set[Subgroup] = set()
         self._first: dict[Subgroup, Any] = {}
         self._stacks: dict[int, tuple[list[str], LogRatio]] = {}
 
@@ -114,6 +108,7 @@ def _stacked(measure: str, sides: Sequence[Rows], varying: Array) -> LogRatio:
     """In a difference the reference's rows are negated, which turns each risk into one minus it."""
     sizes = [len(side.x) for side in sides]
     sign = np.array([1.0, 1.0 if measure == "rr" else -1.0])[: len(sides)].repeat(sizes)
+    room_to_average(1, len(sign), varying.sum() + len(sides))
     x = np.zeros((len(sign), varying.sum() + len(sides)), order="F")
     for j, (side, part) in enumerate(zip(sides, np.split(x, sizes[:1]), strict=False)):
         part[:, : -len(sides)], part[:, j - len(sides)] = side.columns(varying), 1.0

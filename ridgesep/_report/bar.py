@@ -59,8 +59,9 @@ class Bar:
             self._clear()
 
     def _keep_alive(self) -> None:
-        while not self._over.wait(_TICK):
-            self.advance(0)
+        with suppress(OSError, ValueError):  # The terminal has gone, and the work goes on.
+            while not self._over.wait(_TICK):
+                self.advance(0)
 
     def _clear(self) -> None:
         if self._bar is not None:

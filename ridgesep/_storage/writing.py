@@ -33,7 +33,7 @@ def _text(encoded: Any) -> str:
 
 def data_state(data: Data) -> dict[str, Any]:
     require_room(
-        5, data.exog.shape, "Saving", "Write table() or summary_frame() to a file instead."
+        3.5, data.exog.shape, "Saving", "Write table() or summary_frame() to a file instead."
     )
     plain = ("exog", "events", "trials", "weights", "offset", "index", "names", "terms", "sources")
     return {

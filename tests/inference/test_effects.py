@@ -357,3 +357,36 @@ def test_a_table_allocates_a_few_designs_and_not_one_for_each_level(measure):
         assert tracemalloc.get_traced_memory()[1] < 12 * result.model.exog.nbytes
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.parametrize("measure", ["rr", "rd"])
+def test_risks_that_round_to_one_are_not_taken_for_equal(measure):
+    """A weak penalty lets the site of nothing but events run to where 1 − risk is lost."""
+    frame = random_frame(0, 90, effect=2.0).assign(site=np.arange(90) % 9)
+    frame.loc[frame.site == 4, "y"] = 1
+    result = fit({"lam": 0.001}, "y ~ a + c + C(site)", frame)
+    x, y = result.model.exog, result.model.endog
+    penalty, contrast = plain.precision(x, 0.001, "unit"), np.eye(11)[9]
+    drop = plain.ridge(x, y, penalty)[0] - plain.ridge(x, y, penalty, contrast=contrast)[0]
+    found = result.effects("a", measure=measure, at=1, by={"site": 4})
+    assert found.pvalue[0] == approx(chi2.sf(2 * drop, 1), rel=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::ridgesep.SeparationWarning")
+def test_a_difference_within_a_site_that_has_no_events_and_no_penalty():
+    frame = random_frame(1, 120, effect=0.0).assign(site=np.arange(120) % 6)
+    frame.loc[frame.site == 3, "y"] = 0
+    result = fit({"lam": 0}, "y ~ C(site) + a", frame)
+    x, y = result.model.exog, result.model.endog
+    found = result.effects("a", measure="rd", at=1, by={"site": 3}).iloc[0]
+
+    def objective(beta):
+        return plain.loglike(beta, x, y), (y - expit(x @ beta)) @ x
+
+    def difference(beta):
+        return expit(beta[0] + beta[3] + beta[6]) - expit(beta[0] + beta[3])
+
+    assert found.lower < 0 < found.upper
+    for limit in (found.lower, found.upper):
+        height = plain.curved_maximum(objective, difference, limit, [np.zeros(7)])
+        assert 2 * (result.llf - height) == approx(chi2.isf(0.05, 1), abs=1e-5)

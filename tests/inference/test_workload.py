@@ -174,8 +174,8 @@ def test_a_step_that_reports_nothing_still_gets_its_bar(monkeypatch):
     [
         (lambda r: r.predict(study(900)), "new data .* 900 rows of 8 columns.*a part of the rows"),
         (lambda r: r.validate(data=study(2000)), "new data .* 2,000 rows.*a sample"),
-        (lambda r: r.risks("x"), "Averaging the risks .* 400 rows of 8 columns.*as data="),
-        (lambda r: r.table(measure="rd"), "Averaging the risks"),
+        (lambda r: r.risks("x"), "for everyone .* 400 rows of 8 columns.*as data="),
+        (lambda r: r.table(measure="rd"), "Setting a variable"),
         (lambda r: r.get_margeff(), r"get_margeff\(\) needs about .* GiB for 400 rows"),
         (lambda r: r.get_prediction().conf_int(), 'every row .*method="wald"'),
         (lambda r: r.profile("x", np.arange(900)), "profile needs .*fewer values="),

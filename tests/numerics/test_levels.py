@@ -7,6 +7,7 @@ import pytest
 from cases import long_arrays, numbers
 from plain_matched import Enumerated
 from pytest import approx
+from scipy.linalg import eigvalsh
 from scipy.special import expit, softmax
 from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime
@@ -16,7 +17,7 @@ from ridgesep._inference import standardized
 from ridgesep._numerics.objectives import conditional, doubt
 from ridgesep._numerics.rows import arrow as levels
 from ridgesep._numerics.rows import chunks
-from ridgesep._numerics.solver import condensed, restarts, steps
+from ridgesep._numerics.solver import condensed, newton, restarts, steps
 
 FORMULA = "y ~ x + age + site"
 
@@ -264,3 +265,24 @@ def test_firths_curvature_on_rows_in_several_chunks(monkeypatch):
     assert len(model._design.problem.white.chunks) == 4
     numeric = approx_fprime(point, lambda b: plain.firth_objective(b, x, y)[1], centered=True)
     assert model.hessian(point) == approx(numeric, abs=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::ridgesep.SeparationWarning")
+def test_a_separated_site_is_left_to_full_matrices(monkeypatch, by_levels):
+    frame = sites(6, 280).assign(y=lambda f: f.y * (f.site != "s03"))
+    result, visit, visits = ridge_logit("y ~ x + site", frame).fit(lam=0), newton.visit, []
+    monkeypatch.setattr(newton, "visit", lambda *given: visits.append(1) or visit(*given))
+    found = result.effects("site", measure="rr", at="s00", ref="s03").iloc[0]
+    assert 0 < found.lower < found.upper == np.inf
+    assert by_levels and len(visits) < newton.MAX_ITERATIONS
+
+
+@pytest.mark.parametrize("miscoded", [0, 6, 12])
+def test_a_few_directions_find_the_least_curvature_of_matched_sets(miscoded):
+    frame = sites(7, 360, 40).assign(y=[1, 0, 0] * 120, set=np.arange(360) // 3)
+    frame.loc[1, "age"] += 3 * miscoded
+    fits = firth_logit(FORMULA, frame, matched="set").fit()._estimate.mixture.central
+    firth, beta = fits.objective, fits.maximum.beta
+    information = firth.likelihood.at(beta).curvature[0]
+    least = eigvalsh(firth.at(beta).curvature[0], information)[0]
+    assert least - 1e-6 < firth._least_share(beta[0], 0, information) < least + 0.05

@@ -11,7 +11,8 @@ from ..._design.variables.subjects import Subjects
 from ..._inference import effects
 from ..._inference.profiler import Profiler
 from ..._inference.pull import pull_notes
-from ..._inference.settings import By, Populations
+from ..._inference.settings import Populations
+from ..._inference.subgroups import By
 from ..._messages import check_choice
 from ..._report.plots import effect_plots
 from ..._report.tables.records import noted

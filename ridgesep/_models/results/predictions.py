@@ -60,7 +60,7 @@ class Prediction:
                     half[run] *= np.where(estimate.open(x), np.nan, np.sqrt(estimate.variance(x)))
                 limits = self._logit[:, None] + half[:, None] * [-1, 1]
             else:
-                require_room(5, rows.exog.shape, "Profiling every row", 'Use method="wald".')
+                require_room(3, rows.exog.shape, "Profiling every row", 'Use method="wald".')
                 limits = profiler.limits(rows.exog, self._labels(), alpha)[0]
         return pd.DataFrame(self._present(limits), rows.index)
 

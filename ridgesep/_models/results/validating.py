@@ -152,9 +152,10 @@ class Validating:
             return Validation(found, estimate, pd.Series(risks, rows.index))
 
         estimate.method.require_repeatable("validate()")
-        require_room(2, own.exog.shape, "Refitting", "Validate on a sample of others, as data=.")
         with watching(self._progress):
             cells, plan = _plan(estimate, given, make_seed(rng))
+            shape = len(cells.first), len(own.names)
+            require_room(2, shape, "Refitting", "Validate on a sample of others, as data=.")
             forewarn(
                 plan.refits * seconds(estimate),
                 f"validate() must repeat the whole method {plan.refits:,} times",

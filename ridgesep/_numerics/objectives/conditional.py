@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import expit
 
 from .. import progress
-from ..arrays import Array, blocks, invert, pivots, positive_definite
+from ..arrays import Array, blocks, invert, pivots, positive_definite, whitening
 from ..rows.arrow import Levels
 from ..rows.sample import Sample
 from ..rows.sets import Sets, Shape
@@ -22,7 +22,7 @@ _PART, _BLOCK = 2**14, 2**18
 # As in ``doubt``, but the share is of the information, which is less than that module's A.
 _LEAST_CONVEXITY, _LOOSE = 0.2, 20.0
 # With fewer columns the exact curvature costs little more than a bound on it.
-_MANY_COLUMNS = 16
+_MANY_COLUMNS, _PROBES = 16, 8
 # The rows times the square of the columns from which pairs of members can be faster.
 _PAIRED = 2**21
 _Part = OneCase | Paired | SeveralCases
@@ -95,15 +95,39 @@ class ConditionalFirth(Firth):
     def _evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
         found, p = self._roughly(beta, which), beta.shape[1]
         if len(some := np.flatnonzero(exact)):
-            step = 1e-4 / np.sqrt(self.sample.longest_row)
-            around = (beta[some, None] + step * np.vstack([-np.eye(p), np.eye(p)])).reshape(-1, p)
-            at = self.evaluate(around, which[some].repeat(2 * p), np.zeros(len(around), dtype=bool))
-            below, above = at.gradient.reshape(-1, 2, p, p).swapaxes(0, 1)
-            curvature = (below - above) / (4 * step)
-            found.curvature[some] = curvature + curvature.swapaxes(1, 2)
+            curvature = self._times_curvature(beta[some], which[some], np.eye(p))
+            found.curvature[some] = (curvature + curvature.swapaxes(1, 2)) / 2
             if isinstance(self.padding, np.ndarray):
                 found.curvature[some] += self.padding[which[some]]
         return found
+
+    def _times_curvature(self, beta: Array, which: Array, directions: Array) -> Array:
+        """For each problem, some unit vectors times the exact curvature."""
+        step, (count, p) = 1e-4 / np.sqrt(self.sample.longest_row), directions.shape
+        around = (beta[:, None] + step * np.vstack([-directions, directions])).reshape(-1, p)
+        gradient, which = np.empty_like(around), which.repeat(2 * count)
+        for run in self.runs(len(around)):
+            gradient[run] = self._roughly(around[run], which[run]).gradient
+        below, above = gradient.reshape(-1, 2, count, p).swapaxes(0, 1)
+        return np.asarray((below - above) / (2 * step))
+
+    def _least_share(self, beta: Array, which: int, information: Array) -> float:
+        """About the least ratio of the curvature to the information, by Lanczos's method.
+
+        A few directions find it, where the whole matrix takes two evaluations for each column.
+        """
+        white = whitening(information)
+        basis, images = np.zeros((2, _PROBES, white.shape[1]))
+        image: Array = np.random.default_rng(0).standard_normal([white.shape[1]])
+        for k in range(_PROBES):
+            for _ in range(2):
+                image = image - basis @ image @ basis
+            basis[k] = image / np.linalg.norm(image)
+            length = np.linalg.norm(direction := white @ basis[k])
+            bent = self._times_curvature(beta[None], np.array([which]), direction[None] / length)
+            images[k] = image = length * bent[0, 0] @ white
+        seen = images @ basis.T
+        return float(np.linalg.eigvalsh(seen)[0]) if np.isfinite(seen).all() else np.nan
 
     def _roughly(self, beta: Array, which: Array) -> Evaluation:
         # The third moments need all of the information, so the sets are visited twice.
@@ -130,7 +154,11 @@ class ConditionalFirth(Firth):
             # Two members differ by up to twice the distance of either from their set's mean.
             spread[j] = 4 * self.sample.quadratic(inverse[j, None]).max()
         doubtful = ~(spread < _LOOSE)
-        if len(k := np.flatnonzero(~doubtful & (spread > 2 * _LEAST_CONVEXITY))):
+        k = np.flatnonzero(~doubtful & (spread > 2 * _LEAST_CONVEXITY))
+        if beta.shape[1] > 4 * _PROBES:
+            least = [self._least_share(beta[j], which[j], information[j]) for j in k]
+            k = k[~(np.array(least) > 1 - _LEAST_CONVEXITY / 2)]
+        if len(k):
             exact = self.evaluate(beta[k], which[k], which[k] >= 0).curvature
             margin = exact - (1 - _LEAST_CONVEXITY) * information[k]
             doubtful[k] = ~positive_definite(margin, None if normals is None else normals[k])

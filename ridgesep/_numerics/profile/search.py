@@ -32,6 +32,7 @@ MAX_STEPS = 120
 # A profile whose tangent would climb this far between the estimate and here is a cliff.
 _CLIFF = 100.0
 _FAR_OUTSIDE = 0.1
+_SATURATED, _FIRST_STEP = 1e-8, 0.01
 # Two successive Gauss rules must agree this well; the larger, which is used, is far better.
 _AGREEMENT = 1e-6
 # Newton's last step squares this gap in Φ⁻¹(F), which leaves about 1e-8 of a standard error.
@@ -55,6 +56,8 @@ class Average:
         self.estimate = np.hstack([t.estimate for t in self.tracks])
         # Where the likelihood is flat its curvature says nothing, so first steps stay modest.
         self.scale = np.hstack([np.minimum(np.sqrt(t.variance), 3 * t.norm) for t in self.tracks])
+        if contrasts.dtype == object:  # So near 0 or 1, a step that small would be rounding error.
+            self.scale[self.scale < _SATURATED] = _FIRST_STEP
         self._designs = [m.effects for m in mixtures]
         self._stretches = [
             d.stretch(t.gradient) for d, t in zip(self._designs, self.tracks, strict=True)

@@ -9,11 +9,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, dot, invert, times
+from ..arrays import Array, diagonal, dot, invert, times
 from ..objectives.objective import Evaluation, Objective
 from ..rows.arrow import Levels
 
 LEAST_BALANCE = 1e-4
+# Beside a direction with this variance, as under separation, rounding drowns the others.
+_FLAT = 1e4
 # With fewer columns than this for each direction, full matrices are as fast.
 _COLUMNS_PER_AXIS = 4
 
@@ -43,10 +45,11 @@ def condense(
     value, gradient, curvature = objective.by_level(levels, beta, which)
     solved = curvature.solve(np.hstack([gradient[:, None], axes]))
     free, across = solved[:, 0], solved[:, 1:]
-    stiffness = invert(across @ axes.swapaxes(1, 2))
+    stiffness = invert(covariance := across @ axes.swapaxes(1, 2))
     pull = times(stiffness, times(axes, free))
     rest = free - (pull[:, None] @ across)[:, 0]
     gain = np.abs(dot(gradient - (pull[:, None] @ axes)[:, 0], rest))
     whole = 2 * (np.log(curvature.pivots).sum(axis=1) + levels.log_determinant)
-    along = Evaluation(np.where(curvature.balance > LEAST_BALANCE, value, np.nan), pull, stiffness)
+    sound = (curvature.balance > LEAST_BALANCE) & (diagonal(covariance).max(axis=1) < _FLAT)
+    along = Evaluation(np.where(sound, value, np.nan), pull, stiffness)
     return Condensed(along, rest, stiffness @ across, gain, whole - np.linalg.slogdet(stiffness)[1])
