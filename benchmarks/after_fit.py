@@ -2,6 +2,7 @@
 
 python benchmarks/after_fit.py                    four calls, against the summary
 python benchmarks/after_fit.py sweep [PATTERN]    every call, or those that match, at three sizes
+python benchmarks/after_fit.py levels             the same few answers among more and more sites
 python benchmarks/after_fit.py limits             the longest and the largest work, and refusals
 python benchmarks/after_fit.py wide               `y ~ .` with 2,000 columns
 
@@ -114,6 +115,14 @@ BY_ROW = {
 }
 BY_ROW["firth"].append("get_prediction().summary_frame()")
 BY_ROW["mean"].append("fittedvalues, resid_dev")
+NINE = "[f's{k:03}' for k in range(1, 10)]"
+SAME_ANSWERS = [
+    ("firth", f"effects('site', at={NINE})"),
+    ("flac", f"risks('site', at={NINE})"),
+    ("firth", "risks('age', at=np.linspace(-2, 2, 41), by={'site': 's001'})"),
+    ("B", "conf_int(cols=list(range(1, 10)))"),
+    ("matched", "conf_int(cols=list(range(9)))"),
+]
 # The fit, its rows and sites, and the call.
 LIMITS = [
     ("firth", 20_000, 100, "leave_one_out('x')"),
@@ -163,7 +172,9 @@ def fit(kind: str, frame):
 def perform(result, call: str, frame) -> None:
     """Commas part calls on one object, and a semicolon goes on to what the call before it gave."""
     if call == "save":
-        ridgesep.load(pickle.dumps(result))
+        content = pickle.dumps(result)
+        sys.stderr.write("")
+        ridgesep.load(content)
         return
     for step in call.split("; "):
         result = eval(step, {"frame": frame, "np": np, "pd": pd}, Attributes(result))
@@ -284,6 +295,14 @@ def sweep(*words: str) -> None:
                     print(" | ".join([kind, call, *map(str, costs), verdict]), flush=True)
 
 
+def levels() -> None:
+    counts = [10, 30, 100, 300]
+    print("30,000 rows; sites:", *counts)
+    for kind, call in SAME_ANSWERS:
+        costs = (apart(of_one_fit, kind, [call], 30_000, sites)[0] for sites in counts)
+        print(" | ".join([kind, call, *map(str, costs)]), flush=True)
+
+
 def limits(*words: str) -> None:
     for kind, rows, sites, call in LIMITS:
         if all(re.search(word, call) for word in words):
@@ -308,4 +327,4 @@ if __name__ == "__main__":
     part, *words = sys.argv[1:] or ["targets"]
     with tempfile.TemporaryDirectory() as folder:
         os.chdir(folder)
-        {"targets": targets, "sweep": sweep, "limits": limits, "wide": wide}[part](*words)
+        {job.__name__: job for job in (targets, sweep, levels, limits, wide)}[part](*words)

@@ -77,7 +77,15 @@ def _one_of(path: File | None, fname: File | None) -> File:
 
 
 def restore(state: dict[str, Any]) -> Any:
-    return _KINDS[state["kind"]]._restore(state)
+    with watching(_wants_progress(state)):
+        return _KINDS[state["kind"]]._restore(state)
+
+
+def _wants_progress(state: dict[str, Any]) -> bool:
+    """Whether any result in a state does, so that all of them share one bar."""
+    compared = [fit for own in state.get("outcomes", {}).values() for fit in own.values()]
+    fits = [state, *state.get("results", ()), *compared]
+    return any(isinstance(fit, dict) and fit.get("progress") for fit in fits)
 
 
 def load(path: File | bytes) -> Any:

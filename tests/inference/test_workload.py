@@ -6,6 +6,7 @@ import pickle
 import sys
 import threading
 import tracemalloc
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -233,3 +234,17 @@ def test_distinct_rows_of_parts_are_those_of_their_table(rows):
     first, kind = distinct_rows(table[:, 0], table[:, 1:])
     assert np.array_equal(table[first][kind], table)
     assert sorted(first) == sorted(np.unique(table + 0.0, axis=0, return_index=True)[1])
+
+
+@pytest.mark.parametrize("kind", ["validate", "compare", "pool"])
+def test_the_parts_of_a_job_share_one_bar(stages, kind):
+    frames = [study().assign(age=lambda f, k=k: f.age + k * f.x) for k in (0, 1)]
+    if kind == "validate":
+        job = partial(ridge_logit(FORMULA, frames[0]).fit(lam=1).validate, repeats=1)
+    else:
+        fits = [firth_logit(FORMULA, frame).fit() for frame in frames]
+        several = ridgesep.compare(FORMULA, frames[0], ["FC", "logF1"]), ridgesep.pool(fits)
+        job = partial(ridgesep.load, pickle.dumps(several[kind == "pool"]))
+    stages.clear()
+    job()
+    assert [stage[0] for stage in stages].count("Working") == 1

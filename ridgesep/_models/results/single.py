@@ -21,7 +21,6 @@ from ..._messages import listing
 from ..._numerics.arrays import Array
 from ..._numerics.objectives.kinds import loglikelihood
 from ..._numerics.profile.track import deviances
-from ..._report.bar import watching
 from ..._report.plots import figures
 from ..._report.tables import coefficients
 from ..._report.tables.records import TuningRecord
@@ -373,9 +372,8 @@ class LogitResults(
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> "LogitResults":
-        with watching(state["progress"]):
-            model = restore({**state, "kind": "model"})
-            return cls(model, model._estimate, state["progress"])._resumed(state)
+        model = restore({**state, "kind": "model"})
+        return cls(model, model._estimate, state["progress"])._resumed(state)
 
     def _state(self) -> dict[str, Any]:
         own = {"progress": self._progress, "numbers": self._profiler.memory.export()}

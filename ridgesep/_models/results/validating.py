@@ -39,7 +39,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _DEFAULTS = {"method": "cv", "folds": 5, "repeats": 20, "n_boot": 200}
-_FEWER = {"cv": "repeats=", "bootstrap": "n_boot=", "labels": "labels in folds="}
 
 
 class Validation(Printed):
@@ -138,37 +137,44 @@ class Validating:
             raise ValueError('The first argument is "cv" or "bootstrap". Give subjects as data=.')
         check_choice("method", method, ["cv", "bootstrap"])
         check_jobs(n_jobs)
-        with watching(self._progress):  # A posterior's coefficients take a search.
-            _require_model(estimate)
         given = {"method": method, "folds": folds, "repeats": repeats, "n_boot": n_boot}
-        if data is not None:
-            _refuse_idle("data=", given, *given)
-            with watching(self._progress):
-                subjects, rows = read_subjects(own, data)
-                found = assessment.external(estimate, subjects)
-            risks = np.full(len(rows.index), np.nan)
-            offset = 0.0 if rows.offset is None else rows.offset
-            risks[rows.complete] = expit(rows.exog @ found.params + offset)
-            return Validation(found, estimate, pd.Series(risks, rows.index))
-
-        estimate.method.require_repeatable("validate()")
         with watching(self._progress):
-            cells, plan = _plan(estimate, given, make_seed(rng))
-            shape = len(cells.first), len(own.names)
-            require_room(2, shape, "Refitting", "Validate on a sample of others, as data=.")
-            forewarn(
-                plan.refits * seconds(estimate),
-                f"validate() must repeat the whole method {plan.refits:,} times",
-                f"That is on one core: n_jobs= shares the work, and fewer {_FEWER[plan.kind]} make "
-                "it less.",
-            )
-            with stage("Validation", plan.refits) as finished:
-                refits = _run(estimate, cells, plan, n_jobs, finished)
-            found = assessment.internal(estimate, cells, plan, refits)
-        for message, category in cautions(found):
+            _require_model(estimate)
+            if data is None:
+                found, risks = _by_refits(estimate, given, rng, n_jobs)
+            else:
+                _refuse_idle("data=", given, *given)
+                found, risks = _on_others(estimate, data)
+        for message, category in cautions(found) if data is None else ():
             warn(message, category)
-        risks = cells.by_row(found.risk, len(own.index))
-        return Validation(found, estimate, pd.Series(risks, own.index))
+        return Validation(found, estimate, risks)
+
+
+def _on_others(estimate: Estimate, data: Frame) -> tuple[assessment.Assessment, pd.Series]:
+    subjects, rows = read_subjects(estimate.design.data, data)
+    found, risks = assessment.external(estimate, subjects), np.full(len(rows.index), np.nan)
+    offset = 0.0 if rows.offset is None else rows.offset
+    risks[rows.complete] = expit(rows.exog @ found.params + offset)
+    return found, pd.Series(risks, rows.index)
+
+
+def _by_refits(
+    estimate: Estimate, given: Mapping[str, Any], rng: Rng, n_jobs: int
+) -> tuple[assessment.Assessment, pd.Series]:
+    estimate.method.require_repeatable("validate()")
+    own, (cells, plan) = estimate.design.data, _plan(estimate, given, make_seed(rng))
+    shape = len(cells.first), len(own.names)
+    require_room(2, shape, "Refitting", "Validate on a sample of others, as data=.")
+    fewer = {"cv": "repeats=", "bootstrap": "n_boot=", "labels": "labels in folds="}[plan.kind]
+    forewarn(
+        plan.refits * seconds(estimate),
+        f"validate() must repeat the whole method {plan.refits:,} times",
+        f"That is on one core: n_jobs= shares the work, and fewer {fewer} make it less.",
+    )
+    with stage("Validation", plan.refits) as finished:
+        refits = _run(estimate, cells, plan, n_jobs, finished)
+    found = assessment.internal(estimate, cells, plan, refits)
+    return found, pd.Series(cells.by_row(found.risk, len(own.index)), own.index)
 
 
 def _require_model(estimate: Estimate) -> None:
