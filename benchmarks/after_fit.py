@@ -115,13 +115,13 @@ BY_ROW = {
 }
 BY_ROW["firth"].append("get_prediction().summary_frame()")
 BY_ROW["mean"].append("fittedvalues, resid_dev")
-NINE = "[f's{k:03}' for k in range(1, 10)]"
+NINE = [f"s{k:03}" for k in range(1, 10)]
 SAME_ANSWERS = [
     ("firth", f"effects('site', at={NINE})"),
     ("flac", f"risks('site', at={NINE})"),
     ("firth", "risks('age', at=np.linspace(-2, 2, 41), by={'site': 's001'})"),
-    ("B", "conf_int(cols=list(range(1, 10)))"),
-    ("matched", "conf_int(cols=list(range(9)))"),
+    ("B", "conf_int(cols=np.arange(1, 10).tolist())"),
+    ("matched", "conf_int(cols=np.arange(9).tolist())"),
 ]
 # The fit, its rows and sites, and the call.
 LIMITS = [
@@ -136,9 +136,11 @@ LIMITS = [
     ("prior", 20_000, 100, "predict(pd.concat([frame] * 50))"),
     ("prior", 20_000, 100, "predict(pd.concat([frame] * 250))"),
     ("firth", 400_000, 100, "risks('x')"),
-    ("firth", 400_000, 100, "risks('x', data=frame.sample(50_000, random_state=0))"),
+    ("firth", 400_000, 100, "effects('x', measure='rd')"),
+    ("firth", 400_000, 100, "effects('x', measure='rd', data=frame[:50_000])"),
 ]
-WIDE = ["predict(frame)", "effects('g0')", "get_margeff().margeff", "table()", "anova()", "save"]
+# With so many columns each limit takes seconds, so these ask for one variable's.
+WIDE = ["predict(frame)", "get_margeff().margeff", "effects('g0')", "lr_test('g0')", "save"]
 RIDGE = {
     "B": {"tuning": "B"},
     "D": {"tuning": "D"},

@@ -17,7 +17,7 @@ from ._warnings import (
     TuningWarning,
 )
 
-__version__ = "0.3.0"
+__version__ = "0.3.1"
 
 __all__ = [
     "ConvergenceWarning",

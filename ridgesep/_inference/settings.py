@@ -232,7 +232,9 @@ class Populations:
                     np.append(first, [values.argmin(), values.argmax()]),
                     np.append(weight, [0, 0]),
                 )
-            room_to_average(2, len(first), subjects.exog.shape[1])
+            # The members, their copy with the value, and the columns of that which vary.
+            width = subjects.exog.shape[1]
+            room_to_average(2 + whole * (1 - len(variable.columns) / width), len(first), width)
             subjects = replace(subjects.take(members[first]), weight=weight)
         for modifier, level in settings.items():
             subjects = subjects.setting(modifier, level)
@@ -256,7 +258,7 @@ class Populations:
         return levels
 
 
-def room_to_average(copies: int, rows: int, columns: int) -> None:
+def room_to_average(copies: float, rows: int, columns: int) -> None:
     less = "Give a sample of the subjects as data= to risks() or effects()."
     require_room(copies, (rows, columns), "Setting a variable for everyone", less)
 

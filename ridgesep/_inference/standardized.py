@@ -73,7 +73,7 @@ class Standard:
     def __init__(self, populations: Populations, merged: bool) -> None:
         @lru_cache(maxsize=2, typed=True)
         def built(subgroup: Subgroup, value: Any) -> list[Rows]:
-            each = map(Rows.of, populations.under(subgroup, value, True))
+            each = list(map(Rows.of, populations.under(subgroup, value, True)))
             return [rows.merged() if merged else rows for rows in each]
 
         self._populations, self._built = populations, built
@@ -108,7 +108,7 @@ def _stacked(measure: str, sides: Sequence[Rows], varying: Array) -> LogRatio:
     """In a difference the reference's rows are negated, which turns each risk into one minus it."""
     sizes = [len(side.x) for side in sides]
     sign = np.array([1.0, 1.0 if measure == "rr" else -1.0])[: len(sides)].repeat(sizes)
-    room_to_average(1, len(sign), varying.sum() + len(sides))
+    room_to_average(len(sign) / sizes[0], sizes[0], varying.sum() + len(sides))
     x = np.zeros((len(sign), varying.sum() + len(sides)), order="F")
     for j, (side, part) in enumerate(zip(sides, np.split(x, sizes[:1]), strict=False)):
         part[:, : -len(sides)], part[:, j - len(sides)] = side.columns(varying), 1.0
