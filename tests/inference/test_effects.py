@@ -390,3 +390,13 @@ def test_a_difference_within_a_site_that_has_no_events_and_no_penalty():
     for limit in (found.lower, found.upper):
         height = plain.curved_maximum(objective, difference, limit, [np.zeros(7)])
         assert 2 * (result.llf - height) == approx(chi2.isf(0.05, 1), abs=1e-5)
+
+
+def test_a_legend_of_many_subgroups_leaves_room_for_the_curves():
+    frame = random_frame(0, 200).assign(site=[f"site {k % 40}" for k in range(200)])
+    figure = fit({"lam": 1}, "y ~ c + site", frame).plot_effects("c", at=[-1, 1], by="site")
+    figure.canvas.draw()
+    ax = figure.axes[0]
+    assert min(ax.get_window_extent().size) > 2.5 * figure.dpi
+    assert all(figure.bbox.contains(*c) for c in ax.get_legend().get_window_extent().get_points())
+    plt.close(figure)

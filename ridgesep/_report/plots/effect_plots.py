@@ -17,6 +17,8 @@ _TITLES = {"or": "Odds ratio", "rr": "Risk ratio", "rd": "Risk difference", "ris
 _REACH = 100.0
 # No triangles, which mark such limits.
 _MARKERS = "osDP*X"
+# A longer legend would squeeze the axes flat.
+_LEGEND_ROWS = 12
 
 
 def draw(
@@ -93,9 +95,12 @@ def draw(
     if by:
         heading = literal(", ".join(map(names.variable, by)))
         keys = [literal(key) for key, _ in series]
-        ax.legend(
-            handles, keys, title=heading, loc="upper left", bbox_to_anchor=(1.01, 1), frameon=False
-        )
+        columns = -(-len(keys) // _LEGEND_ROWS)
+        place = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "ncol": columns}
+        ax.legend(handles, keys, title=heading, frameon=False, **place)
+        if own_figure:  # In inches, each further column is its line and its longest key.
+            further = (columns - 1) * (0.8 + 0.09 * max(map(len, keys)))
+            ax.figure.set_figwidth(ax.figure.get_figwidth() + further)
     if caution and own_figure:
         ax.figure.supxlabel(textwrap.fill(caution, 120), fontsize="x-small", x=0.02, ha="left")
     return ax.figure
