@@ -66,9 +66,9 @@ def tune(method: Method, design: Design) -> Tuning:
 def penalized(design: Design, method: Method, tuning: Tuning) -> Estimate:
     """The same as ``fitted``, for a penalty that has been chosen."""
     problem, penalty = design.problem, tuning.penalty
-    free = ~penalty.penalized | (tuning.lam == 0)
+    free = penalty.free(tuning.lam)
     vanished, cone = tuning.boundary == "lower" and tuning.lam <= _NEGLIGIBLE, None
-    if free.sum() > (problem.intercept is not None):
+    if penalty.leaves_a_slope_free(tuning.lam):
         problem.require_full_rank("An unpenalized fit", free)
         cone = problem.cone if free.all() else find_cone(problem.sample, free)
     if vanished:

@@ -29,7 +29,6 @@ from .._numerics.rows.sample import Counts
 from .._numerics.solver.fits import Fits
 from .._numerics.solver.newton import Maximum, maximize
 from .._quiet import quiet
-from .._tuning import Tuning
 from .clustered import with_design_effects
 from .estimate import Estimate
 from .fitting import fitted, penalized
@@ -185,7 +184,7 @@ def _batch(estimate: Estimate, counts: Counts, j: int) -> _Refits:
     with np.errstate(all="ignore"):
         if isinstance(objective, Firth):
             unsure |= objective.in_doubt(found.beta, None, np.arange(len(unsure)))
-        elif tuning and _has_free_slope(tuning):
+        elif tuning and tuning.penalty.leaves_a_slope_free(tuning.lam):
             # Without a unit it might separate the outcomes, and would then have run far.
             moved = objective.sample.linear(found.beta - whole.maximum.beta)
             unsure |= ~(np.abs(moved).max(axis=1) < _FAR)
@@ -194,11 +193,6 @@ def _batch(estimate: Estimate, counts: Counts, j: int) -> _Refits:
         weight, (objective, found) = nodes.weight, refit(nodes)
     batch = Batch(objective, found, weight, contrast=contrast, doubtful=unsure)
     return _Refits(coef, Mixture(batch, mixture.basis), unsure)
-
-
-def _has_free_slope(tuning: Tuning) -> bool:
-    free = ~tuning.penalty.penalized | (tuning.lam == 0)
-    return bool(free.sum() > (tuning.penalty.problem.intercept is not None))
 
 
 def _together(refits: Sequence[_Refits], alpha: float) -> Array:

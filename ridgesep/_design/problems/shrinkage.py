@@ -38,6 +38,13 @@ class Penalty:
     def penalized(self) -> Array:
         return self.weight > 0
 
+    def free(self, lam: float) -> Array:
+        """The columns that nothing shrinks at this λ."""
+        return ~self.penalized | (lam == 0)
+
+    def leaves_a_slope_free(self, lam: float) -> bool:
+        return bool(self.free(lam).sum() > (self.problem.intercept is not None))
+
     @cached_property
     def shape(self) -> Array:
         """The diagonal penalty on working coefficients at λ = 1."""

@@ -121,13 +121,10 @@ def tabulate(
     models = []
     for name, result in results.items():
         count = sum(max(len(request.view(v).levels) - 1, 1) for v in _shown(result, request))
-        with (
-            result._profiler.watch(),
-            forewarned(
-                result._profiler.seconds(count, measure, alpha),
-                f"The table needs a search for at least {counted(count, 'interval')}",
-                "Name the variables to show with variables=.",
-            ),
+        with forewarned(
+            result._profiler.seconds(count, measure, alpha),
+            f"The table needs a search for at least {counted(count, 'interval')}",
+            "Name the variables to show with variables=.",
         ):
             adjusted = _adjusted(result, name or "Adjusted", request, alpha)
             heading = f"{name}, crude" if name else "Crude"

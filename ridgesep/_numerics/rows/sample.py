@@ -6,6 +6,7 @@ is only another pair of count vectors.
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -82,7 +83,7 @@ class Sample:
         """The R of a QR decomposition of some rows, or of all."""
         return self.levels.triangle(rows) if self.levels else triangle(self.x[rows])
 
-    def whitened(self, whitening: Array) -> "Sample":
+    def whitened(self, whitening: Array) -> Self:
         """The same rows in the columns X @ ``whitening``, which must have full rank."""
         levels = self.levels and self.levels.whitened(whitening)
         xt = self.levels.predictor(whitening.T) if self.levels else whitening.T @ self.x.T

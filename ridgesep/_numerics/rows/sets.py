@@ -54,7 +54,7 @@ class Sets(Sample):
 
     def whitened(self, whitening: Array) -> "Sets":
         members = self.members and replace(self.members, into=self.members.into @ whitening)
-        return replace(self, x=(whitening.T @ self.x.T).T, members=members)
+        return replace(super().whitened(whitening), members=members)
 
     def recount(self, cell_counts: Array) -> Counts:
         trials = 1.0 * cell_counts.repeat(self._sizes, axis=1)
