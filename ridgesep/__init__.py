@@ -1,6 +1,17 @@
 """Logistic regression for small, sparse or separated data: Firth's correction and tuned ridge."""
 
-from . import _warnings, datasets, saturated  # noqa: F401
+# The warning classes come first, since they must see the user's filters before statsmodels does.
+from ._common import warning_classes as _first  # noqa: F401
+
+# isort: split
+from . import datasets, saturated
+from ._common.warning_classes import (
+    ConvergenceWarning,
+    DataWarning,
+    RidgesepWarning,
+    SeparationWarning,
+    TuningWarning,
+)
 from ._models.models import FirthLogit, RidgeLogit, firth_logit, ridge_logit
 from ._models.saving import load
 from ._models.tools.augment import augment
@@ -9,13 +20,6 @@ from ._models.tools.detect import detect_separation
 from ._models.tools.pool import pool
 from ._models.tools.screen import screen
 from ._models.tools.table import table
-from ._warnings import (
-    ConvergenceWarning,
-    DataWarning,
-    RidgesepWarning,
-    SeparationWarning,
-    TuningWarning,
-)
 
 __version__ = "0.3.1"
 

@@ -10,16 +10,15 @@ import pytest
 import ridgesep
 
 PACKAGE = Path(ridgesep.__file__).parent
-SHARED = {"_messages", "_warnings", "_caller", "_labels", "_room"}
+SHARED = {"_common"}
 NUMERIC = {"numpy", "scipy"}
-RUNNING = {"_parallel", "_quiet"}
 PUBLIC = {"", "datasets", "saturated", "simulation"}
 # Each layer may import those before it, and these libraries.
 LAYERS = {
     "_numerics": NUMERIC,
     "_design": {*NUMERIC, *SHARED, "pandas", "patsy"},
     "_tuning": {*NUMERIC, *SHARED},
-    "_inference": {*NUMERIC, *SHARED, *RUNNING, "pandas", "patsy", "statsmodels"},
+    "_inference": {*NUMERIC, *SHARED, "pandas", "patsy", "statsmodels"},
     "_report": {
         *NUMERIC,
         *SHARED,
@@ -31,32 +30,25 @@ LAYERS = {
         "openpyxl",
     },
     "_storage": {*SHARED, "numpy", "pandas"},
-    "_models": {*NUMERIC, *SHARED, *RUNNING, "pandas", "statsmodels", "matplotlib"},
+    "_models": {*NUMERIC, *SHARED, "pandas", "statsmodels", "matplotlib"},
 }
 ALLOWED = {
     **{part: {*list(LAYERS)[:k], *LAYERS[part]} for k, part in enumerate(LAYERS)},
     "simulation": {
         *NUMERIC,
         *PUBLIC,
-        *RUNNING,
         "pandas",
         "tqdm",
         "joblib",
         "matplotlib",
-        "_labels",
+        "_common",
         "_report",
     },
     "datasets": {"pandas"},
     "saturated": NUMERIC,
     "__main__": PUBLIC,
-    "__init__": {*PUBLIC, "_models", "_warnings"},
-    "_warnings": {"statsmodels", "_caller"},
-    "_messages": set(),
-    "_labels": set(),
-    "_room": set(),
-    "_caller": set(),
-    "_parallel": {"joblib", "_quiet"},
-    "_quiet": set(),
+    "__init__": {*PUBLIC, "_models", "_common"},
+    "_common": {"statsmodels", "joblib"},
 }
 
 
@@ -64,6 +56,7 @@ ALLOWED = {
 FOLDERS = {
     "_numerics": ["rows", "objectives", "solver", "profile"],
     "_design": ["frames", "formulas", "inputs", "variables", "problems"],
+    "_inference": ["fit", "intervals", "effects", "validation", "manuscript"],
     "_report": ["formats", "words", "plots", "tables"],
     "_models": ["results", "tools"],
 }

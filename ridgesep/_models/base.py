@@ -10,20 +10,20 @@ from numpy.typing import ArrayLike
 from scipy.special import expit
 from statsmodels.base.model import GenericLikelihoodModel
 
-from .._caller import user_names
+from .._common.caller import user_names
+from .._common.messages import check_choice
+from .._common.warning_classes import warn
 from .._design.inputs import data as reading
 from .._design.inputs.newdata import read_new
 from .._design.problems.design import make_design
-from .._inference.estimate import Estimate, OwnScale
-from .._inference.fitting import apply
-from .._inference.method import Method
-from .._messages import check_choice
+from .._inference.fit.estimate import Estimate, OwnScale
+from .._inference.fit.fitting import apply
+from .._inference.fit.method import Method
 from .._numerics.arrays import Array
 from .._report.bar import watching
 from .._report.words.note_texts import cautions
 from .._storage.reading import read_data, read_estimate
 from .._storage.writing import data_state, fit_state
-from .._warnings import warn
 from .keywords import (
     Column,
     Frame,

@@ -6,10 +6,10 @@ from typing import Literal, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._inference.estimate import OwnScale
-from .._inference.fitting import apply
-from .._inference.method import Method
-from .._messages import suggest
+from .._common.messages import suggest
+from .._inference.fit.estimate import OwnScale
+from .._inference.fit.fitting import apply
+from .._inference.fit.method import Method
 from .base import Model
 from .keywords import (
     SEED,

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._inference.method import FIRTH
+from .._inference.fit.method import FIRTH
 from .._numerics.arrays import Array
 from .._numerics.objectives.penalties import prior_reach
 

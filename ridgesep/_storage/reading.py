@@ -15,10 +15,10 @@ from .._design.frames.selection import Dropped
 from .._design.frames.study import Study
 from .._design.inputs.data import Data
 from .._design.problems.design import Design
-from .._inference.estimate import Estimate
-from .._inference.fitting import apply, ridge_estimate
-from .._inference.memory import warn_of_change
-from .._inference.method import FIRTH, Method
+from .._inference.fit.estimate import Estimate
+from .._inference.fit.fitting import apply, ridge_estimate
+from .._inference.fit.method import FIRTH, Method
+from .._inference.fit.number_cache import warn_of_change
 from .._numerics.arrays import Array
 from .._numerics.solver import fits
 from .._tuning import Tuning

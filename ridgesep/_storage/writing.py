@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from .._common.memory import require_room
+from .._common.messages import is_number
 from .._design.formulas.coder import Coder
 from .._design.inputs.data import Data
-from .._inference.estimate import Estimate
-from .._inference.method import Method
-from .._messages import is_number
-from .._room import require_room
+from .._inference.fit.estimate import Estimate
+from .._inference.fit.method import Method
 from .codec import Unstorable, bare_values, encode
 
 FORMAT = 3

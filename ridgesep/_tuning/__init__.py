@@ -11,7 +11,7 @@ from collections.abc import Mapping
 from functools import cache
 from typing import Any
 
-from .._messages import check_choice, listing, suggest
+from .._common.messages import check_choice, listing, suggest
 from .record import Rule, Tuning
 
 __all__ = ["Rule", "Tuning", "choose_rule", "rules"]

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .._common.messages import check_choice
 from .._design.problems.shrinkage import Penalty
-from .._messages import check_choice
 from .._numerics import progress
 from .._numerics.arrays import blocks
 from .options import boundary, least, make_grid, require_penalized

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
+from .._common.messages import check_choice, check_integer, counted
+from .._common.warning_classes import TuningWarning
 from .._design.problems.shrinkage import Penalty
-from .._messages import check_choice, check_integer, counted
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks
 from .._numerics.objectives.kinds import firth_of, likelihood_of, loglikelihood
 from .._numerics.profile import cost
-from .._numerics.rows.lost import find_lost
+from .._numerics.rows.inestimable import find_lost
 from .._numerics.rows.sample import Counts
 from .._numerics.solver.newton import maximize
 from .._numerics.solver.restarts import tamed
-from .._warnings import TuningWarning
 from .mse import Target, bound_reached, make_target
 from .options import HIGHEST, LOWEST, announce, make_grid, make_seed, require_subjects
 from .record import Rule, Tuning

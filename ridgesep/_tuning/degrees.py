@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.optimize import brentq
 
+from .._common.messages import is_number
 from .._design.problems.shrinkage import Penalty
-from .._messages import is_number
 from .options import require_penalized
 from .record import Rule, Tuning
 

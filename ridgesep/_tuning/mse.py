@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
+from .._common.messages import check_choice, is_number
 from .._design.problems.shrinkage import Penalty
-from .._messages import check_choice, is_number
 from .._numerics.arrays import Array, diagonal, dot, invert, times
 from .options import HIGHEST, LOWEST, require_penalized
 

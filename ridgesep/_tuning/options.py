@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from .._design.problems.named import NamedProblem
+from .._common.messages import check_integer, counted, listing
+from .._common.warning_classes import RidgesepWarning, warn
+from .._design.problems.named_problem import NamedProblem
 from .._design.problems.shrinkage import Penalty
-from .._messages import check_integer, counted, listing
 from .._numerics.arrays import Array
-from .._warnings import RidgesepWarning, warn
 
 LOWEST, HIGHEST = 1e-6, 20.0
 MOST_GRID_POINTS = 10_000

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from .._common.messages import check_choice, check_integer
+from .._common.warning_classes import TuningWarning
 from .._design.frames.study import Need
 from .._design.problems.shrinkage import Penalty
-from .._messages import check_choice, check_integer
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks
 from .._numerics.profile import cost
 from .._numerics.rows.sample import Sample
-from .._warnings import TuningWarning
 from . import holdout
 from .options import (
     announce,

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from .._common.messages import check_choice, is_number
 from .._design.problems.shrinkage import Penalty
-from .._messages import check_choice, is_number
 from .._numerics.objectives.penalties import log_f_degrees, log_f_reach
 from .options import require_penalized
 from .record import Rule, Tuning

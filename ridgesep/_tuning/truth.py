@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._design.problems.named import NamedProblem
+from .._common.messages import listing
+from .._design.problems.named_problem import NamedProblem
 from .._design.problems.shrinkage import Penalty
-from .._messages import listing
 from .._numerics.arrays import Array
 from .._numerics.objectives.kinds import loglikelihood
 from .mse import bound_reached, make_target

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ridgesep import FirthLogit, RidgeLogit
 
-from .._labels import LABELS
+from .._common.method_labels import LABELS
 
 Method = str | Callable[[str, pd.DataFrame], Any]
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._quiet import quiet
+from .._common.quiet import quiet
 from ._cell import Cell
 from ._methods import Method, Sample, record
 

@@ -12,8 +12,8 @@ from tqdm import tqdm
 
 from ridgesep import RidgesepWarning
 
-from .._parallel import check_jobs, in_order
-from .._quiet import filters_kept
+from .._common.parallel import check_jobs, in_order
+from .._common.quiet import filters_kept
 from ._cell import AnyScenario, Cell, make_cells
 from ._checks import whole_number
 from ._methods import Method, describe, label_methods

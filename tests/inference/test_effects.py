@@ -14,7 +14,7 @@ from scipy.special import expit, log_expit, logit
 from scipy.stats import chi2
 
 from ridgesep import DataWarning, FirthLogit, SeparationWarning, datasets, pool
-from ridgesep._inference.fitting import ridge_estimate
+from ridgesep._inference.fit.fitting import ridge_estimate
 
 VALUES = ["estimate", "lower", "upper", "pvalue"]
 

@@ -10,7 +10,7 @@ from cases import FULL, arrays, fit, imputed, numbers, random_frame, table
 from pytest import approx
 
 from ridgesep import datasets, pool
-from ridgesep._inference import influence
+from ridgesep._inference.intervals import leave_one_out as influence
 
 
 def prose(thing):

@@ -23,7 +23,7 @@ from ridgesep import (
     screen,
 )
 from ridgesep import table as manuscript
-from ridgesep._inference import posterior
+from ridgesep._inference.fit import posterior
 
 SUMMARIES = ["mean", "median", "lower", "upper", "prob_positive"]
 COMPLETE = table((1, 5, 0), (0, 0, 5))

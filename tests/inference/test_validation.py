@@ -15,7 +15,7 @@ from scipy.special import expit, logit
 from scipy.stats import norm, t
 
 from ridgesep import RidgeLogit, datasets, load, ridge_logit
-from ridgesep._inference import refits, resampling
+from ridgesep._inference.validation import refits, resampling
 from ridgesep._tuning import holdout
 
 RMS = json.loads((REFERENCE / "rms.json").read_text())

@@ -14,11 +14,13 @@ import pytest
 from pytest import approx
 
 import ridgesep
-from ridgesep import TuningWarning, _room, firth_logit, ridge_logit
+from ridgesep import TuningWarning, firth_logit, ridge_logit
+from ridgesep._common import memory as _room
 from ridgesep._design.formulas.coder import Coder
 from ridgesep._design.variables.subjects import Subjects
-from ridgesep._inference import resampling, workload
-from ridgesep._inference.memory import digest
+from ridgesep._inference.fit import workload
+from ridgesep._inference.fit.number_cache import digest
+from ridgesep._inference.validation import resampling
 from ridgesep._numerics import progress
 from ridgesep._numerics.arrays import distinct_rows
 from ridgesep._numerics.profile import cost, search

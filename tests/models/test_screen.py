@@ -8,8 +8,8 @@ from pytest import approx
 from simulation.test_simulation_run import dask_cluster
 
 from ridgesep import DataWarning, RidgesepWarning, firth_logit, ridge_logit, screen
-from ridgesep._design.problems import exposures
-from ridgesep._labels import LABELS
+from ridgesep._common.method_labels import LABELS
+from ridgesep._design.problems import screen_input as exposures
 from ridgesep._models.tools import screen_fits as screening
 from ridgesep._numerics import progress
 

@@ -13,8 +13,9 @@ from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime
 
 from ridgesep import FirthLogit, firth_logit, ridge_logit
-from ridgesep._inference import standardized
-from ridgesep._numerics.objectives import conditional, doubt
+from ridgesep._inference.effects import standardized
+from ridgesep._numerics.objectives import conditional
+from ridgesep._numerics.objectives import restart_check as doubt
 from ridgesep._numerics.rows import arrow as levels
 from ridgesep._numerics.rows import chunks
 from ridgesep._numerics.solver import condensed, newton, restarts, steps

@@ -23,7 +23,7 @@ from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from ridgesep import FirthLogit, RidgeLogit, SeparationWarning, ridge_logit
-from ridgesep._inference.fitting import ridge_estimate
+from ridgesep._inference.fit.fitting import ridge_estimate
 from ridgesep._numerics.objectives.kinds import firth_of
 from ridgesep._numerics.profile.mixture import gauss_rule
 

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..._caller import user_names
-from ..._messages import listing
+from ..._common.caller import user_names
+from ..._common.messages import listing
 from ..._numerics.arrays import Array
 from ..frames import columns as checks
 from ..frames.headers import spelled
 from ..frames.typos import check_factor
-from .bridge import Factor, remembered, transforms, unbox
 from .parsing import Formula, bare_name, bounded_splines, column_in, environment, frozen, names_in
+from .patsy_internals import Factor, remembered, transforms, unbox
 
 MOST_COLUMNS = 2000
 MOST_ENTRIES = 250_000_000

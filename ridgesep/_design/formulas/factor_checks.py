@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pandas as pd
 
-from ..._messages import listing
+from ..._common.messages import listing
 from ..._numerics.arrays import Array
 from ..frames.typos import check_factor, looks_like_an_identifier, warn_of_levels
 from .coder import MOST_COLUMNS, Coder, Columns, check_size

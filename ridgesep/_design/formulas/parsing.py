@@ -18,11 +18,11 @@ import pandas as pd
 import patsy
 import patsy.builtins
 
-from ..._messages import is_number, listing
-from ..._warnings import DataWarning, warn
+from ..._common.messages import is_number, listing
+from ..._common.warning_classes import DataWarning, warn
 from ..frames.headers import matches, missing_column_hint, spelled
 from ..frames.study import STRATA
-from .bridge import shallow_tree
+from .patsy_internals import shallow_tree
 from .splines import ns
 
 _DEFAULTS = {

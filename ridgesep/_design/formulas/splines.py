@@ -11,7 +11,7 @@ import numpy as np
 import patsy
 from scipy.interpolate import BSpline
 
-from ..._messages import check_integer, listing
+from ..._common.messages import check_integer, listing
 from ..._numerics.arrays import Array
 
 _DEGREE = 3

@@ -5,12 +5,12 @@ from collections.abc import Collection, Iterable
 import numpy as np
 import pandas as pd
 
-from ..._messages import listing
+from ..._common.messages import listing
 from ..._numerics.arrays import Array
 from ..frames import columns as checks
-from .bridge import Factor, unbox
 from .coder import Coder, Columns
 from .parsing import bare_name, names_in
+from .patsy_internals import Factor, unbox
 
 # Of the fitted rows, so many show whether a term depends on the others.
 _ENOUGH = 1000

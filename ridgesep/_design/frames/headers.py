@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import pandas as pd
 
-from ..._messages import listing, suggest
+from ..._common.messages import listing, suggest
 
 PADDING = re.compile(r"^[\s\0\ufeff\u200b]+|[\s\0\ufeff\u200b]+$")
 

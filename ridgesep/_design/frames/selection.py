@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 
-from ..._messages import check_choice, counted, listing
+from ..._common.messages import check_choice, counted, listing
 from ..._numerics.arrays import Array
 from .columns import as_series, column_of, plain, tidy
 from .headers import matches, missing_column_hint

@@ -9,7 +9,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from ..._messages import counted, listing
+from ..._common.messages import counted, listing
 from ..._numerics.arrays import Array, triangle
 from .outcome import Outcome
 

@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._messages import counted, listing
-from ..._warnings import DataWarning, warn
+from ..._common.messages import counted, listing
+from ..._common.warning_classes import DataWarning, warn
 from .columns import odd_values
 
 _NUMBER_LIKE = re.compile(r"[<>≤≥=~($€£'\s]*[-+−]?[.,]?\d[\d.,'\s]*(e[-+]?\d+)?\s*[%)€$£-]?", re.I)

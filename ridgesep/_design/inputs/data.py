@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import patsy
 
-from ..._messages import listing, suggest
+from ..._common.messages import listing, suggest
 from ..._numerics.arrays import Array
 from ..formulas import factor_checks
 from ..formulas.coder import Coder, check_size

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._messages import listing
+from ..._common.memory import require_room
+from ..._common.messages import listing
+from ..._common.warning_classes import DataWarning, warn
 from ..._numerics.arrays import Array
-from ..._room import require_room
-from ..._warnings import DataWarning, warn
 from ..formulas import transfer
 from ..formulas.parsing import names_in
 from ..frames import selection

@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..._messages import check_choice, listing
+from ..._common.messages import check_choice, listing
 from ..._numerics.arrays import Array
 from ..._numerics.rows.sample import Counts, Sample
 from ..._numerics.rows.sets import make_sets
 from ..inputs.data import Data
 from ..variables.catalog import Variables
-from .named import NamedProblem
+from .named_problem import NamedProblem
 from .shrinkage import Penalty
 
 STANDARDIZATIONS = {

@@ -16,7 +16,7 @@ from ..._numerics.objectives.penalties import (
 )
 from ..._numerics.rows.sample import Counts
 from ..._numerics.solver.fits import Fits, fit
-from .named import NamedProblem
+from .named_problem import NamedProblem
 
 
 @dataclass(frozen=True, eq=False)

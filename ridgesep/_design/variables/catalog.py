@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._messages import listing, suggest
+from ..._common.messages import listing, suggest
 from ..formulas.factor_checks import empty_cells
 from ..formulas.parsing import column_in
 from ..inputs.data import OFFSET, Data

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._messages import is_number, listing
+from ..._common.messages import is_number, listing
 from ..formulas.coder import Coder
 from ..formulas.parsing import bare_name, column_in, names_in
 from ..inputs.data import OFFSET, Data

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._messages import counted, listing
+from ..._common.messages import counted, listing
+from ..._common.warning_classes import DataWarning, warn
 from ..._numerics import progress
 from ..._numerics.arrays import Array
-from ..._warnings import DataWarning, warn
 from ..formulas import transfer
 from ..formulas.coder import Coder
 from ..frames.columns import as_frame, to_numbers

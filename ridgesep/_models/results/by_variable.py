@@ -6,14 +6,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
+from ..._common.messages import check_choice
 from ..._design.inputs.data import OFFSET
 from ..._design.variables.subjects import Subjects
-from ..._inference import effects
-from ..._inference.profiler import Profiler
-from ..._inference.pull import pull_notes
-from ..._inference.settings import Populations
-from ..._inference.subgroups import By
-from ..._messages import check_choice
+from ..._inference.effects import comparisons
+from ..._inference.effects.firth_pull import pull_notes
+from ..._inference.effects.populations import Populations
+from ..._inference.effects.subgroups import By
+from ..._inference.intervals.profiler import Profiler
 from ..._report.plots import effect_plots
 from ..._report.tables.records import noted
 from ..._report.words import wording
@@ -67,7 +67,7 @@ class Effects:
             or CLIP limits. ``estimate`` is NaN where the fit has none.
         """
         with self._profiler.watch():
-            frame = effects.risks(self._profiler, variable, at, by, data, alpha)
+            frame = comparisons.risks(self._profiler, variable, at, by, data, alpha)
             return self._noted(frame, variable, "risk", alpha, at=at, by=by, data=data)
 
     def effects(
@@ -105,7 +105,7 @@ class Effects:
             pvalue``. Ratios are not logarithms. The reference has 1 (0 for "rd") and no limits.
         """
         with self._profiler.watch():
-            frame = effects.effects(
+            frame = comparisons.effects(
                 self._profiler, variable, measure, at, ref, per, by, data, alpha
             )
             return self._noted(
@@ -131,7 +131,7 @@ class Effects:
         A number gives a curve with its band, by default over its whole range and against its
         median. A factor gives points. ``labels`` is as for ``table``.
         """
-        check_choice("measure", measure, [*effects.MEASURES, "risk"])
+        check_choice("measure", measure, [*comparisons.MEASURES, "risk"])
         designs = [estimate.design for estimate in self._profiler.estimates]
         own = designs[0].variables.require(variable, "variable=")
         curve = own.kind == "number" and per is None
@@ -150,9 +150,9 @@ class Effects:
         profiler, asked = self._profiler, (variable, measure, at, ref, per, by, data)
         with profiler.watch():
             if measure == "risk":
-                frame = effects.risks(profiler, variable, at, by, data, alpha)
+                frame = comparisons.risks(profiler, variable, at, by, data, alpha)
             else:
-                frame = effects.effects(profiler, *asked, alpha)
+                frame = comparisons.effects(profiler, *asked, alpha)
             pulled = pull_notes(profiler.estimates, *asked)
         frame.attrs = {}
         notes = [] if measure == "or" else wording.risk_notes(profiler.estimates[0])
@@ -167,7 +167,7 @@ class Effects:
 
     def _if_additive(self, frame: pd.DataFrame, variable: str) -> list[str]:
         own = self._profiler.estimates[0].design.variables.require(variable, "variable=")
-        return wording.additive_notes(own, effects.subgroup_names(frame))
+        return wording.additive_notes(own, comparisons.subgroup_names(frame))
 
     def _noted(
         self, frame: pd.DataFrame, variable: str, measure: str, alpha: float, **asked: Any

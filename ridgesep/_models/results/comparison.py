@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from ..._messages import suggest
+from ..._common.messages import suggest
 from ..._report.formats.csv import csv_text
 from ..._report.formats.html import as_html
 from ..._report.formats.latex import as_latex

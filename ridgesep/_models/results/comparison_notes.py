@@ -4,12 +4,12 @@ import copy
 import re
 from collections.abc import Sequence
 
+from ..._common.method_labels import LABELS
 from ..._design.frames.selection import Dropped
-from ..._inference.crude import prior_limits
-from ..._inference.estimate import Estimate
-from ..._inference.notes import design_notes
-from ..._inference.prior_figures import prior_notes
-from ..._labels import LABELS
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.notes import design_notes
+from ..._inference.manuscript.crude import prior_limits
+from ..._inference.manuscript.prior_figures import prior_notes
 from ..._report.words import wording
 from ..._report.words.methods import gaps_by_column, odds_range
 from ..._report.words.naming import labels_for

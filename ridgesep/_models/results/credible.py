@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..._inference import posterior
-from ..._inference.combinations import read_combinations
-from ..._inference.memory import digest
-from ..._inference.profiler import Profiler
-from ..._messages import check_alpha
+from ..._common.messages import check_alpha
+from ..._inference.fit import posterior
+from ..._inference.fit.number_cache import digest
+from ..._inference.intervals.combinations import read_combinations
+from ..._inference.intervals.profiler import Profiler
 from ..._numerics.arrays import Array
 from ..._numerics.profile import search
 from ..._report.tables.records import noted

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ..._common.messages import check_choice, listing
 from ..._design.variables.catalog import Variables
-from ..._inference import hypotheses
-from ..._inference.profiler import Profiler
-from ..._messages import check_choice, listing
+from ..._inference.intervals import hypotheses
+from ..._inference.intervals.profiler import Profiler
 from ..._numerics.arrays import Array
 from ..._report.tables.records import LRTest, noted
 from ..._report.words import wording

@@ -7,10 +7,11 @@ import numpy as np
 import pandas as pd
 from statsmodels.discrete.discrete_margins import DiscreteMargins
 
-from ..._inference.margins import marginal_effects
-from ..._inference.profiler import ONE_CLUSTER
-from ..._inference.pull import pull_notes
-from ..._messages import check_alpha, listing
+from ..._common.messages import check_alpha, listing
+from ..._common.warning_classes import DataWarning, warn
+from ..._inference.effects.firth_pull import pull_notes
+from ..._inference.effects.margins import marginal_effects
+from ..._inference.intervals.profiler import ONE_CLUSTER
 from ..._numerics.arrays import Array
 from ..._report.formats.printed import Exported
 from ..._report.formats.sheet import Sheet
@@ -18,7 +19,6 @@ from ..._report.tables import coefficients
 from ..._report.tables.summary import Report
 from ..._report.words import wording
 from ..._report.words.note_texts import for_analyst
-from ..._warnings import DataWarning, warn
 
 _HEADINGS = {"dydx": "dy/dx", "eyex": "d(lny)/d(lnx)", "dyex": "dy/d(lnx)", "eydx": "d(lny)/dx"}
 

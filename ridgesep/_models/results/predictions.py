@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ..._common.memory import require_room
+from ..._common.messages import check_alpha, check_choice
 from ..._design.inputs.newdata import NewRows
-from ..._messages import check_alpha, check_choice
 from ..._numerics.arrays import Array, blocks
 from ..._report.tables.records import noted
-from ..._room import require_room
 from .profiled import Inference
 
 

@@ -9,19 +9,19 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
-from ..._design.problems.named import NamedProblem
-from ..._inference import profile_curves
-from ..._inference.combinations import read_combinations
-from ..._inference.estimate import Estimate
-from ..._inference.prior_figures import prior_figures
-from ..._inference.profiler import Profiler
-from ..._messages import listing
+from ..._common.memory import require_room
+from ..._common.messages import listing
+from ..._design.problems.named_problem import NamedProblem
+from ..._inference.fit.estimate import Estimate
+from ..._inference.intervals import profile_curves
+from ..._inference.intervals.combinations import read_combinations
+from ..._inference.intervals.profiler import Profiler
+from ..._inference.manuscript.prior_figures import prior_figures
 from ..._numerics.arrays import Array
 from ..._report.bar import watching
 from ..._report.formats.sheet import Sheet
 from ..._report.plots import figures
 from ..._report.tables import coefficients
-from ..._room import require_room
 from ..keywords import Combinations, Labels, plain_signature
 from .by_variable import Effects
 from .credible import Posterior

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit, log_expit, xlogy
 
-from ..._inference.estimate import Estimate
-from ..._inference.profiler import Profiler
+from ..._inference.fit.estimate import Estimate
+from ..._inference.intervals.profiler import Profiler
 from ..._numerics.arrays import Array
 
 

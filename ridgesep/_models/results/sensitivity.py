@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._inference import influence
-from ..._inference.profiler import Profiler
-from ..._messages import counted, listing
+from ..._common.messages import counted, listing
+from ..._inference.intervals import leave_one_out
+from ..._inference.intervals.profiler import Profiler
 from ..._report.tables.records import noted
 from ..._report.words import numbers
 
@@ -44,7 +44,7 @@ class Sensitivity:
             coef, *limits, _ = profiler.table(
                 np.eye(len(variables.names))[[j]], [name], alpha, np.zeros(1)
             )[0]
-            units, table = influence.leave_one_out(profiler.estimates, j, alpha)
+            units, table = leave_one_out.without_each(profiler.estimates, j, alpha)
         frame = pd.DataFrame(table, units.labels, ["coef", "lower", "upper", "pvalue"])
         change = frame["coef"] - coef
         frame["change"] = change.mask(change.abs() < 1e-9 * abs(coef), 0.0)

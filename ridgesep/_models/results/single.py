@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtri
 from statsmodels.base.model import GenericLikelihoodModelResults
 
+from ..._common.messages import listing
+from ..._common.warning_classes import TuningWarning, warn
 from ..._design.inputs.newdata import read_new
-from ..._inference.diagnosis import Separation
-from ..._inference.estimate import Estimate
-from ..._inference.fitting import null_loglikelihood
-from ..._inference.hypotheses import overall
-from ..._messages import listing
+from ..._inference.fit.diagnosis import Separation
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.fitting import null_loglikelihood
+from ..._inference.intervals.hypotheses import overall
 from ..._numerics.arrays import Array
 from ..._numerics.objectives.kinds import loglikelihood
 from ..._numerics.profile.track import deviances
@@ -26,7 +27,6 @@ from ..._report.tables import coefficients
 from ..._report.tables.records import TuningRecord
 from ..._report.tables.summary import Report
 from ..._report.words import wording
-from ..._warnings import TuningWarning, warn
 from ..keywords import Column, Frame, Labels, Which, plain_signature
 from ..refused import NotForResults
 from ..saving import Storable, restore

@@ -4,14 +4,14 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
+from ..._common.messages import check_alpha, check_choice, counted
 from ..._design.variables.description import Variable
-from ..._inference import crude as repeating
-from ..._inference.effects import MEASURES
-from ..._inference.findings import find_counts, find_effects, with_open_ends
-from ..._inference.profiler import Profiler
-from ..._inference.tabulation import Effect, Findings, Request, Row
-from ..._inference.workload import forewarned
-from ..._messages import check_alpha, check_choice, counted
+from ..._inference.effects.comparisons import MEASURES
+from ..._inference.fit.workload import forewarned
+from ..._inference.intervals.profiler import Profiler
+from ..._inference.manuscript import crude as repeating
+from ..._inference.manuscript.findings import find_counts, find_effects, with_open_ends
+from ..._inference.manuscript.tabulation import Effect, Findings, Request, Row
 from ..._report.formats.characters import printable
 from ..._report.formats.sheet import Sheet
 from ..._report.tables import footnotes

@@ -9,29 +9,29 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ..._common.memory import require_room
+from ..._common.messages import check_choice, counted, listing
+from ..._common.parallel import check_jobs, in_order
+from ..._common.quiet import filters_kept, quiet
+from ..._common.warning_classes import warn
 from ..._design.frames import selection
 from ..._design.frames.columns import tidy
 from ..._design.frames.study import GROUPS
 from ..._design.inputs.data import Data
 from ..._design.inputs.newdata import read_subjects
-from ..._inference import assessment, resampling, risk_curves
-from ..._inference.estimate import Estimate
-from ..._inference.performance import MEASURES
-from ..._inference.refits import Refit, Refitter, all_at_once, coefficients, seconds
-from ..._inference.workload import forewarn
-from ..._messages import check_choice, counted, listing
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.workload import forewarn
+from ..._inference.validation import assessment, resampling, risk_curves
+from ..._inference.validation.performance import MEASURES
+from ..._inference.validation.refits import Refit, Refitter, all_at_once, coefficients, seconds
 from ..._numerics.arrays import Array
 from ..._numerics.progress import stage
-from ..._parallel import check_jobs, in_order
-from ..._quiet import filters_kept, quiet
 from ..._report.bar import watching
 from ..._report.formats.printed import Printed
 from ..._report.formats.sheet import Sheet
 from ..._report.plots.validation_plots import calibration_plot, stability_plot
 from ..._report.tables.validation_sheet import caption, cautions, validation_sheet
-from ..._room import require_room
 from ..._tuning.options import make_seed
-from ..._warnings import warn
 from ..keywords import Column, Frame, Rng, plain_signature
 
 if TYPE_CHECKING:

@@ -7,13 +7,13 @@ from typing import Literal, Unpack
 import numpy as np
 import pandas as pd
 
-from ..._caller import user_names
+from ..._common.caller import user_names
+from ..._common.messages import is_number, listing, suggest
 from ..._design.frames.study import refuse_habit, why_not
 from ..._design.inputs.data import from_formula
 from ..._design.problems.design import make_design
-from ..._inference.fitting import tune
-from ..._inference.method import Method
-from ..._messages import is_number, listing, suggest
+from ..._inference.fit.fitting import tune
+from ..._inference.fit.method import Method
 from ..._numerics.arrays import diagonal
 from ..keywords import (
     Column,

@@ -3,14 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Unpack
 
-from ..._caller import user_names
+from ..._common.caller import user_names
+from ..._common.messages import check_alpha
+from ..._common.warning_classes import RidgesepWarning, warn
 from ..._design.inputs.data import from_formula
-from ..._inference.fitting import apply
-from ..._inference.method import FIRTH, Method
-from ..._messages import check_alpha
+from ..._inference.fit.fitting import apply
+from ..._inference.fit.method import FIRTH, Method
 from ..._report.bar import watching
 from ..._report.words.naming import check_labels
-from ..._warnings import RidgesepWarning, warn
 from ..keywords import Frame, Labels, ModelOptions
 from ..models import FirthLogit, RidgeLogit
 from ..results.comparison import Comparison

@@ -2,10 +2,10 @@
 
 from typing import Unpack
 
-from ..._caller import user_names
+from ..._common.caller import user_names
 from ..._design.inputs.data import from_formula
 from ..._design.problems.design import make_design
-from ..._inference.diagnosis import Separation
+from ..._inference.fit.diagnosis import Separation
 from ..keywords import Frame, ModelOptions
 
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from ..._common.messages import counted, listing
+from ..._common.warning_classes import DataWarning, RidgesepWarning, warn
 from ..._design.inputs.data import OFFSET, Data
-from ..._inference.prior_figures import describe_priors
-from ..._messages import counted, listing
-from ..._warnings import DataWarning, RidgesepWarning, warn
+from ..._inference.manuscript.prior_figures import describe_priors
 from ..results.pooled import COPIES, PooledResults, are_copies
 from ..results.single import LogitResults
 

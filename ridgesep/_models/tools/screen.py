@@ -9,21 +9,21 @@ import numpy as np
 import pandas as pd
 from statsmodels.stats.multitest import fdrcorrection
 
-from ..._caller import user_names
+from ..._common.caller import user_names
+from ..._common.messages import check_alpha, check_choice, counted, listing
+from ..._common.parallel import check_jobs, in_order
+from ..._common.quiet import filters_kept
+from ..._common.warning_classes import RidgesepWarning, warn
 from ..._design.frames.outcome import Outcome
-from ..._design.problems.exposures import Adjusters, Observed
-from ..._design.problems.one_model import Exposure
-from ..._inference.effects import MEASURES
-from ..._inference.method import Method
-from ..._messages import check_alpha, check_choice, counted, listing
+from ..._design.problems.screen_input import Adjusters, Observed
+from ..._design.problems.screen_model import Exposure
+from ..._inference.effects.comparisons import MEASURES
+from ..._inference.fit.method import Method
 from ..._numerics import progress as stages
-from ..._parallel import check_jobs, in_order
-from ..._quiet import filters_kept
 from ..._report.bar import watching
 from ..._report.tables.screen_record import Entry, Record, attach
 from ..._report.words.methods import row_noun
 from ..._report.words.naming import level_text
-from ..._warnings import RidgesepWarning, warn
 from ..keywords import Frame, ModelOptions
 from ..results.by_variable import Measure
 from ..results.profiled import estimates_frame

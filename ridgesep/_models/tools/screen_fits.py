@@ -6,23 +6,23 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._common.messages import listing
+from ..._common.quiet import quiet
+from ..._common.warning_classes import ConvergenceWarning, RidgesepWarning
 from ..._design.problems.design import Design
-from ..._design.problems.one_model import Exposure
-from ..._inference.effects import effects
-from ..._inference.estimate import Estimate
-from ..._inference.fitting import apply
-from ..._inference.method import Method
-from ..._inference.profiler import ONE_CLUSTER, Profiler
-from ..._inference.pull import pull_notes
-from ..._inference.rare import Settled, many_outcomes, rare_exposures
-from ..._messages import listing
+from ..._design.problems.screen_model import Exposure
+from ..._inference.effects.comparisons import effects
+from ..._inference.effects.firth_pull import pull_notes
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.fitting import apply
+from ..._inference.fit.method import Method
+from ..._inference.intervals.profiler import ONE_CLUSTER, Profiler
+from ..._inference.intervals.screen_batches import Settled, many_outcomes, rare_exposures
 from ..._numerics import progress
 from ..._numerics.arrays import Array
-from ..._quiet import quiet
 from ..._report.tables.screen_record import described
 from ..._report.tables.screened import NOT_ESTIMABLE
 from ..._report.words.note_texts import cautions
-from ..._warnings import ConvergenceWarning, RidgesepWarning
 
 Cautions = Sequence[tuple[str, type[RidgesepWarning]]]
 

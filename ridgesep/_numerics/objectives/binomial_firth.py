@@ -16,7 +16,7 @@ import numpy as np
 from ..arrays import Array, blocks, diagonal, invert, pivots, product, triangle
 from ..rows.arrow import Arrow, Levels
 from ..rows.sample import Counts, Sample
-from . import doubt
+from . import restart_check
 from .binomial import Binomial, moments
 from .firth import Firth
 from .leverage import Leverage
@@ -33,7 +33,7 @@ class BinomialFirth(Firth):
     likelihood: Binomial
 
     def in_doubt(self, beta: Array, normals: Array | None, which: Array | None = None) -> Array:
-        return doubt.in_doubt(self, beta, normals, which)
+        return restart_check.in_doubt(self, beta, normals, which)
 
     def rows_at(self, beta: Array) -> tuple[Sample, Array, Array]:
         eta = self.sample.predictor(beta)

@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, times
-from ..objectives.doubt import in_doubt
 from ..objectives.kinds import firth_of
-from ..rows.lost import find_lost
+from ..objectives.restart_check import in_doubt
+from ..rows.inestimable import find_lost
 from ..rows.sample import Counts
 from ..solver.far_rows import FAR
 from ..solver.newton import maximize

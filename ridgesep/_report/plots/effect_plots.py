@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._inference.effects import subgroup_names
+from ..._inference.effects.comparisons import subgroup_names
 from ..._numerics.arrays import Array
 from ..words import numbers
 from ..words.naming import Names

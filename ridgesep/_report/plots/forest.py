@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._messages import is_number
+from ..._common.messages import is_number
 from ..formats.sheet import REFERENCE, Line, Sheet
 from ..words import numbers
 from .figures import INK, PAGE, fonts_for, log_extent, pyplot

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._inference.risk_curves import Calibration
+from ..._inference.validation.risk_curves import Calibration
 from ..._numerics.arrays import Array
 from .figures import INK, pyplot
 

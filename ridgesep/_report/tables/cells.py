@@ -4,8 +4,8 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from ..._inference.tabulation import Effect
-from ..._messages import check_integer
+from ..._common.messages import check_integer
+from ..._inference.manuscript.tabulation import Effect
 from ..formats.sheet import REFERENCE, Cell, Column
 from ..words import numbers
 from .marks import NO_INTERVAL, has_no_interval, is_fixed

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._inference.prior_figures import PriorFigures
+from ..._inference.manuscript.prior_figures import PriorFigures
 from ..formats.sheet import Cell, Column, Line, Sheet
 from ..words import numbers
 

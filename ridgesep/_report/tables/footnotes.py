@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..._design.inputs.data import OFFSET, Data
-from ..._inference.diagnosis import Separation
-from ..._inference.estimate import Estimate
-from ..._inference.imputed import imputed_columns
-from ..._inference.notes import design_notes
-from ..._inference.prior_figures import prior_notes
-from ..._inference.settings import Shift
-from ..._inference.tabulation import Findings
+from ..._inference.effects.populations import Shift
+from ..._inference.fit.diagnosis import Separation
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.notes import design_notes
+from ..._inference.manuscript.imputed import imputed_columns
+from ..._inference.manuscript.prior_figures import prior_notes
+from ..._inference.manuscript.tabulation import Findings
 from ..words import numbers
 from ..words.methods import POSTERIOR_P, exclusions, method_sentences, row_noun, span
 from ..words.naming import Names

@@ -8,8 +8,8 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
-from ..._inference.settings import Shift
-from ..._inference.tabulation import Effect, Findings, Row
+from ..._inference.effects.populations import Shift
+from ..._inference.manuscript.tabulation import Effect, Findings, Row
 from ..words.note_texts import joined
 
 NO_EVENTS, ONLY_EVENTS, NO_SUBJECTS, NO_INTERVAL, PULLED = "†", "‡", "§", "¶", "#"

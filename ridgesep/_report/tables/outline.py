@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._inference.estimate import Estimate
-from ..._inference.findings import find_counts
-from ..._inference.settings import Shift
-from ..._inference.tabulation import Count, Effect, Findings, Row
+from ..._inference.effects.populations import Shift
+from ..._inference.fit.estimate import Estimate
+from ..._inference.manuscript.findings import find_counts
+from ..._inference.manuscript.tabulation import Count, Effect, Findings, Row
 from ..formats.sheet import Cell, Column, Line
 from ..words import numbers
 from ..words.naming import Names

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..._inference.estimate import Estimate
+from ..._inference.fit.estimate import Estimate
 from ..._numerics.arrays import Array
 from ..bar import watching
 from ..formats.files import File, write_whole

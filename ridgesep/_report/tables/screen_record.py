@@ -13,11 +13,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._common.messages import listing
 from ..._design.problems.design import Design
-from ..._inference.estimate import Estimate
-from ..._inference.notes import Note, design_notes
-from ..._inference.prior_figures import prior_notes
-from ..._messages import listing
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.notes import Note, design_notes
+from ..._inference.manuscript.prior_figures import prior_notes
 from ..words.methods import method_sentences
 from ..words.naming import Names
 from ..words.note_texts import for_reader

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy.special import chdtri
 
+from ..._common.messages import listing, suggest
 from ..._design.frames.outcome import Outcome, is_yes_and_no
 from ..._design.frames.selection import Dropped
 from ..._design.variables.catalog import flat_labels
-from ..._inference.tabulation import Effect
-from ..._messages import listing, suggest
+from ..._inference.manuscript.tabulation import Effect
 from ..formats.characters import printable
 from ..formats.sheet import Cell, Column, Line, Sheet
 from ..words import numbers

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._inference.assessment import Assessment
-from ..._inference.estimate import Estimate
-from ..._inference.performance import margin_of_c, rates_differ
-from ..._messages import counted, listing
-from ..._warnings import ConvergenceWarning, RidgesepWarning, SeparationWarning
+from ..._common.messages import counted, listing
+from ..._common.warning_classes import ConvergenceWarning, RidgesepWarning, SeparationWarning
+from ..._inference.fit.estimate import Estimate
+from ..._inference.validation.assessment import Assessment
+from ..._inference.validation.performance import margin_of_c, rates_differ
 from ..formats.sheet import Sheet
 from ..words import numbers, wording
 

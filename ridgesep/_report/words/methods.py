@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
+from ..._common.messages import counted
 from ..._design.frames.selection import Dropped
 from ..._design.inputs.data import Data
-from ..._inference.crude import prior_limits
-from ..._inference.estimate import Estimate
-from ..._messages import counted
+from ..._inference.fit.estimate import Estimate
+from ..._inference.manuscript.crude import prior_limits
 from . import wording
 from .naming import Names
 from .note_texts import joined

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._common.messages import is_number
 from ..._design.frames.outcome import Outcome, is_yes_and_no
 from ..._design.problems.design import Design
 from ..._design.variables.catalog import Variables, flat_labels
 from ..._design.variables.description import Part
-from ..._inference.settings import Shift
-from ..._inference.tabulation import Condition, Row
-from ..._messages import is_number
+from ..._inference.effects.populations import Shift
+from ..._inference.manuscript.tabulation import Condition, Row
 from ..formats.characters import printable
 from . import numbers
 

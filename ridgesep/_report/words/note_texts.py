@@ -6,18 +6,18 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from ..._design.problems.design import Design
-from ..._inference.estimate import Estimate
-from ..._inference.notes import Note
-from ..._inference.profiler import NO_DESIGN_EFFECT, ONE_CLUSTER
-from ..._messages import listing
-from ..._warnings import (
+from ..._common.messages import listing
+from ..._common.warning_classes import (
     ConvergenceWarning,
     DataWarning,
     RidgesepWarning,
     SeparationWarning,
     TuningWarning,
 )
+from ..._design.problems.design import Design
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.notes import Note
+from ..._inference.intervals.profiler import NO_DESIGN_EFFECT, ONE_CLUSTER
 from .naming import Names
 
 

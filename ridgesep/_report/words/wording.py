@@ -4,13 +4,13 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
+from ..._common.messages import counted
 from ..._design.inputs.data import OFFSET, WEIGHTS, Data
 from ..._design.problems.design import STANDARDIZATIONS
 from ..._design.variables.description import Variable
-from ..._inference.estimate import Estimate
-from ..._inference.notes import design_notes
-from ..._inference.prior_figures import prior_notes
-from ..._messages import counted
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.notes import design_notes
+from ..._inference.manuscript.prior_figures import prior_notes
 from . import numbers
 from .note_texts import WORDINGS, for_analyst, general_notes, joined
 

@@ -1,0 +1,70 @@
+"""A numerical problem together with the names that messages about it need."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._common.messages import listing
+from ..._numerics.arrays import Array, null_space
+from ..._numerics.rows.sets import Sets
+from ..._numerics.solver.problem import Problem
+from ..variables.catalog import Variables
+
+
+@dataclass(frozen=True, eq=False)
+class NamedProblem(Problem):
+    variables: Variables
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.variables.names
+
+    def columns(self, terms: Iterable[object], option: str) -> list[int]:
+        return self.variables.columns(terms, option)
+
+    def dependent(self, columns: Array | None = None) -> list[str]:
+        """The names of those among ``columns`` that take part in a linear dependence."""
+        return [self.names[j] for j in self.redundant(columns)]
+
+    @cached_property
+    def _null(self) -> Array:
+        return null_space(self.triangle)
+
+    def identified(self, contrasts: Array) -> Array:
+        """The combinations of some contrasts that the data can estimate without a penalty."""
+        if not self._null.size or not len(contrasts):
+            return contrasts
+        working, back = np.linalg.qr((contrasts @ self.basis).T)
+        kept = null_space(self._null.T @ working, 1e-7)
+        return (
+            contrasts
+            if kept.shape[1] == len(contrasts)
+            else np.linalg.solve(back, kept).T @ contrasts
+        )
+
+    def require_full_rank(self, method: str, columns: Array | None = None) -> None:
+        if dependent := self.dependent(columns):
+            m, p = self.sample.x.shape
+            cause = "is constant" if len(dependent) == 1 else "are constant or collinear"
+            cause += " within the matched sets" * isinstance(self.sample, Sets)
+            few = f" There are {p} columns for {m} different rows." if m < p else ""
+            cells = self.variables.empty_cells()
+            empty = f" No row has {listing(cells)}." if cells else ""
+            raise ValueError(
+                f"{method} needs linearly independent columns, but {listing(dependent, 12)} "
+                f"{cause}.{few}{empty} Remove the redundant terms, or penalize them with "
+                'lam=, prior_or= or tuning="D".'
+            )
+
+    @property
+    def outlying(self) -> list[str]:
+        """The names of the columns that have influential outlying values."""
+        return [self.names[j] for j in self.outliers if not self.variables.is_basis(j)]
+
+    def advice(self) -> str:
+        """What to try when a search has failed."""
+        if self.outlying:
+            return f"Check the outlying values of {listing(self.outlying)}, or take logarithms."
+        return "Remove columns that nearly repeat others, or use a stronger penalty."

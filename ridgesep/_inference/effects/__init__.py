@@ -1,0 +1,1 @@
+"""Effects by variable: ratios, standardized means and their differences, and marginal effects."""

@@ -1,0 +1,315 @@
+"""Standardized risks, and odds ratios, risk ratios and risk differences between them.
+
+The odds ratio is conditional, and so a linear contrast. The others average probabilities over a
+population, and go to the profile search as curved quantities.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.special import expit
+
+from ..._common.messages import check_alpha, check_choice, counted, listing
+from ..._numerics.arrays import Array
+from ..._numerics.progress import stage
+from ..._numerics.solver.surfaces import LogRatio
+from ..fit.estimate import Estimate
+from ..fit.number_cache import digest
+from ..fit.workload import forewarned
+from ..intervals.profiler import Profiler
+from .populations import Populations, Shift, read_request
+from .standardized import Rows, Standard, remembered_as
+from .subgroups import By, Subgroup
+
+MEASURES = ("or", "rr", "rd")
+# The numbers that one search may hold: its populations, and for each line some per fitted row.
+_MOST_HELD, _HELD_PER_ROW, _MOST_LINES = 2**21, 4, 64
+_COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
+_FROM_SEARCH_SCALE = {"risk": expit, "or": np.exp, "rr": np.exp, "rd": lambda g: np.tanh(g / 2)}
+
+
+@dataclass(frozen=True, eq=False)
+class _Line:
+    """One row of the answer. A risk has no ``reference``, nor a ``_common_change``."""
+
+    subgroup: Subgroup
+    value: Any
+    reference: Any
+    label: str
+    change: Array | None = None
+
+
+def risks(
+    profiler: Profiler, variable: object, at: Any, by: By, data: Any, alpha: float
+) -> pd.DataFrame:
+    designs = [estimate.design for estimate in profiler.estimates]
+    asked = read_request(designs, variable, "risk", at, None, None, by, data)
+    frame = _answer(profiler, "risk", *asked, alpha)
+    return frame.iloc[:, np.r_[: frame.shape[1] - 5, -4:-1]]
+
+
+def effects(
+    profiler: Profiler,
+    variable: object,
+    measure: str,
+    at: Any,
+    ref: Any,
+    per: Any,
+    by: By,
+    data: Any,
+    alpha: float,
+) -> pd.DataFrame:
+    check_choice("measure", measure, MEASURES)
+    designs = [estimate.design for estimate in profiler.estimates]
+    asked = read_request(designs, variable, measure, at, ref, per, by, data)
+    return _answer(profiler, measure, *asked, alpha)
+
+
+def _answer(
+    profiler: Profiler,
+    measure: str,
+    populations: Populations,
+    values: list[Any],
+    reference: Any,
+    alpha: float,
+) -> pd.DataFrame:
+    check_alpha(alpha)
+    with profiler.watch(), np.errstate(over="ignore"):
+        lines = [
+            _Line(subgroup, value, reference, populations.label(subgroup, value))
+            for subgroup in populations.subgroups(len(values))
+            for value in values
+        ]
+        numbers = _numbers(profiler, populations, measure, lines, alpha)
+    rows = [
+        [
+            *line.subgroup.key,
+            *(str(v) if isinstance(v, Shift) else v for v in (line.value, reference)),
+        ]
+        for line in lines
+    ]
+    # A subgroup's column must not hide one of the answer's.
+    columns = [f"by_{n}" if n in _COLUMNS else n for n in populations.by] + _COLUMNS
+    labels = pd.DataFrame(rows, columns=columns[:-4])
+    frame = pd.concat([labels, pd.DataFrame(numbers[:, :4], columns=columns[-4:])], axis=1)
+    frame.attrs["lone"] = numbers[:, 4] == 1  # The rows that one cluster alone identifies.
+    return frame
+
+
+def subgroup_names(frame: pd.DataFrame) -> list[str]:
+    """The variables of ``by=`` in an answer, whose first columns they are."""
+    columns = frame.columns[: frame.columns.get_loc("level")]
+    return [name[3:] if name.removeprefix("by_") in _COLUMNS else name for name in columns]
+
+
+def _numbers(
+    profiler: Profiler, populations: Populations, measure: str, lines: list[_Line], alpha: float
+) -> Array:
+    """Each line's estimate, limits and p-value, and whether one cluster alone identifies it."""
+    numbers, same, wanted = np.full((len(lines), 5), np.nan), np.zeros(len(lines), bool), lines
+    if measure != "risk":
+        wanted = []
+        with stage("Comparisons", len(lines)) as finished:
+            for k, each in enumerate(_differences(populations, lines)):
+                same[k] = not any(change.any() for _, change in each)
+                if not same[k]:
+                    wanted.append(replace(lines[k], change=_common_change(each)))
+                    if measure == "or" and wanted[-1].change is None:
+                        raise ValueError(_modified(populations, lines[k]))
+                finished(1)
+    numbers[same, 0] = 0.0 if measure == "rd" else 1.0
+    if not wanted:
+        return numbers
+    # Equal odds ratios, as in the subgroups of a model without the interaction, are searched once.
+    count = len(set(map(digest, _contrasts(wanted)))) if measure == "or" else len(wanted)
+    with forewarned(
+        profiler.seconds(count, measure, alpha),
+        f"This needs a search for {counted(count, 'interval')}",
+        "Give fewer values in at= or by=.",
+    ):
+        if measure == "or":
+            numbers[~same] = _odds_ratios(profiler, wanted, alpha)
+        else:
+            with stage("Risks", len(wanted)) as finished:
+                numbers[~same] = _averages(profiler, populations, measure, wanted, alpha, finished)
+    return numbers
+
+
+_Differences = list[tuple[Array, Array]]
+
+
+def _differences(populations: Populations, lines: list[_Line]) -> Iterator[_Differences]:
+    """By line and data set, the members' design at the reference and its change, offset last."""
+
+    @lru_cache(maxsize=2, typed=True)
+    def rows(subgroup: Subgroup, value: Any) -> list[Array]:
+        each = populations.under(subgroup, value, False)
+        return [np.column_stack([s.exog, s.offset]) for s in each]
+
+    for line in lines:
+        own, reference = map(populations.own_columns, (line.value, line.reference))
+        if own is None or reference is None:
+            high, low = rows(line.subgroup, line.value), rows(line.subgroup, line.reference)
+            yield [(base, moved - base) for moved, base in zip(high, low, strict=True)]
+        else:
+            each = zip(rows(line.subgroup, line.reference), own, reference, strict=True)
+            yield [(base[:1], np.append(a - b, 0.0)[None]) for base, a, b in each]
+
+
+def _contrasts(lines: Sequence[_Line]) -> Array:
+    """Those of the lines' odds ratios, with a middle axis if they differ by data set."""
+    contrasts = np.array([line.change for line in lines])[..., :-1]
+    return contrasts[:, 0] if (contrasts == contrasts[:, :1]).all() else contrasts
+
+
+def _odds_ratios(profiler: Profiler, lines: list[_Line], alpha: float) -> Array:
+    contrasts, shift = _contrasts(lines), np.array([line.change for line in lines])[:, 0, -1]
+    numbers = profiler.table(contrasts, [line.label for line in lines], alpha, -shift)
+    return np.column_stack([np.exp(numbers[:, :3]), numbers[:, 3], profiler.lone(contrasts)])
+
+
+def _common_change(each: _Differences) -> Array | None:
+    """The change in each data set's design, if it is the same for all of its members."""
+    found = []
+    for base, change in each:
+        size = np.abs(base).max(axis=0)
+        if (np.ptp(change, axis=0) > 1e-9 * np.abs(change).max(axis=0) + 1e-14 * size).any():
+            return None
+        # Subtraction leaves noise in the last digits, and the same contrast should be known again.
+        found.append([float(f"{value:.12g}") for value in change.mean(axis=0).tolist()])
+    return np.array(found)
+
+
+def _modified(populations: Populations, line: _Line) -> str:
+    variable, variables = populations.variable, populations.designs[0].variables
+    modifiers = [variables.require(n, "by=") for n in variable.modifiers if n not in populations.by]
+    causes, remedies = [], []
+    if modifiers:
+        causes.append(listing(m.name for m in modifiers))
+        asked = [
+            repr(m.name) if m.kind != "number" else f"{{{m.name!r}: [...]}}" for m in modifiers
+        ]
+        remedies.append(f"by={asked[0] if len(asked) == 1 else '[' + ', '.join(asked) + ']'}")
+    if not modifiers or (isinstance(line.value, Shift) and not variable.linear):
+        causes.append(f"the subject's own {variable.name!r}")
+        remedies.append("at=[...] with ref=")
+    return (
+        f"The odds ratio for {variable.name!r} differs between the subjects: it depends on "
+        f"{' and on '.join(causes)}. Give {' and '.join(remedies)}, or average over the subjects "
+        'with measure="rr" or "rd".'
+    )
+
+
+def _averages(
+    profiler: Profiler,
+    populations: Populations,
+    measure: str,
+    lines: list[_Line],
+    alpha: float,
+    finished: Callable[[int], None],
+) -> Array:
+    """The lines are searched in runs, since each holds its population."""
+    standard, found, run, size = Standard(populations, merged=True), [], [], 0
+    for line in lines:
+        values = (line.value,) if measure == "risk" else (line.value, line.reference)
+        sides = [standard.rows(line.subgroup, value) for value in values]
+        run.append(_quantity(profiler, populations, standard, measure, sides, line))
+        for k, function in enumerate(run[-1].functions):
+            shared = len(run) > 1 and function.x is run[-2].functions[k].x
+            size += function.into.size + (0 if shared else function.size + 2 * len(function.offset))
+        size += _HELD_PER_ROW * len(profiler.mixtures[0].central.objective.sample.x)
+        if size > _MOST_HELD or len(run) == _MOST_LINES or line is lines[-1]:
+            found.append(_searched(profiler, measure, run, alpha))
+            finished(len(run))
+            run, size = [], 0
+    return np.vstack(found)
+
+
+class _Quantity(NamedTuple):
+    """``functions`` are by data set, and ``key`` is the name that it is remembered by."""
+
+    functions: list[LogRatio]
+    point: float
+    line: _Line
+    key: str
+    unsettled: bool
+
+
+def _quantity(
+    profiler: Profiler,
+    populations: Populations,
+    standard: Standard,
+    measure: str,
+    sides: list[list[Rows]],
+    line: _Line,
+) -> _Quantity:
+    """``sides`` are by value, and then by data set."""
+    estimates = profiler.estimates
+    params = [estimate.params for estimate in estimates]
+    high, *low = (float(np.mean(list(map(Rows.risk, side, params)))) for side in sides)
+    return _Quantity(
+        [
+            standard.function(measure, k, rows, estimate.mixture.basis)
+            for k, (estimate, *rows) in enumerate(zip(estimates, *sides, strict=True))
+        ],
+        high if not low else high - low[0] if measure == "rd" else np.divide(high, low[0]),
+        line,
+        remembered_as(profiler.memory, measure, [rows for side in sides for rows in side]),
+        _has_no_estimate(estimates[0], populations, [side[0] for side in sides]),
+    )
+
+
+def _searched(profiler: Profiler, measure: str, run: list[_Quantity], alpha: float) -> Array:
+    functions, point = (
+        np.array([q.functions for q in run], dtype=object),
+        np.array([q.point for q in run]),
+    )
+    labels, keys, unsettled = (
+        [q.line.label for q in run],
+        [q.key for q in run],
+        np.array([q.unsettled for q in run]),
+    )
+    limits, pvalues = profiler.limits(functions, labels, alpha, keys, unsettled)[0], point * np.nan
+    if measure != "risk":
+        lines = [q.line for q in run]
+        tested = _contrasts(lines) if _null_is_flat(profiler, lines) else functions
+        pvalues = profiler.pvalues(tested, labels, np.zeros(len(run)), keys, unsettled)
+    if profiler.point != "mode":  # A ratio's mean is taken on the log scale.
+        scale = np.asarray if measure == "rr" else _FROM_SEARCH_SCALE[measure]
+        point = profiler.centres(functions, labels, keys, scale)
+        point = np.exp(point) if measure == "rr" else point
+    point[unsettled] = np.nan
+    return np.column_stack(
+        [point, _FROM_SEARCH_SCALE[measure](limits), pvalues, profiler.lone(functions)]
+    )
+
+
+def _null_is_flat(profiler: Profiler, lines: list[_Line]) -> bool:
+    """Whether the tests are those of odds ratios, which are far cheaper.
+
+    If all logits change alike, no difference in risk means no change. But a design effect and a
+    posterior depend on the measure, and without an estimate risks can also meet at 0 or 1.
+    """
+    plain = all(e.mixture.effects.plain and e.cone is None for e in profiler.estimates)
+    common = all(line.change is not None and not line.change[:, -1].any() for line in lines)
+    return plain and common and profiler.point == "mode"
+
+
+def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[Rows]) -> bool:
+    """A separated adjuster only sends some subjects' risks to 0 or 1, which leaves an average."""
+    if estimate.cone is None:
+        return False
+    own = np.eye(len(estimate.params))[list(populations.variable.columns)]
+    for x in (rows.columns() for rows in sides):
+        opened = x[estimate.open(x)]
+        if len(opened) and (
+            len(opened) == len(x)
+            or estimate.open(own).any()
+            or (estimate.unbounded(opened) == estimate.unbounded(-opened)).any()
+        ):
+            return True
+    return False

@@ -1,0 +1,131 @@
+"""The rows over which a risk is averaged, and the functions of the coefficients that they make.
+
+A variable that meets no other changes every row alike. So all its values share one set of rows, and
+each costs only one more row, however many levels or points of a curve there are.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from scipy.special import expit
+
+from ..._design.variables.subjects import Subjects
+from ..._numerics.arrays import Array, distinct_rows
+from ..._numerics.rows.arrow import Levels, find_levels
+from ..._numerics.solver.surfaces import LogRatio
+from ..fit.number_cache import Memory, digest
+from .populations import Populations, room_to_average
+from .subgroups import Subgroup
+
+# With fewer entries than this, a full matrix is as fast as one by levels.
+_LONG = 2**16
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Rows of a design, with their weights in a population.
+
+    ``x`` has the ``varying`` columns, and ``constant`` the values of the others. Once the rows are
+    merged, ``name`` is the digest of all but those values.
+    """
+
+    x: Array
+    varying: Array
+    constant: Array
+    offset: Array
+    weight: Array
+    name: str = ""
+
+    @classmethod
+    def of(cls, subjects: Subjects) -> "Rows":
+        exog = subjects.exog
+        varying = (exog != exog[0]).any(axis=0)
+        constant = np.where(varying, 0.0, exog[0])
+        return cls(exog[:, varying], varying, constant, subjects.offset, subjects.weight)
+
+    def merged(self) -> "Rows":
+        """Equal rows as one, in an order of their own, with weights that add up to 1."""
+        first, group = distinct_rows(self.x, self.offset)
+        x, offset, weight = self.x[first], self.offset[first], np.bincount(group, self.weight)
+        weight = weight / weight.sum()
+        name = digest(x, self.varying, offset, weight)
+        return replace(self, x=x, offset=offset, weight=weight, name=name)
+
+    def risk(self, params: Array) -> float:
+        eta = self.x @ params[self.varying] + self.constant @ params + self.offset
+        return float(expit(eta) @ self.weight / self.weight.sum())
+
+    def columns(self, marked: Array | slice = slice(None)) -> Array:
+        """Of the design, some columns that include all the varying ones."""
+        if (varying := self.varying[marked]).all():
+            return self.x
+        found = np.tile(self.constant[marked], (len(self.x), 1))
+        found[:, varying] = self.x
+        return found
+
+
+class Standard:
+    """Gives the ``Rows`` of some populations, and keeps what the next line is likely to share."""
+
+    def __init__(self, populations: Populations, merged: bool) -> None:
+        @lru_cache(maxsize=2, typed=True)
+        def built(subgroup: Subgroup, value: Any) -> list[Rows]:
+            each = list(map(Rows.of, populations.under(subgroup, value, True)))
+            return [rows.merged() if merged else rows for rows in each]
+
+        self._populations, self._built = populations, built
+        self._first: dict[Subgroup, Any] = {}
+        self._stacks: dict[int, tuple[list[str], LogRatio]] = {}
+
+    def rows(self, subgroup: Subgroup, value: Any) -> list[Rows]:
+        """By data set."""
+        if (own := self._populations.own_columns(value)) is None:
+            return self._built(subgroup, value)
+        others = np.ones(len(own[0]), dtype=bool)
+        others[list(self._populations.variable.columns)] = False
+        return [
+            replace(rows, constant=np.where(others, rows.constant, columns))
+            for rows, columns in zip(
+                self._built(subgroup, self._first.setdefault(subgroup, value)), own, strict=True
+            )
+        ]
+
+    def function(self, measure: str, k: int, sides: Sequence[Rows], basis: Array) -> LogRatio:
+        """Of data set ``k``, from the merged rows at a value and at any reference."""
+        varying = np.any([side.varying for side in sides], axis=0)
+        # Each side's constant columns become one indicator.
+        into = np.vstack([np.eye(len(varying))[varying], *(s.constant * ~varying for s in sides)])
+        names = [f"{side.name} {digest(side.constant[varying])}" for side in sides]
+        if self._stacks.get(k, (None,))[0] != names:
+            self._stacks[k] = names, _stacked(measure, sides, varying)
+        return replace(self._stacks[k][1], into=into @ basis)
+
+
+def _stacked(measure: str, sides: Sequence[Rows], varying: Array) -> LogRatio:
+    """In a difference the reference's rows are negated, which turns each risk into one minus it."""
+    sizes = [len(side.x) for side in sides]
+    sign = np.array([1.0, 1.0 if measure == "rr" else -1.0])[: len(sides)].repeat(sizes)
+    room_to_average(len(sign) / sizes[0], sizes[0], varying.sum() + len(sides))
+    x = np.zeros((len(sign), varying.sum() + len(sides)), order="F")
+    for j, (side, part) in enumerate(zip(sides, np.split(x, sizes[:1]), strict=False)):
+        part[:, : -len(sides)], part[:, j - len(sides)] = side.columns(varying), 1.0
+    levels = find_levels(x) if x.size > _LONG else None
+    signed: Array | Levels = levels.signed(sign) if levels else np.multiply(x, sign[:, None], out=x)
+    offset = sign * np.concatenate([side.offset for side in sides])
+    weight = np.concatenate([side.weight for side in sides])
+    return LogRatio(signed, np.zeros(0), offset, weight, sizes[0] if measure == "rr" else len(x))
+
+
+def remembered_as(memory: Memory, measure: str, every: Sequence[Rows]) -> str:
+    """A quantity's name. Files up to release 0.3.0 have the digest of the full rows instead."""
+    own = (np.append(list(rows.name.encode()), rows.constant) for rows in every)
+    name = f"{measure} {digest(*own)}"
+    if name in memory.saved_names or not any(
+        n.startswith(f"{measure} ") for n in memory.saved_names
+    ):
+        return name
+    full = digest(*(part for rows in every for part in (rows.columns(), rows.offset, rows.weight)))
+    return f"{measure} {full}" if f"{measure} {full}" in memory.saved_names else name

@@ -1,0 +1,1 @@
+"""Confidence limits and tests of coefficients, and of linear combinations of them."""

@@ -1,0 +1,39 @@
+"""Which columns were imputed, as far as the pooled data sets tell."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..._design.inputs.data import Data
+
+
+def imputed_columns(each: Sequence[Data]) -> list[str]:
+    """Those that differ between the data sets; none if their rows cannot be paired."""
+    first, *others = map(_columns, each)
+    found = {name for other in others for name in _differing(first, other)}
+    return [name for name in first if name in found]
+
+
+def _columns(data: Data) -> pd.DataFrame:
+    if data.coder:
+        return pd.DataFrame({n: c.to_numpy() for n, c in data.coder.columns.items()}, data.index)
+    columns = dict(zip(data.names, data.exog.T, strict=True))
+    varying = {name: column for name, column in columns.items() if (column != column[0]).any()}
+    return pd.DataFrame({data.outcome.name: data.events} | varying, data.index)
+
+
+def _differing(one: pd.DataFrame, other: pd.DataFrame) -> list[str]:
+    """Rows are paired by label or by position. A wrong pairing makes every column differ."""
+    names, pairings = [name for name in one if name in other], []
+    if one.index.is_unique and other.index.is_unique:
+        shared = one.index.intersection(other.index)
+        pairings += [(one.loc[shared], other.loc[shared])] * bool(len(shared))
+    pairings += [(one, other)] * (len(one) == len(other))
+    found = [[n for n in names if (a[n].to_numpy() != b[n].to_numpy()).any()] for a, b in pairings]
+    if len(fewest := min(found, key=len, default=names)) < len(names):
+        return fewest
+    if len(one) != len(other):
+        return []
+    return [
+        n for n in names if one[n].value_counts().to_dict() != other[n].value_counts().to_dict()
+    ]

@@ -1,0 +1,1 @@
+"""How well a model predicts subjects whom it has not seen."""
