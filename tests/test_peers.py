@@ -95,4 +95,6 @@ def test_effects_and_survey_estimates_are_those_of_emmeans_and_survey():
     result = fit({"lam": 0}, "pancreatitis ~ treatment + sex + risk", trial, **design)
     assert list(result.params) == approx(r["svyglm"])
     assert list(result.risks("treatment").estimate) == approx(r["svypredmeans"])
-    assert (result.bse / r["svyglm_se"]).between(1.02, 1.065).all()
+    # The range that docs/from-r.md gives.
+    excess = 100 * (result.bse / r["svyglm_se"] - 1)
+    assert (round(excess.min()), round(excess.max())) == (2, 7)

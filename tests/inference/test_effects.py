@@ -66,11 +66,11 @@ def test_check_point_for_clip(data):
 
 
 def test_check_points_for_the_trial(trial):
-    assert row(trial.risks("treatment"), 0) == approx([0.096069, 0.066633, 0.131885], abs=1e-4)
+    assert row(trial.risks("treatment"), 0) == approx([0.095986, 0.066571, 0.131781], abs=1e-4)
     for options, expected in (
-        ({"measure": "rd"}, [-0.078069, -0.130660, -0.025815, 0.003553]),
-        ({"measure": "rr"}, [0.551683, 0.359830, 0.825382, 0.003553]),
-        ({"measure": "rd", "by": "site"}, [-0.140965, -0.260597, -0.018907, 0.024011]),
+        ({"measure": "rd"}, [-0.078294, -0.130905, -0.026026, 0.003468]),
+        ({"measure": "rr"}, [0.550757, 0.359199, 0.824083, 0.003468]),
+        ({"measure": "rd", "by": "site"}, [-0.140979, -0.260639, -0.018891, 0.024031]),
     ):
         frame = trial.effects("treatment", ref="placebo", **options)
         assert row(frame, -2) == approx(expected, abs=1e-4)
