@@ -236,7 +236,8 @@ def test_a_column_that_the_training_rows_lack_gets_zero(kind):
 def test_leaving_out_the_reference_level():
     frame = FRAME.assign(g=np.array(list("pqr"))[FOLDS])
     found = fit("FC", "y ~ g + c", frame).validate(folds="g")
-    expected = fit("FC", "y ~ g + c", frame[FOLDS != 0]).predict(frame[FOLDS == 0].assign(g="r"))
+    refit, held = fit("FC", "y ~ g + c", frame[FOLDS != 0]), frame[FOLDS == 0]
+    expected = expit(sum(refit.predict(held.assign(g=g), which="linear") for g in "qr") / 2)
     assert list(found.predictions[FOLDS == 0]) == approx(list(expected))
     assert "3 lost a column" in str(found)
 

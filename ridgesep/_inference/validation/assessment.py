@@ -12,6 +12,7 @@ from ..._design.problems.design import make_design
 from ..._numerics import progress
 from ..._numerics.arrays import Array
 from ..fit.estimate import Estimate
+from .absent_levels import fill_absent_levels
 from .performance import Unseen, accuracy, concordant, measures
 from .refits import Refit, coefficients
 from .resampling import Cells, Plan, Round, make_cells
@@ -69,6 +70,7 @@ def _apparent(estimate: Estimate, cells: Cells) -> Array:
 def internal(estimate: Estimate, cells: Cells, plan: Plan, refits: list[Refit]) -> Assessment:
     data, apparent, y = estimate.design.data, _apparent(estimate, cells), cells.outcome
     each, unpaired, (total, seen) = [], 0, np.zeros((2, len(y)))
+    refits = fill_absent_levels(estimate, cells, plan, refits)
     remaining = iter(refits)
     for whole in plan.rounds():
         right, pairs, unseen = 0.0, 0.0, []

@@ -21,7 +21,7 @@ from ..fit.method import Method
 from ..intervals.profiler import Profiler
 from .resampling import Cells
 
-MEASURES = ("c", "brier", "slope", "intercept")
+MEASURES = ("c", "brier", "slope", "intercept", "observed/expected")
 # Linear predictors this close differ by no more than the fits' own error.
 TIED = 1e-9
 
@@ -49,7 +49,7 @@ def _below(eta: Array, weight: Array) -> Array:
 
 
 def accuracy(eta: Array, y: Array, weight: Array) -> Array:
-    """The Brier score, the calibration slope, and the intercept at a slope of 1.
+    """The Brier score, the calibration slope, the intercept at a slope of 1, and observed/expected.
 
     The slope is infinite if the predictions separate the outcomes, and NaN if they are all equal.
     """
@@ -71,7 +71,10 @@ def accuracy(eta: Array, y: Array, weight: Array) -> Array:
     start = np.column_stack([np.where(spread > 3, mean, rate), spread])
     fixed = maximize(line, start, normals=np.tile([0.0, 1.0], (len(eta), 1, 1)))
     intercept = fixed.beta[:, 0] - mean + 0 * fixed.value
-    return np.column_stack([dot(weight, (y - expit(eta)) ** 2), slope, intercept])
+    risk = expit(eta)
+    with np.errstate(divide="ignore"):
+        ratio = weight @ y / dot(weight, risk)
+    return np.column_stack([dot(weight, (y - risk) ** 2), slope, intercept, ratio])
 
 
 class _Line(Objective):
@@ -107,6 +110,7 @@ class Unseen:
 
         Those of c and the Brier score are symmetric on the logit scale. Those of calibration are
         from the profile likelihood if the subjects are ``independent``, and else from the sandwich.
+        Those of the ratio of observed to expected events are symmetric on the log scale.
         """
         cluster = self.cells.cluster
         with np.errstate(all="ignore"):
@@ -115,6 +119,7 @@ class Unseen:
             half[~(half[:, 1] > 1e-12)] = np.nan
             limits, share = values[:, None] + half, values[:2, None]
             limits[:2] = expit(logit(share) + half[:2] / (share * (1 - share)))
+            limits[4] = values[4] * np.exp(half[4] / values[4])
         if independent:
             limits[3] = self._profile(np.ones((len(self.eta), 1)), self.eta)
             if not np.isnan(values[2]):
@@ -124,7 +129,7 @@ class Unseen:
     def _variances(self, values: Array) -> Array:
         """From each subject's influence, which for c is DeLong's method."""
         cells, eta = self.cells, self.eta
-        y, weight, (c, brier, slope, intercept) = cells.outcome, cells.weight, values
+        y, weight, (c, brier, slope, intercept, ratio) = cells.outcome, cells.weight, values
         events, others = weight * y, weight * (1 - y)
         lower, higher = _below(np.array([eta, -eta]), np.array([others, events]))
         placed = np.where(y, lower - c * others.sum(), higher - c * events.sum())
@@ -135,6 +140,7 @@ class Unseen:
                 ((y - expit(eta)) ** 2 - brier) / weight.sum(),
                 self._on_slope(slope),
                 (y - risk) / (weight @ (risk * (1 - risk))),
+                (y - ratio * expit(eta)) / (weight @ expit(eta)),
             ]
         )
         influence *= cells.sampling[:, None]

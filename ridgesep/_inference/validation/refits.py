@@ -35,6 +35,8 @@ class Refit(NamedTuple):
     """``params`` are NaN after a ``failure``. ``lost`` are columns that were given 0.
 
     ``separated``: an unpenalized term has no finite estimate. ``edge``: that of λ's range, if any.
+    ``lacking`` names the factors of which the training rows lacked a level, and ``incomplete`` says
+    that they left some other effect of a factor open, as an empty cell does.
     """
 
     params: Array
@@ -42,6 +44,8 @@ class Refit(NamedTuple):
     failure: str = ""
     separated: bool = False
     edge: str | None = None
+    lacking: tuple[str, ...] = ()
+    incomplete: bool = False
 
 
 @dataclass(frozen=True, eq=False)

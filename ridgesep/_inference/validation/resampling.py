@@ -59,12 +59,17 @@ class Cells:
         )
 
 
-def make_cells(data: Data, pattern: Array, labels: Array | None = None) -> Cells:
+def make_cells(
+    data: Data, pattern: Array, labels: Array | None = None, rank: Array | None = None
+) -> Cells:
+    """The cells are sorted by the rows' ``rank`` if that is given, and then by ``pattern``."""
     table = data.by_outcome.T
     row, outcome = np.nonzero(table > 0)
     share, groups = table[row, outcome], data.study.groups
     labels = np.zeros(len(table), dtype=int) if labels is None else labels
     keys = [pattern[row], outcome, data.sampling[row], labels[row]]
+    if rank is not None:
+        keys.insert(0, rank[row])
     first, cell = _distinct(keys)
     cluster = None
     if groups is not None:

@@ -22,6 +22,7 @@ from ..._design.inputs.newdata import read_subjects
 from ..._inference.fit.estimate import Estimate
 from ..._inference.fit.workload import forewarn
 from ..._inference.validation import assessment, resampling, risk_curves
+from ..._inference.validation.factor_values import rank_rows
 from ..._inference.validation.performance import MEASURES
 from ..._inference.validation.refits import Refit, Refitter, all_at_once, coefficients, seconds
 from ..._numerics.arrays import Array
@@ -30,7 +31,9 @@ from ..._report.bar import watching
 from ..._report.formats.printed import Printed
 from ..._report.formats.sheet import Sheet
 from ..._report.plots.validation_plots import calibration_plot, stability_plot
+from ..._report.tables.manuscript import Captions
 from ..._report.tables.validation_sheet import caption, cautions, validation_sheet
+from ..._report.tables.validation_table import ValidationRecord, ValidationTable
 from ..._tuning.options import make_seed
 from ..keywords import Column, Frame, Rng, plain_signature
 
@@ -61,7 +64,28 @@ class Validation(Printed):
         columns = {name: getattr(found, name) for name in ("apparent", "validated", "mc_error")}
         if found.limits is not None:
             columns |= {"lower": found.limits[:, 0], "upper": found.limits[:, 1]}
-        self.frame = pd.DataFrame(columns, list(MEASURES))
+        self.frame = pd.DataFrame(columns, list(MEASURES)).drop("observed/expected")
+        self._record = ValidationRecord.of(found, estimate)
+
+    def table(
+        self, *, title: str | None = None, notes: bool | str | Sequence[str] | None = True
+    ) -> ValidationTable:
+        """The table for a manuscript. ``ridgesep.table`` sets several validations side by side.
+
+        Parameters
+        ----------
+        title : str, optional
+            Stands above the table.
+        notes : bool or list of str
+            ``False`` leaves the footnotes out, and a list is added to them.
+
+        Returns
+        -------
+        ValidationTable
+            It prints, and has ``frame``, ``notes``, ``as_text``, ``as_html``, ``as_latex``,
+            ``as_csv``, ``to_docx`` and ``to_excel``.
+        """
+        return ValidationTable({"": self._record}, Captions.of(title, notes))
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """The calibration plot of the held-out risks. Returns the figure."""
@@ -129,7 +153,7 @@ class Validating:
         Returns
         -------
         Validation
-            With ``frame``, ``predictions``, ``plot()``, ``plot_stability()`` and ``to_docx``.
+            With ``frame``, ``predictions``, ``plot()``, ``plot_stability()`` and ``table()``.
         """
         estimate, own = self._estimate, self._estimate.design.data
         own.study.require("validate()", "risks")
@@ -203,11 +227,11 @@ def _plan(
     data, pattern, folds = estimate.design.data, estimate.design.group, given["folds"]
     if given["method"] == "bootstrap":
         _refuse_idle('method="bootstrap"', given, "folds", "repeats")
-        cells = resampling.make_cells(data, pattern)
+        cells = resampling.make_cells(data, pattern, rank=rank_rows(data))
         return cells, resampling.resamples(cells, given["n_boot"], seed)
     _refuse_idle('method="cv"', given, "n_boot")
     if not isinstance(folds, str) and not np.ndim(folds):
-        cells = resampling.make_cells(data, pattern)
+        cells = resampling.make_cells(data, pattern, rank=rank_rows(data))
         return cells, resampling.random_folds(cells, folds, given["repeats"], seed)
     if given["repeats"] != 1:
         _refuse_idle("a column of folds", given, "repeats")

@@ -18,8 +18,9 @@ _LABELS = (
     "Brier score",
     "Calibration slope (ideal 1)",
     "Calibration intercept (ideal 0)",
+    "Observed/expected (ideal 1)",
 )
-_DECIMALS = (3, 4, 2, 2)
+_DECIMALS = (3, 4, 2, 2, 2)
 # With fewer of the rarer outcome a validation is imprecise, and then the bootstrap flatters.
 _FEW, _VERY_FEW = 100, 50
 
@@ -55,7 +56,7 @@ def _number(value: float, decimals: int) -> str:
 
 
 def caption(found: Assessment) -> str:
-    c, _, slope, intercept = (_number(value, 2) for value in found.validated)
+    c, _, slope, intercept, _ = (_number(value, 2) for value in found.validated)
     return f"{_kind(found)}: c {c}, slope {slope}, intercept {intercept}"
 
 
@@ -79,7 +80,8 @@ def _facts(found: Assessment, estimate: Estimate) -> Iterator[tuple[str, str]]:
         if data.dropped.missing:
             yield "Rows dropped", f"{data.dropped.missing:,} (missing)"
         return
-    failed, lost = (sum(bool(getattr(r, n)) for r in found.refits) for n in ("failure", "lost"))
+    failed = sum(bool(refit.failure) for refit in found.refits)
+    lost = sum(bool(refit.lost or refit.lacking or refit.incomplete) for refit in found.refits)
     yield "Refits", f"{plan.refits:,} ({failed:,} failed, {lost:,} lost a column)"
     if plan.seed is not None:
         yield "Seed", str(plan.seed)
@@ -89,9 +91,7 @@ def _method(found: Assessment, estimate: Estimate) -> Iterator[str]:
     plan, study = found.plan, found.data.study
     clustered = study.groups is not None
     if plan is None:
-        how = "DeLong's method for c, and profile likelihood for calibration"
-        if not study.permits("independence"):
-            how = "from the sandwich variance, which allows for the design"
+        how = interval_methods(found)
         yield f"Apparent: on the model's own subjects. Validated: on the others. Intervals: {how}."
     elif plan.kind == "bootstrap":
         units = "whole clusters" if clustered else f"{study.noun}s"
@@ -110,6 +110,36 @@ def _method(found: Assessment, estimate: Estimate) -> Iterator[str]:
         yield f"The risks are those of the coefficients' posterior {point}s."
     if study.weights is not None:
         yield "All measures use the sampling weights."
+
+
+def interval_methods(found: Assessment) -> str:
+    """How the limits of an external validation were found."""
+    if not found.data.study.permits("independence"):
+        return (
+            "from the sandwich variance, which allows for the design, on the logit scale for c and "
+            "the Brier score, and on the log scale for observed/expected"
+        )
+    return (
+        "DeLong's method on the logit scale for c, profile likelihood for the slope and intercept, "
+        "and the delta method for the Brier score (logit scale) and observed/expected (log scale)"
+    )
+
+
+def absent_level_notes(found: Assessment) -> Iterator[str]:
+    """What the refits assumed where their rows said nothing about a factor."""
+    if count := sum(bool(refit.lacking) for refit in found.refits):
+        names = dict.fromkeys(name for refit in found.refits for name in refit.lacking)
+        yield (
+            f"In {counted(count, 'refit')} the training data lacked a level of "
+            f"{' or '.join(names)}. That level got the unweighted mean of the other levels' "
+            "log odds."
+        )
+    if count := sum(refit.incomplete for refit in found.refits):
+        yield (
+            f"In {counted(count, 'refit')} the training data could not estimate an effect at a "
+            "level that they did hold, as with an empty cell. It was set as near as possible to "
+            "the other levels' mean."
+        )
 
 
 def _repeated(estimate: Estimate) -> str:
@@ -143,6 +173,7 @@ def cautions(found: Assessment) -> Iterator[tuple[str, type[RidgesepWarning]]]:
 
 def _remarks(found: Assessment) -> Iterator[str]:
     refits, plan, (count, noun) = found.refits, found.plan, found.cells.rarer
+    yield from absent_level_notes(found)
     if lost := sorted({j for refit in refits for j in refit.lost}):
         names = listing(found.data.names[j] for j in lost)
         yield f"A column that a refit's rows could not estimate got the coefficient 0: {names}."
