@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from cases import FULL, fit, imputed, numbers, table
+from cases import FULL, fit, imputed, numbers
 from pytest import approx
 from scipy.special import expit
 
@@ -130,20 +130,6 @@ def test_centring_by_hand_is_as_center(measure):
         for age in ("I(age - age.mean())", "center(age)")
     )
     pd.testing.assert_frame_equal(own, patsys, rtol=1e-6)
-
-
-def test_a_large_pull_towards_one_half_comes_with_flac_s_figure():
-    frame = table((1, 1, 29), (0, 4, 366))
-    flac = fit("FLAC", "y ~ x", frame).effects("x", measure="rd")
-    assert flac.estimate[1] == approx(0.018, abs=5e-4)
-    result = fit("FC", "y ~ x", frame)
-    for shown in (result.effects("x", measure="rd"), result.get_margeff().summary()):
-        assert (
-            "x=1 (vs 0) it gives 0.036, where FLAC, which undoes that pull, gives 0.018"
-            in prose(shown)
-        )
-    harmless = fit("FC", "pancreatitis ~ treatment", TRIAL).effects("treatment", measure="rd")
-    assert "1/2" not in prose(harmless) + prose(flac) + prose(result.effects("x"))
 
 
 def test_the_summary_names_the_columns_that_cost_rows(data):

@@ -130,12 +130,9 @@ def test_the_safety_table(trial, safety):
     rows, text = read("text", table), " ".join(table.notes)
     assert rows[1] == ["Outcome", "Drug X", "placebo", "RD, % points (95% CI)", "p"]
     assert rows[6][0::3] == ["stroke", "No events"]
-    assert rows[5][2].endswith("†") and rows[5][3].endswith("#")
+    assert rows[5][2].endswith("†") and "#" not in rows[5][3] + text
     assert "arm: Drug X is compared with placebo." in text
     assert "with no adjustment" in text and "standardized" not in text
-    flac = [fit("FLAC", f"{y} ~ arm", trial).effects("arm", measure="rd") for y in EVENTS[:3]]
-    shown = re.search(r"For (\w+) .*FLAC.* gives ([\d.]+) points", text)
-    assert float(shown[2]) == approx(100 * flac[EVENTS.index(shown[1])].estimate[1], abs=0.05)
     assert table.frame.estimate[0] == safety.estimate.iloc[0]
     assert "Drug X: Events,Drug X: n,Drug X: %" in table.as_csv()
     (ax,) = table.plot(xlim=(-5, 20)).axes

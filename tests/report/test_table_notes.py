@@ -157,9 +157,8 @@ def test_differences_of_float32_columns_get_their_table():
 
 def test_the_pull_is_given_in_the_table_s_names_and_units():
     frame = cells(("yes", 1, 29), ("no", 4, 366))
-    flac = fit("FLAC", "y ~ x", frame).effects("x", measure="rd").estimate[1]
     text = said(fit("FC", "y ~ x", frame).table(measure="rd", percent=True, labels={"x": "Drug"}))
-    assert re.search(rf"Drug = yes .* 3\.6 points.* {100 * flac:.1f} points", text)
+    assert re.search(rf"Drug = yes .* 3\.6 points.* {100 * (1 / 30 - 4 / 370):.1f} points", text)
     harmless = fit("FC", "pancreatitis ~ treatment", TRIAL).table(measure="rd")
     assert not re.search("1/2|case-control|standardized", said(harmless))
 

@@ -164,7 +164,8 @@ def test_crude_options_stay_with_their_variable(data, options, alone):
     table = fit(options, FULL, data).table(crude=True, variables=list(alone))
     for name, own in alone.items():
         assert same(rows(table, name, "Crude"), fit(own, f"HG ~ {name}", data).effects(name))
-    assert ("leaves no penalty in the crude" in prose(table)) == ({"lam": 0} in alone.values())
+    noun = "prior" if options.keys() & {"prior_or", "log_f"} else "penalty"
+    assert (f"leaves no {noun} in the crude" in prose(table)) == ({"lam": 0} in alone.values())
 
 
 def test_crude_refuses_true_coefficients(data):
@@ -328,7 +329,7 @@ def test_priors_are_described_without_the_formula():
     result = fit(options, "pancreatitis ~ C(treatment) + site + ns(age, 2)", TRIAL)
     text = prose(result.table(labels={"age": "Age"}))
     assert "1 to 4 for treatment: placebo (vs indomethacin); 1/8 to 8 for site." in text
-    assert "Not penalized: Age." in text
+    assert "No prior: Age." in text
     assert "holds that prior's evidence" in text
     assert "The prior alone all but decides the test of treatment: placebo" in text
 

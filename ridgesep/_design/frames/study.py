@@ -139,12 +139,12 @@ class Study:
         low, high = np.minimum.reduceat(rows, first), np.maximum.reduceat(rows, first)
         return high - low > 1e-14 * np.maximum(high, -low)
 
-    def fitting_weights(self, exog: Array, counts: Array) -> tuple[Array, float]:
+    def fitting_weights(self, exog: Array, counts: Array, tilted: bool) -> tuple[Array, float]:
         """The sampling weights of each row's non-events and events, which ``counts`` has, and γ.
 
         Where the weights depend on the outcome the cases' become tiny, and a penalty swamps them.
         So the outcome's factor exp(γ) is taken out. With the offset −γ that has the same
-        coefficients.
+        coefficients, if the model is right. Unless ``tilted``, γ is 0.
         """
         if self.weights is None:
             return np.ones((2, 1)), 0.0
@@ -160,7 +160,7 @@ class Study:
             if left @ left > 1e-12 * counts.sum():
                 break
         tilt = float(left @ r[:, -1] / (left @ left))
-        tilt *= abs(tilt) > np.log(2) + 1e-9
+        tilt *= tilted and abs(tilt) > np.log(2) + 1e-9
         weights = np.exp(logs - logs.max() - np.array([[0.0], [tilt]]))
         return weights * counts.sum() / (weights * counts).sum(), tilt
 

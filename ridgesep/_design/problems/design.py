@@ -5,7 +5,7 @@ the bootstrap's draws.
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -48,6 +48,13 @@ class Design:
     def variables(self) -> Variables:
         return self.problem.variables
 
+    def without_tilt(self) -> "Design":
+        """With the sampling weights as they were given, for a fit that has no penalty."""
+        if not self.tilt:
+            return self
+        plain = make_design(self.data, tilted=False)
+        return replace(plain, problem=replace(plain.problem, variables=self.variables))
+
     def sample(self, exog: Array, events: Array, trials: Array, offset: Array | None) -> Sample:
         """Other rows, in the same working columns."""
         return Sample((exog - self.centre) / self.size, Counts(events, trials), offset)
@@ -74,7 +81,7 @@ class Design:
         return Penalty(problem, np.diag(np.where(unit > 0, unit / self.size, 1.0)), weight)
 
 
-def make_design(data: Data) -> Design:
+def make_design(data: Data, tilted: bool = True) -> Design:
     if data.study.sets is not None:
         _require_discordance(data)
     exog = data.exog
@@ -86,7 +93,7 @@ def make_design(data: Data) -> Design:
         distinct[j] = 1 + np.count_nonzero(ranked[1:] != ranked[:-1])
     first, group = _merge(data, distinct)
     counts = data.by_outcome
-    sampling, tilt = data.study.fitting_weights(exog, counts)
+    sampling, tilt = data.study.fitting_weights(exog, counts, tilted)
     others, events = (np.bincount(group, side) for side in counts * sampling)
     trials = events + others
 

@@ -38,12 +38,15 @@ def design_notes(estimate: Estimate) -> list[Note]:
         return []
     clustered = study.groups is not None
     units = "subjects" if study.groups is None else f"{found.clusters:,.0f} clusters"
-    notes = [
-        Note(
-            "design effects", units=units, df="at most " * clustered + f"{round(found.df, 1):,.12g}"
-        )
-    ]
-    notes += [Note("outcome weights", factor=np.exp(-design.tilt))] * bool(design.tilt)
+    features = [] if study.weights is None else ["the weighting"]
+    if clustered:
+        features.append(f"correlation within the {units}")
+    most = "at most " if clustered else ""
+    freedom = f"{most}{round(found.df, 1):,.12g}"
+    notes = [Note("design effects", units=units, df=freedom, features=" and for ".join(features))]
+    if design.tilt:
+        noun = estimate.method.penalty_noun
+        notes.append(Note("outcome weights", factor=np.exp(-design.tilt), penalty=noun))
     notes += [Note("weighted")] * (study.weights is not None)
     notes += [Note("effective size")] * (study.weights is not None and clustered)
     notes += [Note("few clusters", clusters=found.clusters)] * (found.clusters < _FEW_CLUSTERS)

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..._common.memory import require_room
 from ..._common.messages import counted
 from ..._common.warning_classes import TuningWarning
 from ..._design.inputs.newdata import read_validation
@@ -99,7 +98,9 @@ def _penalty_notes(estimate: Estimate, tuning: Tuning) -> Iterator[Note]:
         yield Note("off centre")
     free = [j for j in np.flatnonzero(~penalty.penalized) if j != problem.intercept]
     if tuning.lam and free:
-        yield Note("unpenalized", free)
+        yield Note("no prior" if estimate.method.is_prior else "unpenalized", free)
+    if tuning.draws is not None and estimate.design.data.study.sets is not None:
+        yield Note("B in matched sets")
     if tuning.draws is not None and (failed := int(np.isnan(tuning.draws).sum())):
         yield Note("failed resamples", resamples=counted(failed, "resample"))
     absent = np.flatnonzero(estimate.open(np.eye(len(problem.names))))
@@ -107,7 +108,7 @@ def _penalty_notes(estimate: Estimate, tuning: Tuning) -> Iterator[Note]:
         other = "log_f=1" if tuning.draws is not None else 'tuning="B"'
         yield Note("vanished" if len(absent) else "no penalty", absent, lam=tuning.lam, other=other)
     elif len(absent):
-        yield Note("no estimate", absent)
+        yield Note("no estimate", absent, penalty=estimate.method.penalty_noun)
     if tuning.boundary and not estimate.vanished:
         low, high = (
             (tuning.lam / 10, tuning.lam * 1e3)
@@ -204,13 +205,3 @@ def _announce(objective: Firth) -> None:
         "A prior is cheaper: ridge_logit(...).fit(log_f=1).",
         TuningWarning,
     )
-
-
-def flac_params(design: Design) -> Array:
-    problem = design.problem
-    if "flac" not in problem.memo:
-        what = "Checking Firth's risks against FLAC's"
-        require_room(2, problem.sample.x.shape, what, "Fit ridge_logit with log_f=1 instead.")
-        beta = _solution(_flac(problem.firth))[:-1]
-        problem.memo["flac"] = problem.basis @ problem.whitening @ beta
-    return problem.memo["flac"]

@@ -104,6 +104,11 @@ class Method:
         return self.name in ("prior", "log-F")
 
     @property
+    def penalty_noun(self) -> str:
+        """What notes call it."""
+        return "prior" if self.is_prior else "penalty"
+
+    @property
     def traits(self) -> list[str]:
         """What fits must share to count as made in one way, whatever their seeds and λ."""
         modes = self.name == "B" and self.options.get("estimate") == "mode"

@@ -23,7 +23,7 @@ from .tabulation import Condition, Count, Effect, Request, Row, View
 
 def find_effects(
     profiler: Profiler, request: Request, variable: Variable, view: View, alpha: float
-) -> tuple[dict[Row, Effect], list[tuple[Row | None, Note]]]:
+) -> tuple[dict[Row, Effect], list[tuple[Row, Note]]]:
     """The variable's rows in one model, as ``effects`` gives them, and the notes on any pull."""
     design = profiler.estimates[0].design
     by = request.by(variable, design)
@@ -50,16 +50,13 @@ def find_effects(
             estimate, lower, upper, pvalue, is_reference, bool(frame.attrs["lone"][k])
         )
     order = sorted(found, key=lambda row: [request.rank(part, design) for part in row.subgroup])
-    pulls = [(_named_row(order, note), note) for note in pull_notes(profiler.estimates, *asked)]
+    places = {(tuple(part.value for part in row.subgroup), row.level): row for row in order}
+    pulls = [
+        (places[note.values["subgroup"], note.values["level"]], note)
+        for note in pull_notes(profiler.estimates, *asked)
+    ]
     designs = [estimate.design for estimate in profiler.estimates]
     return with_open_ends(designs, {row: found[row] for row in order}, view), pulls
-
-
-def _named_row(rows: Sequence[Row], note: Note) -> Row | None:
-    def label(row: Row) -> str:
-        return ", ".join(f"{n}={v}" for n, v, *_ in [(row.variable, row.level), *row.subgroup])
-
-    return next((row for row in rows if note.values["row"].startswith(f"{label(row)} (vs ")), None)
 
 
 def with_open_ends(

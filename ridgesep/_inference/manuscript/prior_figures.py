@@ -22,6 +22,8 @@ _ONE_SIDED = 0.05
 _STRAINED = 0.75
 # With a standard error below this share of that way, the prior hardly moves an interval.
 _FELT = 0.15
+# The notes that are a reason to report a weaker prior too.
+_ADVISING = ("prior decides limit", "prior in conflict", "prior strained")
 
 
 class PriorFigures(NamedTuple):
@@ -52,8 +54,9 @@ def prior_figures(estimates: Sequence[Estimate]) -> dict[int, PriorFigures]:
 
 
 def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
+    failed = _failed_posteriors(estimates)
     if not (priors := prior_figures(estimates).items()):
-        return []
+        return failed
     problems = [estimate.design.problem for estimate in estimates]
     separated = np.zeros(len(problems[0].names), dtype=bool)
     with suppress(Undecided):
@@ -76,16 +79,32 @@ def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
         Note(
             "prior decides limit",
             (j for j, p in priors if separated[j] and p.share < _DOMINANT),
-            weaker=weaker,
         ),
-        Note("prior in conflict", (j for j, off, _ in far if off > 1), weaker=weaker),
+        Note("prior in conflict", (j for j, off, _ in far if off > 1)),
         Note(
             "prior strained",
             (j for j, off, error in far if _STRAINED < off <= 1 and error > _FELT and binary[j]),
-            weaker=weaker,
         ),
     ]
-    return [note for note in notes if note.columns]
+    notes = [note for note in notes if note.columns]
+    # The advice is given once, and not where the prior is already too weak to give an estimate.
+    advising = [note for note in notes if note.kind in _ADVISING]
+    if advising and not failed:
+        advising[-1].values["weaker"] = weaker
+    return failed + notes
+
+
+def _failed_posteriors(estimates: Sequence[Estimate]) -> list[Note]:
+    """A note on the penalized coefficients whose posterior cannot be approximated, if any."""
+    first = estimates[0]
+    if first.tuning is None or not first.method.is_credible:
+        return []
+    columns = np.flatnonzero(first.tuning.penalty.penalized)
+    if not len(columns) or not all(estimate.converged for estimate in estimates):
+        return []
+    table = posterior.quantile_table(estimates, np.eye(len(first.params))[columns])
+    failed = columns[np.isnan(table).any(axis=(0, 2))]
+    return [Note("posterior fails", failed)] if len(failed) else []
 
 
 def _figures(estimate: Estimate, columns: Array) -> Array:

@@ -84,9 +84,9 @@ class Findings:
     effects: dict[Row, Effect] = field(default_factory=dict)
     counts: dict[Row, Count] = field(default_factory=dict)
     tests: dict[tuple[str, str], tuple[float, int, float]] = field(default_factory=dict)
-    pulls: list[tuple[Row | None, Note]] = field(default_factory=list)
+    pulls: list[tuple[Row, Note]] = field(default_factory=list)
 
-    def add(self, effects: dict[Row, Effect], pulls: list[tuple[Row | None, Note]]) -> None:
+    def add(self, effects: dict[Row, Effect], pulls: list[tuple[Row, Note]]) -> None:
         self.effects |= effects
         self.pulls += pulls
 

@@ -9,7 +9,7 @@ from statsmodels.discrete.discrete_margins import DiscreteMargins
 
 from ..._common.messages import check_alpha, listing
 from ..._common.warning_classes import DataWarning, warn
-from ..._inference.effects.firth_pull import pull_notes
+from ..._inference.effects.firth_pull import margin_notes
 from ..._inference.effects.margins import marginal_effects
 from ..._inference.intervals.profiler import ONE_CLUSTER
 from ..._numerics.arrays import Array
@@ -49,6 +49,7 @@ class MarginalEffects(Exported, DiscreteMargins):
         with self.results._profiler.watch():
             margins = marginal_effects(estimate, at, method, atexog, dummy, count)
         self.margeff_options = {"method": method, "at": at}
+        self._options = at, method, atexog, dummy, count
         self._notes: list[str] = []
         self._names = [margin.name for margin in margins]
         self.dummy_idx, self.count_idx = (
@@ -106,9 +107,8 @@ class MarginalEffects(Exported, DiscreteMargins):
         table = coefficients.margins(
             frame.columns[0], self._names, frame.to_numpy().tolist(), alpha
         )
-        names = [variable.name for variable in estimate.design.variables if variable.levels]
         with self.results._profiler.watch():
-            pulled = [note for name in names for note in pull_notes([estimate], name, "rd")]
+            pulled = margin_notes(estimate, self._errors, *self._options)
         notes = [
             "Wald intervals and p-values (delta method), not profile ones. In sparse data they can "
             'pass the range of a risk: effects(variable, measure="rd") gives limits that do not.',

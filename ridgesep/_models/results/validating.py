@@ -20,6 +20,7 @@ from ..._design.frames.study import GROUPS
 from ..._design.inputs.data import Data
 from ..._design.inputs.newdata import read_subjects
 from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.posterior import UNTRUSTED
 from ..._inference.fit.workload import forewarn
 from ..._inference.validation import assessment, resampling, risk_curves
 from ..._inference.validation.factor_values import rank_rows
@@ -202,7 +203,11 @@ def _by_refits(
 
 
 def _require_model(estimate: Estimate) -> None:
-    if not (estimate.converged and np.isfinite(coefficients(estimate)).all()):
+    failed = ~np.isfinite(coefficients(estimate))
+    if estimate.converged and estimate.method.is_credible and failed.any():
+        terms = listing(np.array(estimate.design.data.names)[failed])
+        raise ValueError(f"There is no model to validate. {UNTRUSTED.format(terms=terms)}")
+    if not estimate.converged or failed.any():
         raise ValueError(
             "The fit did not converge, so there is no model to validate. "
             + estimate.design.problem.advice()

@@ -211,4 +211,5 @@ def _record(
         compared=sum(int(np.isfinite(answer.numbers[:, 3]).sum()) for answer in answers.values()),
         entries=entries,
         credible=asked.method.is_credible,
+        penalty=asked.method.penalty_noun,
     )

@@ -16,6 +16,7 @@ from ..._inference.effects.firth_pull import pull_notes
 from ..._inference.fit.estimate import Estimate
 from ..._inference.fit.fitting import apply
 from ..._inference.fit.method import Method
+from ..._inference.fit.posterior import UNTRUSTED
 from ..._inference.intervals.profiler import ONE_CLUSTER, Profiler
 from ..._inference.intervals.screen_batches import Settled, many_outcomes, rare_exposures
 from ..._numerics import progress
@@ -156,7 +157,7 @@ def _fit_alone(model: Exposure, answer: Answer, asked: Asked, settled: Settled |
             lone[k] |= frame.attrs["lone"][0]
             for note in pull_notes([fit], *which):
                 answer.facts[k]["pull"] = {
-                    key: float(note.values[key]) for key in ("firth", "flac")
+                    key: float(note.values[key]) for key in ("firth", "unpenalized")
                 }
     answer.note(**described(fit, model.columns, model.terms.inputs, asked.measure))
     for facts, alone in zip(answer.facts, lone.tolist(), strict=True):
@@ -167,7 +168,9 @@ def _fit_alone(model: Exposure, answer: Answer, asked: Asked, settled: Settled |
     if lone.any():
         answer.error = ONE_CLUSTER.format(terms=listing(np.array(model.names)[lone]))
         return
-    if not fit.open(contrasts).any() and fit.converged:
+    if fit.method.is_credible and fit.converged:
+        warned = [(UNTRUSTED.format(terms=repr(model.name)), ConvergenceWarning)]
+    elif not fit.open(contrasts).any() and fit.converged:
         advice = fit.design.problem.advice()
         warned = [(f"A search did not converge, so its value is NaN. {advice}", ConvergenceWarning)]
     answer.error = " ".join(text for text, _ in warned)

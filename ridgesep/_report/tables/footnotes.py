@@ -1,6 +1,6 @@
 """What a manuscript table says above and beneath itself, in words for a journal's readers."""
 
-import re
+import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -18,7 +18,7 @@ from ..._inference.manuscript.tabulation import Findings
 from ..words import numbers
 from ..words.methods import POSTERIOR_P, exclusions, method_sentences, row_noun, span
 from ..words.naming import Names
-from ..words.note_texts import WORDINGS, for_reader, joined
+from ..words.note_texts import PULL_CAUSE, PULL_FIGURES, WORDINGS, for_reader, joined
 from . import marks
 from .cells import Style
 from .outline import Model, shown_count
@@ -144,8 +144,8 @@ def _coding(own: Findings, names: Names) -> list[str]:
         if moved and penalty and penalty.penalized[list(variable.columns)].any() and not simple:
             level = names.level(variable.name, variable.reference)
             said.append(
-                f"The penalty on {name} compares each level with {level}, not with the "
-                "reference shown."
+                f"The {first.method.penalty_noun} on {name} compares each level with {level}, not "
+                "with the reference shown."
             )
     return said
 
@@ -157,7 +157,9 @@ def _crude_penalties(adjusted: Estimate, fits: Sequence[Estimate], names: Names)
     if lams and not adjusted.method.is_fixed:
         said.append(f"λ was chosen anew for each crude model ({span(lams)}).")
     if free := [fit for fit in fits if fit.tuning and not fit.tuning.lam]:
-        said.append(f"That leaves no penalty in {_crude_models(free, names)}.")
+        said.append(
+            f"That leaves no {adjusted.method.penalty_noun} in {_crude_models(free, names)}."
+        )
     return said
 
 
@@ -173,7 +175,8 @@ def _tests(adjusted: Sequence[Findings]) -> list[str]:
     whole = "the whole variable" + " with its interactions" * ("interaction" in parts)
     which = "adjusted " * any(len(list(fit.design.variables)) > 1 for fit in fits)
     penalized = [fit.tuning is None or bool(fit.tuning.lam) for fit in fits]
-    under = f" and under {'its' if all(penalized) else 'any'} penalty" * any(penalized)
+    nouns = sorted({fit.method.penalty_noun for fit in fits})
+    under = f" and under {'its' if all(penalized) else 'any'} {' or '.join(nouns)}" * any(penalized)
     test = f"likelihood-ratio test of {whole}, in the {which}model{under}"
     tails = [
         own.fits[0].method.is_credible and t[1] == 1 for own in adjusted for t in own.tests.values()
@@ -186,7 +189,7 @@ def _tests(adjusted: Sequence[Findings]) -> list[str]:
 def _test_details(own: Findings, names: Names, measure: str) -> list[str]:
     first, said = own.fits[0], []
     if own.tests and not first.mixture.effects.plain:
-        said.append("The tests allow for the design, as by Rao and Scott.")
+        said.append("Tests have a Rao–Scott correction for the study's design.")
     if len(own.fits) > 1 and any(df > 1 for _, df, _ in own.tests.values()):
         said.append("Imputations are pooled by the D2 rule for tests of several coefficients.")
     kinds = {"interaction": "interaction", "nonlinear": "nonlinearity"}
@@ -212,8 +215,7 @@ def _risks(model: Model, names: Names, style: Style) -> list[str]:
     crude = [p for p in (model.crude.pulls if model.crude else ()) if p[0] not in dict(own.pulls)]
     for pulls, where in ((own.pulls, ""), (crude, " (crude)")):
         for row, note in pulls:
-            named = names.row(row) if row else note.values["row"]
-            said += pull_sentences(named + where, note.values, style)
+            said += pull_sentences(names.row(row) + where, note.values, style)
     return said
 
 
@@ -226,9 +228,12 @@ class _Figure(str):
 
 def pull_sentences(row: str, values: Mapping[str, Any], style: Style) -> list[str]:
     """The first sentence stands apart, as it is the same for every row."""
-    figures = {key: _Figure(style.in_a_note(values[key])) for key in ("firth", "flac")}
-    parts = re.split(r"(?<=\.) ", WORDINGS["pulled"].reader, maxsplit=1)
-    return [part.format(**{**values, **figures, "row": row}) for part in parts]
+    exact = {0.0: "0", math.inf: "infinity"}
+    figures = {
+        key: _Figure(exact.get(values[key]) or style.in_a_note(values[key]))
+        for key in ("firth", "unpenalized")
+    }
+    return [PULL_CAUSE, PULL_FIGURES.format(row=row, **figures)]
 
 
 def _cautions(model: Model, names: Names) -> list[str]:
@@ -246,6 +251,9 @@ def _cautions(model: Model, names: Names) -> list[str]:
     recorded = [(fit, n) for fit in own.fits for n in (*fit.notes, *design_notes(fit.design))]
     recorded += [(first, note) for note in prior_notes(own.fits)]
     said += [for_reader(note, fit.design, names, "the full model") for fit, note in recorded]
+    effects = [effect for found in model.findings for effect in found.effects.values()]
+    if first.method.is_credible and any(math.isnan(effect.estimate) for effect in effects):
+        said.append(WORDINGS["posterior fails"].reader)
     warned: dict[str, list[Estimate]] = {}
     for fit in model.crude.fits if model.crude else ():
         for note in (note for note in fit.notes if WORDINGS[note.kind].warning):

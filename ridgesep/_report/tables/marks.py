@@ -18,10 +18,16 @@ SIGNS, _WHAT = (NO_EVENTS, ONLY_EVENTS), ("No", "Only")
 
 
 class Use(NamedTuple):
-    """An effect in which some subjects are compared, are the reference, or give a slope."""
+    """An effect in which some subjects are compared, are the reference, or give a slope.
+
+    ``penalty`` is what its model's penalty is called. If ``failed``, a missing estimate is one that
+    could not be computed, and not one that the model lacks.
+    """
 
     role: Literal["compared", "reference", "slope"]
     effect: Effect
+    penalty: str = "penalty"
+    failed: bool = False
 
     def is_open(self, side: int) -> bool:
         ends = self.effect.open_below, self.effect.open_above
@@ -43,14 +49,19 @@ def _uses(own: Findings, row: Row, side: int) -> Iterator[Use]:
     count = own.counts.get(row)
     if not count or not count.n or not (count.lacks_events, count.lacks_others)[side]:
         return
+    # A crude column may have fits with no penalty, beside those with the model's prior.
+    penalty = "prior" if any(fit.method.is_prior for fit in own.fits) else "penalty"
+    failed = all(fit.cone is None for fit in own.fits)
     for other, effect in own.effects.items():
         if other._replace(subgroup=tuple(p for p in other.subgroup if not p.fixed)) != row:
             continue
         if effect.is_reference:
             against = (e for r, e in own.effects.items() if r[:2] == other[:2] and r != other)
-            yield from (Use("reference", e) for e in against)
+            yield from (Use("reference", e, penalty, failed) for e in against)
         else:
-            yield Use("slope" if isinstance(row.level, Shift) else "compared", effect)
+            yield Use(
+                "slope" if isinstance(row.level, Shift) else "compared", effect, penalty, failed
+            )
 
 
 def _is_marked(findings: Sequence[Findings], row: Row, side: int) -> bool:
@@ -104,12 +115,13 @@ def lacking(
     """The footnote on effects that maximum likelihood leaves open. Any number is a penalty's."""
     found = [use for use in uses if not math.isnan(use.effect.estimate)]
     roles, limits, said = {use.role for use in found}, ("lower", "upper"), []
+    penalty = " or ".join(sorted({use.penalty for use in found}))
     # A difference has an estimate even where a risk is 0, and so has a ratio where one is 1.
     if found and (measure == "rd" or (measure == "rr" and side)):
-        said.append(f"the penalty keeps the estimated risk {'below 1' if side else 'above 0'}.")
+        said.append(f"the {penalty} keeps the estimated risk {'below 1' if side else 'above 0'}.")
         roles = set()
     if "compared" in roles:
-        said.append(f"the estimate and the {limits[side]} limit rest on the penalty.")
+        said.append(f"the estimate and the {limits[side]} limit rest on the {penalty}.")
     null, way = float(measure != "rd"), -1 if side else 1
     if any(use.role == "compared" and way * (use.effect.estimate - null) > 0 for use in found):
         beyond, risk = ("below", "lower") if side else ("above", "higher")
@@ -117,11 +129,14 @@ def lacking(
     if "reference" in roles:
         said.append(
             f"{'where' if 'compared' in roles else 'as'} this is the reference, the estimates "
-            f"against it and their {limits[1 - side]} limits rest on the penalty."
+            f"against it and their {limits[1 - side]} limits rest on the {penalty}."
         )
     if "slope" in roles:
-        said.append("an effect per unit in such a subgroup rests on the penalty.")
-    if len(found) < len(uses):
-        said.append("without a penalty there is no estimate (NE).")
+        said.append(f"an effect per unit in such a subgroup rests on the {penalty}.")
+    absent = [use for use in uses if math.isnan(use.effect.estimate)]
+    if lacked := sorted({use.penalty for use in absent if not use.failed}):
+        said.append(f"without a {' or '.join(lacked)} there is no estimate (NE).")
+    if any(use.failed for use in absent):
+        said.append("the estimate could not be computed (NE).")
     sentences = [said[0], *(sentence[0].upper() + sentence[1:] for sentence in said[1:])]
     return f"{SIGNS[side]} {_WHAT[side]} {noun}{where}: {' '.join(sentences)}"

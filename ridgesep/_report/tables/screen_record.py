@@ -15,9 +15,11 @@ import pandas as pd
 
 from ..._common.messages import listing
 from ..._design.problems.design import Design
+from ..._inference.effects import firth_pull
 from ..._inference.fit.estimate import Estimate
 from ..._inference.fit.notes import Note, design_notes
 from ..._inference.manuscript.prior_figures import prior_notes
+from ..._numerics.arrays import Array
 from ..words.methods import method_sentences
 from ..words.naming import Names
 from ..words.note_texts import for_reader
@@ -36,7 +38,8 @@ class Entry(NamedTuple):
 
     ``outcome`` has the fields of an ``Outcome``, and ``total`` its events and subjects. ``gaps``
     counts the missing values that concern this row alone. ``reason`` stands for a missing estimate,
-    and ``pull`` has Firth's and FLAC's if they are far apart. The sentences have slots for labels.
+    and ``pull`` has Firth's and that without a penalty, if they are far apart. The sentences have
+    slots for labels.
     """
 
     outcome: Sequence[Any]
@@ -57,7 +60,8 @@ class Entry(NamedTuple):
 class Record(NamedTuple):
     """``dropped`` has the fields of a ``Dropped``, for the rows that no model could use.
 
-    ``nouns`` say what a count is of, and what a row of the data is.
+    ``nouns`` say what a count is of, and what a row of the data is. ``penalty`` is what the
+    method's penalty is called.
     """
 
     measure: str
@@ -70,6 +74,7 @@ class Record(NamedTuple):
     compared: int
     entries: Sequence[Entry]
     credible: bool = False
+    penalty: str = "penalty"
 
 
 class _Slots(Names):
@@ -148,4 +153,23 @@ def recall(frame: pd.DataFrame) -> tuple[Record, list[Entry]]:
             f"The rows {listing(strange, 3)} no longer have the labels and numbers that screen() "
             f"gave them. {_REMEDY} For other names use labels=."
         )
-    return record, [found[0] for found in rows]
+    shown = frame[SHOWN].to_numpy(dtype=float, na_value=np.nan)
+    pairs = zip(rows, shown, strict=True)
+    return record, [_with_current_pull(found[0], own, record) for found, own in pairs]
+
+
+def _with_current_pull(entry: Entry, shown: Array, record: Record) -> Entry:
+    """Up to release 0.3.1 a pull was judged against FLAC, which says nothing of what the data show.
+
+    In a plain 2 × 2 table the counts give the value without a penalty. Other rows lose their mark.
+    """
+    if "flac" not in entry.pull:
+        return entry
+    events, n = shown[[0, 2]], shown[[1, 3]]
+    if entry.levels and not record.adjusters and not record.offset:
+        firth, plain = (events + 0.5) / (n + 1), events / n
+        pull = firth_pull.figures(record.measure, firth, plain)
+        unweighted = np.isclose(pull["firth"], entry.pull["firth"], rtol=1e-6, atol=0)
+        if unweighted and firth_pull.gap(record.measure, firth, plain) > firth_pull.FAR:
+            return entry._replace(pull=pull)
+    return entry._replace(pull={})

@@ -1,7 +1,7 @@
 """A screen's frame as a manuscript table: attack rates by food, or adverse events by arm."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from typing import Any, NamedTuple
 
@@ -49,6 +49,13 @@ class _Row(NamedTuple):
             return False
         events, n = self.counts[group]
         return events == n * side
+
+
+def _distance(pull: Mapping[str, float], measure: str) -> float:
+    firth, plain = pull["firth"], pull["unpenalized"]
+    if measure == "rd":
+        return abs(firth - plain)
+    return abs(math.log(plain / firth)) if plain else math.inf
 
 
 class _Labels:
@@ -185,7 +192,7 @@ class ScreenTable:
         style = self._style
         for side in (0, 1):
             uses = [
-                marks.Use("reference" if group else "compared", row.effect)
+                marks.Use("reference" if group else "compared", row.effect, self._record.penalty)
                 for row in rows
                 for group in (0, 1)
                 if row.lacks(group, side)
@@ -194,11 +201,7 @@ class ScreenTable:
                 yield marks.lacking(uses, side, style.measure)
         yield from marks.no_interval(row.effect for row in rows)
         if pulled := [row for row in rows if row.entry.pull]:
-            scale = math.log if style.measure == "rr" else float
-            worst = max(
-                pulled,
-                key=lambda r: abs(scale(r.entry.pull["firth"]) - scale(r.entry.pull["flac"])),
-            )
+            worst = max(pulled, key=lambda row: _distance(row.entry.pull, style.measure))
             said = pull_sentences(self._in_a_sentence(worst), worst.entry.pull, style)
             yield " ".join([marks.PULLED, *said, *["That is the largest gap."] * (len(pulled) > 1)])
 

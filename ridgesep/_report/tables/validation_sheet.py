@@ -73,7 +73,7 @@ def _facts(found: Assessment, estimate: Estimate) -> Iterator[tuple[str, str]]:
     yield "Events", f"{events} of {subjects} {data.study.noun}s"
     if tuning:
         strength = f" {tuning.lam:.4g}" * (estimate.method.name == "fixed" and tuning.lam > 0)
-        yield "Penalty", tuning.title + strength
+        yield estimate.method.penalty_noun.capitalize(), tuning.title + strength
     if found.cells.cluster is not None:
         yield "Clusters", f"{found.cells.cluster.max() + 1:,}"
     if plan is None:

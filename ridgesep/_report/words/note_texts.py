@@ -17,6 +17,7 @@ from ..._common.warning_classes import (
 from ..._design.problems.design import Design
 from ..._inference.fit.estimate import Estimate
 from ..._inference.fit.notes import Note
+from ..._inference.fit.posterior import UNTRUSTED
 from ..._inference.intervals.profiler import NO_DESIGN_EFFECT, ONE_CLUSTER
 from .naming import Names
 
@@ -25,12 +26,14 @@ class Wording(NamedTuple):
     """The ``analyst`` reads a summary, and the ``reader`` a manuscript, if it concerns them.
 
     A ``warning`` is also issued at the fit. A ``general`` note goes wherever intervals are shown.
+    ``remedy`` follows the analyst's text if the note names a ``weaker`` prior.
     """
 
     analyst: str
     reader: str = ""
     warning: type[RidgesepWarning] | None = None
     general: bool = False
+    remedy: str = ""
 
 
 def _for_both(text: str, general: bool = False) -> Wording:
@@ -43,6 +46,9 @@ _VANISHED = (
     "(firth_logit)."
 )
 _HAS_VANISHED = "In {model}, λ lies at the lower edge of its range, so the penalty has vanished."
+# A table says the cause once, and then the figures for each of its models.
+PULL_CAUSE = "Firth's penalty pulls risks towards 1/2."
+PULL_FIGURES = "For {row} it gives {firth:.2g}, against {unpenalized:.2g} without a penalty."
 WORDINGS = {
     "rule": Wording("{text}"),
     "tuning ignored": Wording(
@@ -59,6 +65,14 @@ WORDINGS = {
         general=True,
     ),
     "unpenalized": _for_both("Not penalized: {plain}."),
+    "no prior": _for_both("No prior: {plain}."),
+    "B in matched sets": Wording(
+        "In matched sets B's intervals are too short: in our simulations, 95% intervals covered "
+        "87% to 92% wherever there was an effect. Use firth_logit, or fit(log_f=1).",
+        "In matched sets these intervals tend to be too short, unlike those of Firth's method or "
+        "of a log-F(1, 1) prior.",
+        TuningWarning,
+    ),
     "flic": Wording(
         "FLIC refits the intercept by maximum likelihood. The interval and p-value of the "
         "intercept, or of a prediction, are Firth's moved by that correction, and so are not "
@@ -84,9 +98,9 @@ WORDINGS = {
     ),
     "no penalty": Wording(_VANISHED % "no penalty is favoured", _HAS_VANISHED, TuningWarning),
     "no estimate": Wording(
-        "The data are separated, and without a penalty there is no finite estimate for {terms}. "
+        "The data are separated, and without a {penalty} there is no finite estimate for {terms}. "
         'Use tuning="B" with those terms penalized, or firth_logit.',
-        "In {model}, some effect has no finite estimate, since it is not penalized.",
+        "In {model}, some effect has no finite estimate, since it has no {penalty}.",
         SeparationWarning,
     ),
     "edge": Wording(
@@ -95,12 +109,17 @@ WORDINGS = {
         "In {model}, λ lies at the {side} edge of its range, so the edge sets the penalty.",
         TuningWarning,
     ),
-    "design effects": _for_both(
+    "design effects": Wording(
         "Each profile is rescaled by its design effect, from a jackknife over the {units}, and "
         "referred to Student's t on {df} df.",
+        "Intervals and p-values allow for {features} (jackknife method).",
         general=True,
     ),
-    "weighted": _for_both("The sampling weights are taken as known. Counts are unweighted.", True),
+    "weighted": Wording(
+        "The sampling weights are taken as known. Counts are unweighted.",
+        "Estimates use the sampling weights, which are taken as known. Counts are unweighted.",
+        general=True,
+    ),
     "effective size": Wording(
         "The effective size allows for unequal weights, and not for clustering."
     ),
@@ -111,25 +130,28 @@ WORDINGS = {
         "With so few clusters the intervals are unreliable.",
         DataWarning,
     ),
-    "rests on few": _for_both(
+    "rests on few": Wording(
         "In effect, {terms} may rest on as few as {least} of the {clusters:,.0f} clusters, and the "
         "intervals are widened for that.",
+        "Most of the information on {terms} may come from as few as {least} of the "
+        "{clusters:,.0f} clusters, which widens the intervals.",
         general=True,
     ),
-    "outcome weights": _for_both(
+    "outcome weights": Wording(
         "The non-events' weights are {factor:.3g} times the events', other things equal. That "
-        "factor is fitted as an offset, so that the penalty does not swamp either outcome.",
+        "factor is fitted as an offset, so that the {penalty} does not swamp either outcome. This "
+        "assumes that the model is correctly specified. If it is not, the estimates differ from "
+        "those of the plain weighted fit (lam=0), even in large samples.",
+        "The non-events' weights are {factor:.3g} times the events'. This ratio entered the model "
+        "as an offset, which assumes that the model is correctly specified.",
         general=True,
     ),
     "one cluster": Wording(ONE_CLUSTER),
     "no design effect": Wording(
         NO_DESIGN_EFFECT,
-        "An effect with no estimate has no design effect, and so no interval or test.",
+        "An effect with no estimate has no interval or p-value.",
     ),
-    "pulled": _for_both(
-        "Firth's penalty pulls these risks far towards 1/2. For {row} it gives {firth:.2g}, where "
-        "FLAC, which undoes that pull, gives {flac:.2g}."
-    ),
+    "pulled": _for_both(f"{PULL_CAUSE} {PULL_FIGURES}"),
     "gaps": Wording("Rows were dropped for missing values in {listed}."),
     "fractions": Wording(
         "freq_weights count subjects, so the counts above are sums of fractions, rounded. For "
@@ -137,7 +159,9 @@ WORDINGS = {
         "The weights are fractions, but are taken to count subjects. If they are sampling weights, "
         "the intervals are wrong.",
     ),
-    "collinear": _for_both("Constant or collinear, so told apart by the penalty alone: {terms}."),
+    "collinear": _for_both(
+        "Constant or collinear, so the data cannot tell their effects apart: {terms}."
+    ),
     "outlying": Wording(
         "Values of {terms} lie far from the rest and may dominate the fit. Check that they are no "
         "codes for missing.",
@@ -173,18 +197,26 @@ WORDINGS = {
     ),
     "prior decides limit": Wording(
         "The data put no bound on {terms} in at least one direction, so that limit is the prior's "
-        "doing, and the estimate moves with it. If the effect may be huge, report {weaker} too."
+        "doing, and the estimate moves with it.",
+        remedy="If the effect may be huge, report {weaker} too.",
     ),
     "prior in conflict": Wording(
         "The estimate of {terms} lies outside its prior's 95% interval, so data and prior "
-        "disagree. Check the unit, and report {weaker} beside this one.",
+        "disagree. Check the unit.",
         "The estimate of {terms} lies outside its prior's 95% interval.",
+        remedy="Also report {weaker} beside this one.",
     ),
     "prior strained": Wording(
         "For {terms}, the estimate is so large that under this prior its interval may fall short "
-        "of the true effect. Report {weaker} beside it.",
+        "of the true effect.",
         "For {terms}, the estimate is so large that under this prior its interval may fall short "
         "of the true effect.",
+        remedy="Report {weaker} beside it.",
+    ),
+    "posterior fails": Wording(
+        UNTRUSTED,
+        "The posterior of some effect could not be approximated, as happens where a weak prior "
+        "meets complete separation. A stronger prior, or the posterior mode, gives an estimate.",
     ),
 }
 
@@ -195,6 +227,8 @@ def for_analyst(note: Note, design: Design, shown: Sequence[str] | None = None) 
         WORDINGS[note.kind].analyst,
         [(shown or design.data.names)[j] for j in note.columns],
     )
+    if "weaker" in note.values:
+        text += f" {WORDINGS[note.kind].remedy}"
     advice = design.problem.advice() if "{advice}" in text else ""
     return text.format(
         terms=listing(names, 12), plain=", ".join(names), advice=advice, **note.values

@@ -26,6 +26,8 @@ def title(estimate: Estimate) -> str:
         return f"{model.capitalize()} with Firth's correction{correction}"
     if estimate.tuning.penalty.family == "log-F":
         return f"{model.capitalize()} with log-F priors"
+    if estimate.method.is_prior:
+        return f"{model.capitalize()} with normal priors"
     return f"Ridge {model}" if estimate.tuning.lam else model.capitalize()
 
 
@@ -82,6 +84,10 @@ def penalty_facts(estimate: Estimate, lam_error: float | None) -> Facts:
         lam += f" (MC SE {lam_error:.2g})"
     strength = "Lambda" if tuning.penalty.family == "normal" else "Prior's m"
     facts = [("Tuning rule", tuning.title), (strength, lam)]
+    if estimate.method.is_prior:
+        family = tuning.penalty.family
+        named = tuning.title.removesuffix(" prior")
+        facts[0] = "Prior", named if estimate.method.name == "log-F" else f"{family}, see below"
     if tuning.lam:
         facts.append(("Standardized", STANDARDIZATIONS[str(estimate.method.standardize)]))
     return facts + list(tuning.facts)
@@ -227,7 +233,7 @@ def test_note(estimates: Sequence[Estimate]) -> str:
 
 def _penalty_in_test(estimate: Estimate) -> str:
     tuning = estimate.tuning
-    text = "Penalized likelihood-ratio test under the full model's penalty."
+    text = f"Penalized likelihood-ratio test under the full model's {estimate.method.penalty_noun}."
     if tuning is not None and tuning.draws is not None:
         return (
             f"{text}\nThe p-value is averaged over the resamples' lambdas, which are not tuned "
