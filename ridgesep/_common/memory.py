@@ -1,8 +1,8 @@
 """Work that cannot fit in memory is refused before it starts.
 
 The system itself is asked, by reserving the addresses and giving them back untouched. That
-sees the machine's memory and a ulimit, but not a container's cap. Callers ask for the least that
-their work takes, so as to refuse nothing that would have run.
+sees the machine's total memory and a ulimit, but neither what is free nor a container's cap.
+Callers ask for the least that their work takes, so as to refuse nothing that would have run.
 """
 
 import mmap

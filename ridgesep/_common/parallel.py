@@ -39,9 +39,9 @@ def in_order(
 
     with ExitStack() as stack:
         # Threads only slow down matrices this small. Another back end is the caller's choice,
-        # and so are its threads.
+        # and so are its threads, or a number of threads that the caller has set.
         backend = get_active_backend()[0]
-        if isinstance(backend, LokyBackend):
+        if isinstance(backend, LokyBackend) and backend.inner_max_num_threads is None:
             stack.enter_context(parallel_config(backend="loky", inner_max_num_threads=1))
         calls = (delayed(function)(*task) for task in tasks)
         if not getattr(backend, "supports_return_generator", False):

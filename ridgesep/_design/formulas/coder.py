@@ -17,7 +17,7 @@ from ..frames import columns as checks
 from ..frames.headers import spelled
 from ..frames.typos import check_factor
 from .parsing import Formula, bare_name, bounded_splines, column_in, environment, frozen, names_in
-from .patsy_internals import Factor, remembered, transforms, unbox
+from .patsy_internals import Factor, options_of, remembered, transforms, unbox
 
 MOST_COLUMNS = 2000
 MOST_ENTRIES = 250_000_000
@@ -151,10 +151,12 @@ class Coder:
     def learnt(self, code: str) -> list[str]:
         """What an expression has taken from the fitted rows, in words."""
         found = [f"{code} is {self.frozen[code]}"] * (self.frozen[code] != code)
-        for transform in transforms(self.info.factor_infos[Factor(code)].state):
+        state = self.info.factor_infos[Factor(code)].state
+        for transform in transforms(state):
+            options = options_of(transform, state, self.columns)
             numbers = {
                 name: ", ".join(f"{x:.10g}" for x in np.ravel(v))
-                for name, v in remembered(transform).items()
+                for name, v in remembered(transform, **options).items()
                 if np.size(v)
             }
             if numbers:

@@ -269,6 +269,9 @@ def resolve(
             if name in caller and (name not in called or callable(caller[name])):
                 values[name] = caller[name]
                 if hasattr(values[name], "columns"):
+                    if not re.search(rf"(?<!\w){re.escape(name)}\s*[.\[]", code):
+                        # No column is taken from it, so a column of that name was meant.
+                        raise ValueError(_unknown_name(name, formula, frame.columns, False))
                     raise ValueError(
                         f"The formula uses the frame {name!r}. Pass it as data, and write its "
                         "columns by their names alone."

@@ -7,6 +7,7 @@ each assumption, so that a release which breaks one is named as the cause. Every
 follows patsy's documented protocol for factors.
 """
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -91,14 +92,38 @@ def transforms(state: dict[str, Any]) -> list[Any]:
     return list(state["transforms"].values())
 
 
-def remembered(transform: Any) -> dict[str, Any]:
+class _StandardizeOptions:
+    """Takes the place of ``standardize`` in a call, since that does not keep its options."""
+
+    @staticmethod
+    def memorize_chunk(
+        x: Any, center: bool = True, rescale: bool = True, ddof: float = 0
+    ) -> dict[str, Any]:
+        return {"center": center, "rescale": rescale, "ddof": ddof}
+
+
+def options_of(transform: Any, state: dict[str, Any], columns: Mapping[str, Any]) -> dict[str, Any]:
+    """The options with which a factor calls ``standardize``; none for another transform."""
+    if not isinstance(transform, patsy.state.Standardize):
+        return {}
+    name = next(name for name, own in state["transforms"].items() if own is transform)
+    names = {**columns, **state["transforms"], name: _StandardizeOptions}
+    return state["eval_env"].eval(state["memorize_code"][name], inner_namespace=names)
+
+
+def remembered(
+    transform: Any, center: bool = True, rescale: bool = True, ddof: float = 0
+) -> dict[str, Any]:
     """The constants of one of patsy's transforms, or of ``ns``."""
     if isinstance(transform, patsy.state.Center):
         return {"centre": transform._sum / transform._count}
     if isinstance(transform, patsy.state.Standardize):
-        return {
-            "centre": transform.current_mean,
-            "SD (with n)": np.sqrt(transform.current_M2 / transform.current_n),
-        }
+        used = {}
+        if center:
+            used["centre"] = transform.current_mean
+        if rescale:
+            label = f"SD (with n - {ddof:g})" if ddof else "SD (with n)"
+            used[label] = np.sqrt(transform.current_M2 / (transform.current_n - ddof))
+        return used
     knots = np.unique(getattr(transform, "_all_knots", []))
     return {"knots": knots[1:-1], "boundary knots": knots[:1].tolist() + knots[-1:].tolist()}

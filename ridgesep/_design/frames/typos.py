@@ -27,6 +27,14 @@ _DATE_LIKE = re.compile(
     re.I,
 )
 _MISSING_LIKE = {"na", "n/a", "n.a.", "#n/a", "nan", "null", "missing", ".", "-", "--", "?"}
+_NO_ANSWER = re.compile(
+    r"(\d+[-.:=) ]+(?=[a-z]))?[(<\[]?"  # A codebook's number or a bracket may come first.
+    r"(\?+|\.+|-+|n/?a|n/k|#n/a|#value!|#ref!|#null!|missing|blank|unk|unknown|unsure|refused"
+    r"|(do ?n['’]?t|do not|does ?n['’]?t|does not|can['’]?t|cannot) (know|remember|recall)"  # noqa: RUF001
+    r"|not (known|sure|stated|recorded|reported|available|applicable|answered|asked)"
+    r"|no (answer|data|response)|prefer not to (say|answer))"
+    r"[)>\].]?"
+)
 # Punctuation, spaces and markup, but for what parts two numbers, is a sign or starts a fraction.
 _DECORATION = re.compile(
     r"</?[a-z]+>|&nbsp;|\x1b\[[\d;]*m|\*\*|(?<=[^\W\d])[-–'’](?=[^\W\d])"  # noqa: RUF001
@@ -63,6 +71,16 @@ def _text(value: Any) -> str:
     return unicodedata.normalize("NFKC", text).strip()
 
 
+def means_missing(text: str) -> bool:
+    """Whether a text is a usual way to write that there is no value, or several such ways."""
+    text = " ".join(text.casefold().replace("_", " ").split())
+    if text in _MISSING_LIKE or _NO_ANSWER.fullmatch(text):
+        return True
+    if "/" not in text and " or " not in text:
+        return False
+    return all(_NO_ANSWER.fullmatch(part.strip()) for part in re.split("/| or ", text))
+
+
 def _is_date(value: Any) -> bool:
     kinds = datetime.date | datetime.time | datetime.timedelta | pd.Period
     return isinstance(value, kinds) or bool(_DATE_LIKE.fullmatch(_text(value)))
@@ -71,7 +89,7 @@ def _is_date(value: Any) -> bool:
 def _mostly(counts: pd.Series, test: Callable[[Any], bool]) -> bool:
     """Whether most rows pass the test, or many different values do."""
     passed = np.array([test(value) for value in counts.index])
-    marker = np.array([_text(value).casefold() in _MISSING_LIKE for value in counts.index])
+    marker = np.array([means_missing(_text(value)) for value in counts.index])
     return bool(counts[passed].sum() > counts[~marker].sum() / 2 or passed.sum() > 10)
 
 
@@ -87,7 +105,7 @@ def warn_of_levels(subjects: Mapping[Any, float], name: str) -> None:
             "kept apart; if they are the same, merge them with .str.lower().",
             DataWarning,
         )
-    if markers := [level for level, text in texts.items() if text.casefold() in _MISSING_LIKE]:
+    if markers := [level for level, text in texts.items() if means_missing(text)]:
         warn(
             f"{name!r} has the level {listing(markers)}, which is treated as a category. If it "
             "means missing, replace it with NaN, for example with na_values= in pandas.read_csv.",
@@ -115,13 +133,13 @@ def _near_repeats(subjects: Mapping[Any, float]) -> Iterator[tuple[Any, Any]]:
     words: dict[Any, list[str]] = {}
     by_length: dict[int, list[Any]] = defaultdict(list)
     for level in sorted(subjects, key=lambda level: -subjects[level]):
-        key = _key(_text(level))
+        key = undecorated(_text(level))
         if key and by_key.setdefault(key, level) != level:
             yield level, by_key[key]
             continue
         words[level], count = _words(_text(level)), subjects[level]
         # A cell may hold a level and then, after a line break or a tab, a note.
-        noted = by_key.get(_key(re.split("[\n\r\t]", _text(level))[0]), level)
+        noted = by_key.get(undecorated(re.split("[\n\r\t]", _text(level))[0]), level)
         if _is_rare(count, subjects[noted]):
             yield level, noted
             continue
@@ -135,7 +153,7 @@ def _near_repeats(subjects: Mapping[Any, float]) -> Iterator[tuple[Any, Any]]:
         by_length[len(words[level])].append(level)
 
 
-def _key(text: str) -> str:
+def undecorated(text: str) -> str:
     return _DECORATION.sub("", text.casefold())
 
 

@@ -25,6 +25,7 @@ from ..frames.columns import (
     tidy,
     to_numbers,
 )
+from ..frames.misreads import warn_of_columns, warn_of_counts
 from ..frames.outcome import Outcome, from_indicators, read_outcome
 from ..frames.study import (
     GROUPS,
@@ -161,6 +162,7 @@ def from_formula(
     chosen = selection.choose(subset, frame.index)
     tidied, keep = selection.complete(given, chosen, missing)
     dropped = selection.count_dropped(tidied, chosen, keep, sources)
+    warn_of_columns(tidied, variables, chosen, keep, sources)
     while True:
         selection.require_rows(keep, dropped)
         columns, index = selection.restrict(tidied, keep), frame.index[keep]
@@ -219,6 +221,7 @@ def from_arrays(
     exog, gaps = numeric_matrix(frame)
     tidied, keep = selection.complete({**gaps, **given}, np.ones(len(frame), dtype=bool), missing)
     dropped = selection.count_dropped(tidied, np.ones_like(keep), keep, {})
+    warn_of_columns(tidied, labels, np.ones_like(keep), keep, {})
     selection.require_rows(keep, dropped)
     columns = selection.restrict({key: tidied[key] for key in given}, keep)
     sides = [columns[key] for key in labels]
@@ -387,4 +390,5 @@ def _with_both_outcomes(data: Data) -> Data:
         raise ValueError(
             f"The count {empty!r} is 0 in every row used. The data need both events and non-events."
         )
+    warn_of_counts(data.outcome, data.events, data.trials, data.weights)
     return data

@@ -14,12 +14,14 @@ import numpy as np
 import pandas as pd
 
 from ..._common.messages import listing
+from ..._common.warning_classes import DataWarning, warn
 from ..._numerics.arrays import Array
 from ..formulas.coder import check_size
 from ..formulas.parsing import bare_name, column_in, parse
 from ..frames import selection
 from ..frames.columns import as_frame, column_names, column_of, is_numeric, to_numbers
 from ..frames.headers import loosely, matches, missing_column_hint
+from ..frames.misreads import STAND_INS, ticked_or_blank
 from ..frames.outcome import Outcome, read_any_outcome, says_yes
 from ..frames.typos import check_factor, looks_like_an_identifier, warn_of_levels
 from ..inputs.data import ROW_OPTIONS, Data, from_formula
@@ -28,8 +30,7 @@ from ..variables.description import inputs_of, term_codes
 from .screen_model import Exposure, Response, Terms
 
 # With many outcomes the formula is read for grouped counts, of which every row has both kinds.
-_STAND_INS = ("outcomes_present_", "outcomes_absent_")
-_LEFT_SIDE = " + ".join(_STAND_INS) + " "
+_LEFT_SIDE = " + ".join(STAND_INS) + " "
 
 
 class Observed(NamedTuple):
@@ -83,7 +84,7 @@ class Adjusters:
             self._narrow = self._frame.loc[:, kept]
         if self._many:
             share = np.random.default_rng(0).integers(1, 1024, len(self._frame)) / 1024
-            self._caller = {**caller, **dict(zip(_STAND_INS, (share, 1 - share), strict=True))}
+            self._caller = {**caller, **dict(zip(STAND_INS, (share, 1 - share), strict=True))}
             self._event = self._options.pop("event", None)
         self._chosen = selection.choose(self._options.pop("subset", None), self._frame.index)
         self._number_the_rows()
@@ -95,6 +96,7 @@ class Adjusters:
         self._plain, self.terms = replace(self.whole, coder=None), _terms(self.whole)
         self._factors = self._plain_factors()
         self.gaps: dict[str, int] = {}
+        self._ticked: dict[str, str] = {}
         self._last: tuple[Hashable, Exposure, Array] | None = None
 
     def observe(self, label: Hashable) -> Observed:
@@ -124,6 +126,16 @@ class Adjusters:
         response = Response(observed.outcome, observed.events[used], within, used[rows])
         return replace(own, response=response)
 
+    def warn_of_blanks(self) -> None:
+        """One warning for all the columns read so far that hold only a yes and blanks."""
+        if not self._ticked:
+            return
+        first, *others = self._ticked
+        message = self._ticked[first]
+        if others:
+            message += f" The same holds for {listing(others, 5)}."
+        warn(message, DataWarning)
+
     def _column(self, label: Hashable) -> tuple[str, pd.Series, Array]:
         """Its name, its tidy values, and which of the chosen rows have one."""
         name = str(label)
@@ -135,6 +147,9 @@ class Adjusters:
         if not (self._rows & present).any():
             raise ValueError(f"{name!r} is missing in every row used.")
         self.gaps[name] = int((self._rows & ~present).sum())
+        if message := ticked_or_blank(name, tidied[name], self._chosen):
+            self._ticked[name] = message
+            raise ValueError(message)
         return name, tidied[name], present
 
     def _added(self, label: Hashable, within: Array) -> tuple[Exposure, Array]:
