@@ -1,7 +1,7 @@
 """One coefficient without each subject, cluster or matched set in turn, under the fitted penalty.
 
 Equal units are left out once. Most refits differ only in their counts, and are solved and searched
-together. Those that need more, such as their own design effects or other starts, are made singly.
+together. Those that need more, such as their own design effects, are made singly.
 """
 
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from ..._numerics.objectives.kinds import likelihood_of
 from ..._numerics.objectives.objective import Objective, Penalized
 from ..._numerics.objectives.penalties import Ridge
 from ..._numerics.profile import cost, search
-from ..._numerics.profile.batch import Batch
+from ..._numerics.profile.batch import Batch, defend
 from ..._numerics.profile.mixture import Mixture
 from ..._numerics.progress import stage
 from ..._numerics.rows.inestimable import find_lost
@@ -127,8 +127,7 @@ def _can_batch(estimate: Estimate, j: int) -> bool:
         return False
     if isinstance(objective, Firth):
         # FLIC moves only the intercept.
-        same = method.is_plain_firth or j != estimate.design.problem.intercept
-        return same and not objective.rivals and not objective.tamings
+        return method.is_plain_firth or j != estimate.design.problem.intercept
     tuning = estimate.tuning
     if tuning is None or estimate.cone is not None:
         return False
@@ -179,19 +178,20 @@ def _batch(estimate: Estimate, counts: Counts, j: int) -> _Refits:
         return objective, maximize(objective, np.tile(fits.maximum.beta, (len(unsure), 1)))
 
     objective, found = refit(whole)
-    coef = found.beta @ contrast
-    unsure |= np.isnan(found.value)
+    defended = np.zeros(len(unsure), dtype=bool)
     with np.errstate(all="ignore"):
         if isinstance(objective, Firth):
-            unsure |= objective.in_doubt(found.beta, None, np.arange(len(unsure)))
+            objective, defended = defend(objective, found)
         elif tuning and tuning.penalty.leaves_a_slope_free(tuning.lam):
             # Without a unit it might separate the outcomes, and would then have run far.
             moved = objective.sample.linear(found.beta - whole.maximum.beta)
             unsure |= ~(np.abs(moved).max(axis=1) < _FAR)
+    coef = found.beta @ contrast
+    unsure |= np.isnan(found.value)
     if mixture.draws is not None:
         nodes = mixture.components(_NODES)
         weight, (objective, found) = nodes.weight, refit(nodes)
-    batch = Batch(objective, found, weight, contrast=contrast, doubtful=unsure)
+    batch = Batch(objective, found, weight, any(defended), contrast=contrast, defended=defended)
     return _Refits(coef, Mixture(batch, mixture.basis), unsure)
 
 
@@ -200,10 +200,8 @@ def _together(refits: Sequence[_Refits], alpha: float) -> Array:
     table = np.full((len(refits[0].coef), 4), np.nan)
     table[:, 0] = np.mean([each.coef for each in refits], axis=0)
     if len(number := np.flatnonzero(~np.any([each.unsure for each in refits], axis=0))):
-        up, down = (np.column_stack([number, np.full(len(number), sign)]) for sign in (1.0, -1.0))
-        mixtures = [each.mixture for each in refits]
-        table[number, 1:] = search.limits_and_pvalues(mixtures, down, up, alpha)
-    # The search marks more of them.
+        up, mixtures = Batch.contrasts(number), [each.mixture for each in refits]
+        table[number, 1:] = search.limits_and_pvalues(mixtures, -up, up, alpha)
     table[np.any([each.unsure for each in refits], axis=0)] = np.nan
     return table
 

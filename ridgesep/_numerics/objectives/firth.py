@@ -14,7 +14,8 @@ class Firth(Penalized):
     """``padding`` is added to H in the directions that a problem cannot estimate; those stay put.
 
     The objective is not concave, and the rest guides ``restarts``: ``tamings`` are weights under
-    which outlying rows hardly count, and ``rivals`` are lower local maxima.
+    which outlying rows hardly count, and ``rivals`` are lower local maxima. Where the problems
+    differ, a rival may have a row for each, with NaN for those that have fewer.
     """
 
     padding: Array | Arrow | None = None

@@ -59,7 +59,15 @@ class Track:
         """For which contrasts ``move`` would try other starts, where they now stand."""
         if not len(rows) or not isinstance(objective := self.fits.objective, Firth):
             return np.zeros(len(rows), dtype=bool)
-        return contested(objective, self._beta[rows, 0], self._normals(rows))
+        return contested(objective, self._beta[rows, 0], self._normals(rows), self.owners(rows))
+
+    def owners(self, rows: Array) -> Array:
+        """The problem that is the first fit of each of these contrasts."""
+        return self._problems(rows)[:: self.estimate.shape[1]]
+
+    def log_volumes(self) -> Array:
+        """For each contrast, the log determinant of its first fit's covariance."""
+        return np.full(len(self.estimate), np.linalg.slogdet(self.fits.covariance[0])[1])
 
     def start_from(self, coarse: "Track", rows: Array) -> None:
         """Begin where the same contrasts ended under a smaller Gauss rule."""
@@ -85,7 +93,8 @@ class Track:
         for each, z, sign in ((rows, level, 1), (leaders, reached, -1)):
             distance = z[:, None] - self.estimate[each]
             self._beta[rows] += sign * self._first_tangent[each] * distance[..., None]
-        self._beta[rows] += self._beta[leaders] - self.fits.maximum.beta
+        own = self._problems(leaders).reshape(-1, self.estimate.shape[1])
+        self._beta[rows] += self._beta[leaders] - self.fits.maximum.beta[own]
 
     def places(self) -> tuple[Array, Array]:
         """Where the contrasts stand, and their tangents. Writing to these moves them."""
@@ -157,7 +166,7 @@ class Track:
         return start, self._normals(rows).repeat(start.shape[1], axis=0), norm
 
     def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
-        improve(self.fits.objective, found, held)
+        improve(self.fits.objective, found, held, self._problems(rows))
 
 
 def deviances(fits: Fits, contrasts: Array) -> Array:

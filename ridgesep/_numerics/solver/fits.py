@@ -43,10 +43,14 @@ def fit(
     maximum = maximize(objective, start, exact=exact)
     contested = False
     if isinstance(objective, Firth):
-        beta, value = improve(objective, maximum)
+        beta, value, _ = improve(objective, maximum)
         contested = len(value) > len(start)
-        drop = maximum.value[0] - value
-        close = np.flatnonzero((drop > 1e-4) & (drop < _RIVALRY))
-        close = close[np.unique(drop[close].round(3), return_index=True)[1]]
-        objective = replace(objective, rivals=tuple(beta[close[:_MOST_RIVALS]]))
+        objective = replace(objective, rivals=tuple(rivals_among(beta, maximum.value[0] - value)))
     return Fits(objective, maximum, np.ones(1) if weight is None else weight, contested)
+
+
+def rivals_among(beta: Array, drop: Array) -> Array:
+    """The few different maxima that lie least far below the highest, by their ``drop`` from it."""
+    close = np.flatnonzero((drop > 1e-4) & (drop < _RIVALRY))
+    close = close[np.unique(drop[close].round(3), return_index=True)[1]]
+    return beta[close[:_MOST_RIVALS]]

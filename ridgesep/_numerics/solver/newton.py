@@ -5,6 +5,7 @@ decrement, twice the gain that a full step promises, which no change of units af
 that does not converge is marked so; none is ever passed off as solved.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
@@ -60,8 +61,12 @@ def maximize(
     normals: Constraints = None,
     tol: Array | float = TIGHT,
     exact: Array | bool = False,
+    needless: Callable[[Array, Point], Array] | None = None,
 ) -> Maximum:
-    """Climb from each row of ``start`` to a local maximum."""
+    """Climb from each row of ``start`` to a local maximum.
+
+    ``needless`` is given some of the rows and where they stand. Those that it marks are given up.
+    """
     k, p = start.shape
     flags = np.zeros(k, dtype=bool) | exact | (len(objective.sample.x) * p**3 < _SMALL_PROBLEM)
     value, decrement, slope, bend = np.full((4, k), np.nan)
@@ -69,12 +74,17 @@ def maximize(
     if k:
         with np.errstate(all="ignore"):
             which = np.arange(k) if which is None else which
-            _climb(objective, result, which, normals, np.zeros(k) + tol)
+            _climb(objective, result, which, normals, np.zeros(k) + tol, needless)
     return result
 
 
 def _climb(
-    objective: Objective, result: Maximum, which: Array, constraints: Constraints, tol: Array
+    objective: Objective,
+    result: Maximum,
+    which: Array,
+    constraints: Constraints,
+    tol: Array,
+    needless: Callable[[Array, Point], Array] | None,
 ) -> None:
     """Solve the problems, writing each into ``result`` as it converges."""
 
@@ -96,6 +106,8 @@ def _climb(
         if finished:
             _record(result, rows[done], here.take(done))
         going = ~done & np.isfinite(here.value + here.decrement) & (radius > _LEAST_RADIUS)
+        if needless is not None:
+            going &= ~needless(rows, here)
         if (left := np.count_nonzero(going)) < len(rows):
             if not left:
                 return
