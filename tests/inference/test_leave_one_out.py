@@ -1,6 +1,7 @@
 """One coefficient without each unit in turn."""
 
 import pickle
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import plain
 import pytest
 from cases import FULL, arrays, fit, imputed, numbers, random_frame, table
 from pytest import approx
+from scipy.optimize import minimize
+from scipy.special import expit
 
 from ridgesep import datasets, pool
 from ridgesep._inference.intervals import leave_one_out as influence
@@ -98,6 +101,93 @@ def test_of_a_row_with_counts_one_subject_is_left_out():
     assert found.coef[1, "m"] == approx(np.log(3.5 / 1.5 * 31.5 / 8.5))
     with pytest.raises(ValueError, match="whole subjects"):
         fit("FC", "k + m ~ x", counts / 3).leave_one_out("x")
+
+
+def test_printing_gives_the_finding_and_then_the_units_that_matter_most(data):
+    found = fit("FC", FULL, data).leave_one_out("NV")
+    finding, table = str(found).split("\n\n")
+    heading, _, *rows = table.splitlines()
+    largest = list(found.change.abs().nlargest(5).index)
+    assert finding.startswith("Without one subject, the odds ratio of NV ranges from 13.3 to 46.5")
+    assert "5 subjects that matter most" in heading
+    assert "all 79" in heading
+    assert [int(row.split()[0]) for row in rows] == largest
+    assert list(map(float, rows[0].split()[1:])) == approx(list(found.loc[43]), abs=1e-6)
+    page = found._repr_html_()
+    assert page.index("ranges from 13.3") < page.index("<table")
+    assert re.findall(r"<th>(\d+)</th>", page) == list(map(str, largest))
+    assert list(found.index) == list(data.index)
+    assert len(found.to_string().splitlines()) == 80
+    del found["change"]
+    assert "pvalue" in str(found)
+
+
+def test_a_unit_that_changes_the_conclusion_is_printed_before_larger_changes():
+    frame = table((1, 3, 6), (0, 3, 40)).rename(index="<{}>".format)
+    result = fit("FC", "y ~ x", frame)
+    found = result.leave_one_out("x")
+    shown = [row.split()[0] for row in str(found).splitlines()[-5:]]
+    assert result.conf_int().loc["x", 0] > 0
+    assert shown[:3] == list(found.index[found.lower < 0]) == ["<0>", "<1>", "<2>"]
+    assert "<0>" not in found._repr_html_()
+    found.loc["<8>", "change"] = 9.0
+    assert [row.split()[0] for row in str(found).splitlines()[-5:-1]] == [*shown[:3], "<8>"]
+
+
+def miscoded(seed):
+    """Twenty subjects with a rare exposure, and two values that were entered as 9 or 99."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((20, 3)).round(1)
+    x[:, 0] = rng.permutation(20) < 5
+    y = rng.logistic(size=20) < x @ [1.5, 1.0, -1.0] - 1
+    x[rng.choice(20, 2, replace=False), [1, 2]] = 99, 9
+    return pd.DataFrame(x, columns=list("abc")).assign(y=y.astype(int))
+
+
+def sparse(seed):
+    """Sixteen subjects, whose outcomes three covariates nearly or wholly separate."""
+    rng = np.random.default_rng(seed)
+    x = rng.standard_normal((16, 3))
+    y = rng.logistic(size=16) < x @ [4.0, 3.0, -3.0] - 2
+    return pd.DataFrame(x, columns=list("abc")).assign(y=y.astype(int))
+
+
+def firth_statistic(frame, params, level):
+    """The likelihood-ratio statistic for b = ``level``, by a plain search from many starts."""
+    x, y = np.column_stack([np.ones(len(frame)), frame[["a", "b", "c"]]]), frame.y.to_numpy()
+
+    def deviance(beta):
+        eta = x @ beta
+        penalty = np.linalg.slogdet(x.T * expit(eta) * expit(-eta) @ x)[1]
+        return 2 * (np.logaddexp(0, eta).sum() - y @ eta) - penalty
+
+    starts = np.random.default_rng(0).normal(0, 4, (30, 3))
+    with np.errstate(all="ignore"):
+        ends = [minimize(lambda b: deviance(np.insert(b, 2, level)), s).fun for s in starts]
+    return np.nanmin(ends) - deviance(params.to_numpy())
+
+
+@pytest.mark.filterwarnings("ignore::ridgesep.RidgesepWarning")
+@pytest.mark.parametrize("draw", [miscoded, sparse])
+def test_refits_with_rival_maxima_are_made_together_and_equal_separate_fits(monkeypatch, draw):
+    """They also start from the maxima of all the data, and may find a limit that a fit misses."""
+    monkeypatch.setattr(influence, "_singly", lambda *_: pytest.fail("A refit was made singly."))
+    with_rivals = 0
+    for seed in range(3):
+        frame = draw(seed)
+        found = fit("FC", "y ~ a + b + c", frame).leave_one_out("b")
+        for label in frame.index[::2]:
+            alone = fit("FC", "y ~ a + b + c", frame.drop(label))
+            coef, lower, upper, pvalue, _ = found.loc[label]
+            assert coef == approx(alone.params["b"], abs=1e-6)
+            assert pvalue == approx(alone.lr_test("b").pvalue, abs=1e-6)
+            for ours, theirs in zip((lower, upper), alone.conf_int(cols="b").iloc[0], strict=True):
+                if ours != approx(theirs, rel=1e-5, abs=1e-6):
+                    assert abs(ours - coef) > abs(theirs - coef)
+                    statistic = firth_statistic(frame.drop(label), alone.params, ours)
+                    assert statistic == approx(3.841459, abs=1e-4)
+            with_rivals += bool(alone._profiler.mixtures[0].central.objective.rivals)
+    assert with_rivals
 
 
 def test_pooled_and_saved_results():

@@ -1,5 +1,6 @@
 """Which subject, cluster or matched set a result rests on."""
 
+import html
 import textwrap
 from typing import Any
 
@@ -9,8 +10,10 @@ import pandas as pd
 from ..._common.messages import counted, listing
 from ..._inference.intervals import leave_one_out
 from ..._inference.intervals.profiler import Profiler
-from ..._report.tables.records import noted
+from ..._report.tables.records import NotedFrame
 from ..._report.words import numbers
+
+_SHOWN = 5
 
 
 class Sensitivity:
@@ -33,8 +36,9 @@ class Sensitivity:
         -------
         DataFrame
             By row label, cluster or set: ``coef, lower, upper, pvalue`` without it, and the
-            ``change`` in ``coef``. A saved result numbers its clusters and sets. Printing it adds
-            the range of the estimate, and the units whose removal changes the conclusion.
+            ``change`` in ``coef``. A saved result numbers its clusters and sets. Printing it gives
+            the range of the estimate and whether any removal changes the conclusion, and then the
+            five units that matter most. ``to_string()`` prints them all.
         """
         profiler = self._profiler
         variables = profiler.estimates[0].design.variables
@@ -48,9 +52,46 @@ class Sensitivity:
         frame = pd.DataFrame(table, units.labels, ["coef", "lower", "upper", "pvalue"])
         change = frame["coef"] - coef
         frame["change"] = change.mask(change.abs() < 1e-9 * abs(coef), 0.0)
-        return noted(
-            frame, textwrap.fill(_verdict(frame, name, coef, limits, units.noun, alpha), 92)
+        frame = _Omissions(frame)
+        frame.attrs.update(
+            method=textwrap.fill(_verdict(frame, name, coef, limits, units.noun, alpha), 92),
+            unit=units.noun,
+            side=int(limits[0] > 0) - int(limits[1] < 0),
         )
+        return frame
+
+
+class _Omissions(NotedFrame):
+    """A row for every unit. It prints its finding, and then the few rows that matter most.
+
+    ``attrs["side"]`` is 1 or -1 if the interval with all units lies above or below 0, and else 0.
+    """
+
+    def __repr__(self) -> str:
+        heading, few = self._excerpt()
+        return f"{self.attrs['method']}\n\n{heading}\n{few.to_string()}"
+
+    def _repr_html_(self) -> str | None:
+        heading, few = self._excerpt()
+        if (table := few._repr_html_()) is None:
+            return None
+        finding = html.escape(self.attrs["method"], quote=False)
+        return f"<p>{finding}</p><p>{html.escape(heading, quote=False)}</p>{table}"
+
+    def _excerpt(self) -> tuple[str, pd.DataFrame]:
+        """First come those that change the conclusion or leave none, then the largest changes."""
+        # The user may have deleted a column.
+        lower, upper, change = self.reindex(columns=["lower", "upper", "change"]).to_numpy(float).T
+        side = (lower > 0).astype(int) - (upper < 0)
+        decisive = (side != self.attrs["side"]) | np.isnan([lower, upper, change]).any(axis=0)
+        size = np.where(np.isnan(change), np.inf, np.abs(change).round(9))
+        few, noun = self.iloc[np.lexsort([-size, ~decisive])[:_SHOWN]], self.attrs["unit"]
+        if len(few) == len(self):
+            return f"Without each {noun}, as log odds ratios:", few
+        return (
+            f"Without each of the {len(few)} {noun}s that matter most, as log odds ratios (the "
+            f"frame has all {len(self):,}):"
+        ), few
 
 
 def _verdict(
