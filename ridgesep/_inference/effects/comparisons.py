@@ -11,16 +11,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from ..._common.messages import check_alpha, check_choice, counted, listing
 from ..._numerics.arrays import Array
 from ..._numerics.progress import stage
-from ..._numerics.solver.surfaces import LogRatio
+from ..._numerics.solver.curved import Curved
 from ..fit.estimate import Estimate
 from ..fit.number_cache import digest
 from ..fit.workload import forewarned
 from ..intervals.profiler import Profiler
+from .measures import AVERAGED, Measure
 from .populations import Populations, Shift, read_request
 from .standardized import Rows, Standard, remembered_as
 from .subgroups import By, Subgroup
@@ -29,7 +29,6 @@ MEASURES = ("or", "rr", "rd")
 # The numbers that one search may hold: its populations, and for each line some per fitted row.
 _MOST_HELD, _HELD_PER_ROW, _MOST_LINES = 2**21, 4, 64
 _COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
-_FROM_SEARCH_SCALE = {"risk": expit, "or": np.exp, "rr": np.exp, "rd": lambda g: np.tanh(g / 2)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -135,7 +134,8 @@ def _numbers(
             numbers[~same] = _odds_ratios(profiler, wanted, alpha)
         else:
             with stage("Risks", len(wanted)) as finished:
-                numbers[~same] = _averages(profiler, populations, measure, wanted, alpha, finished)
+                averaged = AVERAGED[measure]
+                numbers[~same] = _averages(profiler, populations, averaged, wanted, alpha, finished)
     return numbers
 
 
@@ -207,7 +207,7 @@ def _modified(populations: Populations, line: _Line) -> str:
 def _averages(
     profiler: Profiler,
     populations: Populations,
-    measure: str,
+    measure: Measure,
     lines: list[_Line],
     alpha: float,
     finished: Callable[[int], None],
@@ -215,7 +215,7 @@ def _averages(
     """The lines are searched in runs, since each holds its population."""
     standard, found, run, size = Standard(populations, merged=True), [], [], 0
     for line in lines:
-        values = (line.value,) if measure == "risk" else (line.value, line.reference)
+        values = (line.value, line.reference)[: len(measure.signs)]
         sides = [standard.rows(line.subgroup, value) for value in values]
         run.append(_quantity(profiler, populations, standard, measure, sides, line))
         for k, function in enumerate(run[-1].functions):
@@ -230,42 +230,53 @@ def _averages(
 
 
 class _Quantity(NamedTuple):
-    """``functions`` are by data set, and ``key`` is the name that it is remembered by."""
+    """``functions`` are by data set, and ``key`` is the name that it is remembered by.
 
-    functions: list[LogRatio]
+    ``parts`` are the two risks of a difference, if its posterior mean is wanted.
+    """
+
+    functions: list[Curved]
     point: float
     line: _Line
     key: str
     unsettled: bool
+    parts: list["_Quantity"]
 
 
 def _quantity(
     profiler: Profiler,
     populations: Populations,
     standard: Standard,
-    measure: str,
+    measure: Measure,
     sides: list[list[Rows]],
     line: _Line,
 ) -> _Quantity:
     """``sides`` are by value, and then by data set."""
     estimates = profiler.estimates
-    params = [estimate.params for estimate in estimates]
-    high, *low = (float(np.mean(list(map(Rows.risk, side, params)))) for side in sides)
+    means = []
+    for side in sides:
+        each = [rows.risk(e.params, measure.mean) for rows, e in zip(side, estimates, strict=True)]
+        means.append(float(np.mean(each)))
+    parts = []
+    if measure.parts is not None and profiler.point == "mean":
+        for side in sides:
+            parts.append(_quantity(profiler, populations, standard, measure.parts, [side], line))
     return _Quantity(
         [
             standard.function(measure, k, rows, estimate.mixture.basis)
             for k, (estimate, *rows) in enumerate(zip(estimates, *sides, strict=True))
         ],
-        high if not low else high - low[0] if measure == "rd" else np.divide(high, low[0]),
+        measure.combine(means),
         line,
-        remembered_as(profiler.memory, measure, [rows for side in sides for rows in side]),
+        remembered_as(profiler.memory, measure.name, [rows for side in sides for rows in side]),
         _has_no_estimate(estimates[0], populations, [side[0] for side in sides]),
+        parts,
     )
 
 
-def _searched(profiler: Profiler, measure: str, run: list[_Quantity], alpha: float) -> Array:
+def _searched(profiler: Profiler, measure: Measure, run: list[_Quantity], alpha: float) -> Array:
     functions, point = (
-        np.array([q.functions for q in run], dtype=object),
+        _functions(run),
         np.array([q.point for q in run]),
     )
     labels, keys, unsettled = (
@@ -273,19 +284,48 @@ def _searched(profiler: Profiler, measure: str, run: list[_Quantity], alpha: flo
         [q.key for q in run],
         np.array([q.unsettled for q in run]),
     )
-    limits, pvalues = profiler.limits(functions, labels, alpha, keys, unsettled)[0], point * np.nan
-    if measure != "risk":
-        lines = [q.line for q in run]
-        tested = _contrasts(lines) if _null_is_flat(profiler, lines) else functions
+    limits = profiler.limits(functions, labels, alpha, keys, unsettled, measure.shown)[0]
+    pvalues = np.full(len(run), np.nan)
+    if len(measure.signs) > 1:
+        tested = _tested(profiler, run)
         pvalues = profiler.pvalues(tested, labels, np.zeros(len(run)), keys, unsettled)
-    if profiler.point != "mode":  # A ratio's mean is taken on the log scale.
-        scale = np.asarray if measure == "rr" else _FROM_SEARCH_SCALE[measure]
-        point = profiler.centres(functions, labels, keys, scale)
-        point = np.exp(point) if measure == "rr" else point
+    if profiler.point != "mode":
+        point = _posterior_centres(profiler, measure, run)
     point[unsettled] = np.nan
-    return np.column_stack(
-        [point, _FROM_SEARCH_SCALE[measure](limits), pvalues, profiler.lone(functions)]
-    )
+    return np.column_stack([point, measure.shown(limits), pvalues, profiler.lone(functions)])
+
+
+def _functions(run: list[_Quantity]) -> Array:
+    """One row for each quantity, and one column for each data set."""
+    return np.array([quantity.functions for quantity in run], dtype=object)
+
+
+def _tested(profiler: Profiler, run: list[_Quantity]) -> Array:
+    """The contrasts or functions that are 0 if the comparisons show no effect.
+
+    A ratio and a difference share one test. But a design effect and the approximation to a
+    posterior belong to the measure, and the p-value must agree with the measure's interval. There
+    the two share only the fit under the null hypothesis, which the search finds by ``null``.
+    """
+    lines = [quantity.line for quantity in run]
+    if _null_is_flat(profiler, lines):
+        return _contrasts(lines)
+    if profiler.point != "mode" or not profiler.mixtures[0].effects.plain:
+        return _functions(run)
+    return np.array([[f.null or f for f in quantity.functions] for quantity in run], dtype=object)
+
+
+def _posterior_centres(profiler: Profiler, measure: Measure, run: list[_Quantity]) -> Array:
+    """The posterior means or medians, on the measure's own scale."""
+    labels, keys = [q.line.label for q in run], [q.key for q in run]
+    if measure.logarithmic:
+        return measure.shown(profiler.centres(_functions(run), labels, keys, shown=measure.shown))
+    means = None
+    if measure.parts is not None and profiler.point == "mean":
+        parts = [part for quantity in run for part in quantity.parts]
+        each = profiler.means(_functions(parts), [part.key for part in parts], measure.parts.shown)
+        means = np.array([measure.combine(own) for own in each.reshape(len(run), -1).tolist()])
+    return profiler.centres(_functions(run), labels, keys, measure.shown, means=means)
 
 
 def _null_is_flat(profiler: Profiler, lines: list[_Line]) -> bool:

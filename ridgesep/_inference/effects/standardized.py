@@ -4,24 +4,26 @@ A variable that meets no other changes every row alike. So all its values share 
 each costs only one more row, however many levels or points of a curve there are.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from ..._design.variables.subjects import Subjects
 from ..._numerics.arrays import Array, distinct_rows
 from ..._numerics.rows.arrow import Levels, find_levels
-from ..._numerics.solver.surfaces import LogRatio
+from ..._numerics.solver.curved import Curved
 from ..fit.number_cache import Memory, digest
+from .measures import RISK, Measure
 from .populations import Populations, room_to_average
 from .subgroups import Subgroup
 
 # With fewer entries than this, a full matrix is as fast as one by levels.
 _LONG = 2**16
+
+_Stack = tuple[Array | Levels, Array, Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +56,9 @@ class Rows:
         name = digest(x, self.varying, offset, weight)
         return replace(self, x=x, offset=offset, weight=weight, name=name)
 
-    def risk(self, params: Array) -> float:
+    def risk(self, params: Array, mean: Callable[[Array], Array] = RISK.mean) -> float:
         eta = self.x @ params[self.varying] + self.constant @ params + self.offset
-        return float(expit(eta) @ self.weight / self.weight.sum())
+        return float(mean(eta) @ self.weight / self.weight.sum())
 
     def columns(self, marked: Array | slice = slice(None)) -> Array:
         """Of the design, some columns that include all the varying ones."""
@@ -78,7 +80,7 @@ class Standard:
 
         self._populations, self._built = populations, built
         self._first: dict[Subgroup, Any] = {}
-        self._stacks: dict[int, tuple[list[str], LogRatio]] = {}
+        self._stacks: dict[tuple[str, int], tuple[list[str], _Stack]] = {}
 
     def rows(self, subgroup: Subgroup, value: Any) -> list[Rows]:
         """By data set."""
@@ -93,21 +95,23 @@ class Standard:
             )
         ]
 
-    def function(self, measure: str, k: int, sides: Sequence[Rows], basis: Array) -> LogRatio:
+    def function(self, measure: Measure, k: int, sides: Sequence[Rows], basis: Array) -> Curved:
         """Of data set ``k``, from the merged rows at a value and at any reference."""
         varying = np.any([side.varying for side in sides], axis=0)
         # Each side's constant columns become one indicator.
         into = np.vstack([np.eye(len(varying))[varying], *(s.constant * ~varying for s in sides)])
         names = [f"{side.name} {digest(side.constant[varying])}" for side in sides]
-        if self._stacks.get(k, (None,))[0] != names:
-            self._stacks[k] = names, _stacked(measure, sides, varying)
-        return replace(self._stacks[k][1], into=into @ basis)
+        key = (measure.name, k)
+        if self._stacks.get(key, (None,))[0] != names:
+            self._stacks[key] = names, _stacked(measure, sides, varying)
+        x, offset, weight = self._stacks[key][1]
+        return measure.function(x, into @ basis, offset, weight, len(sides[0].x))
 
 
-def _stacked(measure: str, sides: Sequence[Rows], varying: Array) -> LogRatio:
-    """In a difference the reference's rows are negated, which turns each risk into one minus it."""
+def _stacked(measure: Measure, sides: Sequence[Rows], varying: Array) -> _Stack:
+    """The design, offsets and weights of the sides' rows, with the signs that the measure needs."""
     sizes = [len(side.x) for side in sides]
-    sign = np.array([1.0, 1.0 if measure == "rr" else -1.0])[: len(sides)].repeat(sizes)
+    sign = np.repeat(measure.signs, sizes)
     room_to_average(len(sign) / sizes[0], sizes[0], varying.sum() + len(sides))
     x = np.zeros((len(sign), varying.sum() + len(sides)), order="F")
     for j, (side, part) in enumerate(zip(sides, np.split(x, sizes[:1]), strict=False)):
@@ -116,7 +120,7 @@ def _stacked(measure: str, sides: Sequence[Rows], varying: Array) -> LogRatio:
     signed: Array | Levels = levels.signed(sign) if levels else np.multiply(x, sign[:, None], out=x)
     offset = sign * np.concatenate([side.offset for side in sides])
     weight = np.concatenate([side.weight for side in sides])
-    return LogRatio(signed, np.zeros(0), offset, weight, sizes[0] if measure == "rr" else len(x))
+    return signed, offset, weight
 
 
 def remembered_as(memory: Memory, measure: str, every: Sequence[Rows]) -> str:

@@ -5,7 +5,7 @@ was if this release confirms it, and is never replaced without a warning.
 """
 
 import hashlib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -65,8 +65,17 @@ class Memory:
         """With NaN for those that were not saved."""
         return np.array([self.saved.get(key, (np.nan, np.nan)) for key in wanted]).reshape(-1, 2)
 
-    def learn(self, what: str, found: dict[Key, Pair], labels: Sequence[Any]) -> None:
-        """Keep new numbers. Each that confirms a saved one is replaced in place by that."""
+    def learn(
+        self,
+        what: str,
+        found: dict[Key, Pair],
+        labels: Sequence[Any],
+        shown: Callable[[Array], Array] = np.asarray,
+    ) -> None:
+        """Keep new numbers. Each that confirms a saved one is replaced in place by that.
+
+        ``shown`` maps the numbers to the scale on which the user has seen them.
+        """
         changes = []
         for (key, (new, _)), label in zip(found.items(), labels, strict=True):
             if key in self.saved:
@@ -79,7 +88,8 @@ class Memory:
                 elif key[0] == "tail":  # What the user has seen is the p-value.
                     changes.append((label, 2 * abs(old), 2 * abs(new)))
                 else:
-                    changes.append((label, old, new))
+                    before, now = shown(np.array([old, new]))
+                    changes.append((label, before, now))
         if len(self.known) + len(found) <= _MOST:
             self.known |= found
         if changes:

@@ -42,7 +42,7 @@ NO_DESIGN_EFFECT = (
 class Profiler:
     """Contrasts are rows on the data's own scale; a middle axis may run over the data sets.
 
-    Limits and tails also take curved quantities: a ``LogRatio`` for each data set. A "spread" is as
+    Limits and tails also take curved quantities: a ``Curved`` for each data set. A "spread" is as
     in ``_numerics.profile``. Every search runs inside ``watch()``, which may show its progress.
     """
 
@@ -143,15 +143,20 @@ class Profiler:
         names: Sequence[str] = (),
         scale: Callable[[Array], Array] = np.asarray,
         shifts: Array | None = None,
+        means: Array | None = None,
+        shown: Callable[[Array], Array] = np.asarray,
     ) -> Array:
         """The posterior's medians or means, on a ``scale`` that maps one row for each.
 
-        Each name must have one scale, or else one for each of ``shifts``.
+        Each name must have one scale, or else one for each of ``shifts``. Any ``means`` are known
+        from elsewhere, and are checked and remembered here. ``shown`` is as in ``limits``.
         """
         names = names or list(map(digest, contrasts))
         withheld = self._withheld(contrasts, names=names)
         table = posterior.quantile_table(self.estimates, contrasts, names)
-        if self.point == "mean":
+        if means is not None:
+            found = means
+        elif self.point == "mean":
             found = posterior.means(table, scale)
         else:
             found = scale(posterior.medians(self.estimates, contrasts, table)[:, None])[:, 0]
@@ -160,8 +165,19 @@ class Profiler:
         )
         wanted = [(kind, mark, name) for mark, name in zip(marks, names, strict=False)]
         return self._recall(
-            f"posterior {self.point}", wanted, labels, lambda k: (found[k], 0 * found[k]), withheld
+            f"posterior {self.point}",
+            wanted,
+            labels,
+            lambda k: (found[k], 0 * found[k]),
+            withheld,
+            shown,
         )[0]
+
+    def means(
+        self, contrasts: Array, names: Sequence[str], scale: Callable[[Array], Array]
+    ) -> Array:
+        """Posterior means that are only a step to another quantity's, and so get no warning."""
+        return posterior.means(posterior.quantile_table(self.estimates, contrasts, names), scale)
 
     def logits(self, exog: Array, offset: Array, labels: Sequence[Any], of_risks: bool) -> Array:
         """The rows' posterior logits, or the logits of their posterior risks, less the offset."""
@@ -181,11 +197,13 @@ class Profiler:
         alpha: float,
         names: Sequence[str] = (),
         opened: Array | None = None,
+        shown: Callable[[Array], Array] = np.asarray,
     ) -> tuple[Array, Array]:
         """The limits and their spreads, each with columns lower and upper.
 
         Curved quantities come with the ``names`` to remember them by, and with those marked as
-        ``opened`` that have no estimate.
+        ``opened`` that have no estimate. ``shown`` maps a limit to the number that the user sees,
+        for the warning that a saved one has changed.
         """
         _check_level(alpha)
         both = np.vstack([-contrasts, contrasts])
@@ -224,7 +242,7 @@ class Profiler:
             np.tile(self._withheld(contrasts, opened, names), 2),
         )
         value, spread = self._recall(
-            "confidence limit", wanted, [*labels, *labels], compute, withheld
+            "confidence limit", wanted, [*labels, *labels], compute, withheld, shown
         )
         return value.reshape(2, -1).T, spread.reshape(2, -1).T
 
@@ -315,6 +333,7 @@ class Profiler:
         labels: Sequence[Any],
         compute: Callable[[Array], tuple[Array, Array]],
         withheld: Array | None = None,
+        shown: Callable[[Array], Array] = np.asarray,
     ) -> tuple[Array, Array]:
         """Look up the pairs by key, and compute each distinct unknown one once."""
         withheld = np.full(len(wanted), "", dtype=object) if withheld is None else withheld
@@ -325,7 +344,7 @@ class Profiler:
             with self.watch():
                 pairs = np.column_stack(compute(np.array(list(new.values()))))
             found = dict(zip(new, map(tuple, pairs), strict=True))
-        self.memory.learn(what, found, [labels[k] for k in new.values()])
+        self.memory.learn(what, found, [labels[k] for k in new.values()], shown)
         table = np.array([found.get(key) or known.get(key, blank) for key in wanted]).reshape(-1, 2)
 
         def named(marked: Array) -> str:

@@ -26,10 +26,12 @@ _SATURATED_VARIANCE, _HALF_WAY = 1e3, 0.5
 # Scouts go so many standard errors out, and count if the objective drops by less than this.
 _SCOUTED_AXES, _REACHES, _PLAUSIBLE_DROP = 4, (1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.0), 2.5
 _LONGEST_PREDICTION = 6.0
+# So many starts are scattered about the fit, or fewer if rows × columns² × starts exceeds this.
+_SCATTERED, _SCATTERING_COST = 24, 2**19
 
 
 class CurvedTrack(Track):
-    """The same for ``LogRatio`` functions, which take the place of the contrasts' rows."""
+    """The same for ``Curved`` functions, which take the place of the contrasts' rows."""
 
     @property
     def concave(self) -> bool:
@@ -42,6 +44,11 @@ class CurvedTrack(Track):
         return ~(np.array([f.widest(widest) for f in self.contrasts]) < _WIDE_VARIANCE)
 
     @cached_property
+    def has_null(self) -> Array:
+        """Which quantities are comparisons, whose fit at 0 is found by their ``null``."""
+        return np.array([function.null is not None for function in self.contrasts])
+
+    @cached_property
     def _farthest(self) -> Array:
         """For each wide quantity, the point with its highest value among some plausible ones."""
         k = int(np.argmax(diagonal(self.fits.covariance).sum(axis=1)))
@@ -51,8 +58,52 @@ class CurvedTrack(Track):
             best[j] = np.nan_to_num(value, nan=-np.inf).argmax()
         return points[best]
 
+    @cached_property
+    def _scattered(self) -> Array:
+        """Starts on all sides of each fit, as an array (starts, fits, coefficients).
+
+        In a sparse subgroup each subject can be the one whose risk gives way, and each choice has
+        its own maximum. No few rules find them all. The starts are the same in every run.
+        """
+        top, rows = self.fits.maximum.beta, len(self.fits.objective.sample.x)
+        count, p = top.shape
+        starts = min(_SCATTERED, _SCATTERING_COST // (rows * p * p * count))
+        if not starts:
+            return np.zeros((0, count, p))
+        rng = np.random.default_rng(0)
+        values, vectors = np.linalg.eigh(np.nan_to_num(self.fits.covariance))
+        root = (vectors * np.sqrt(np.abs(values))[:, None, :]) @ vectors.swapaxes(1, 2)
+        shaped = np.einsum("kij,sj->ski", root, rng.normal(size=(starts, p)))
+        even = rng.normal(size=(starts, 1, p))
+        stretch, reach, blur = (
+            np.resize(cycle, starts)[:, None, None]
+            for cycle in ([1.0, 0.5, 1.0, 2.0, 1.0], [1.0, 0.5, 2.0, 0.0], [0.3, 1.0, 3.0])
+        )
+        return stretch * top + reach * shaped + blur * even
+
     def contested(self, rows: Array) -> Array:
         return self._wide[rows] | super().contested(rows)
+
+    def elsewhere(self) -> Array:
+        """A wide comparison is also tried at 0, so that its interval agrees with its p-value."""
+        levels = super().elsewhere()
+        if levels.size:
+            return levels
+        tested = self._wide & self.has_null
+        return np.where(tested, 0.0, -np.inf)[:, None] if tested.any() else levels
+
+    def move(
+        self, rows: Array, level: Array, tol: Array, search: bool = False
+    ) -> tuple[Array, Array, Array]:
+        root, derivative, decrement = super().move(rows, level, tol, search)
+        # A fit at 0 was held by the null function, so its derivatives are per unit of that one.
+        for j in np.flatnonzero((level == 0) & self.has_null[rows]):
+            function, beta = self.contrasts[rows[j]], self._beta[rows[j]]
+            null, own = (f.unsigned(beta, False)[1] for f in (function.null, function))
+            rate = np.sqrt(dot(null, null) / dot(own, own))
+            derivative[j] *= rate
+            self._tangent[rows[j]] *= rate[:, None]
+        return root, derivative, decrement
 
     def breadth(self, rows: Array) -> int:
         return max(len(function.into) for function in self.contrasts[rows])
@@ -85,6 +136,10 @@ class CurvedTrack(Track):
         gap = surfaces.level - surfaces.at(start)[0]
         step = np.nan_to_num(self._tangent[rows].reshape(-1, p) * gap[:, None])
         step *= np.minimum(1.0, _LONGEST_PREDICTION / np.sqrt(dot(step, step)))[:, None]
+        if (at_null := (level == 0) & self.has_null[rows]).any():
+            functions = self.contrasts[rows]
+            functions[at_null] = [function.null for function in functions[at_null]]
+            surfaces = Surfaces.of(list(functions), level, count)
         return start + step, surfaces, np.ones((len(rows), 1))
 
     def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
@@ -105,6 +160,7 @@ class CurvedTrack(Track):
         if not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE:
             starts.append(_HALF_WAY * top)
         starts.append(self._farthest[rows[own // count]])
+        starts.extend(self._scattered[:, own % count])
         # With levels the exact curvature is a full matrix, so it waits until progress is slow.
         solve = partial(maximize, self.fits.objective, exact=not self.fits.objective.levels)
         every = np.tile(own, len(starts))

@@ -7,6 +7,8 @@ So the search that finds profile limits finds credible ones.
 
 That formula is the integral of Laplace's density of r, φ(r) r/q, to third order. Under a prior
 weaker than log-F(1, 1) a separated term is too skew for it, and the density is summed instead.
+A difference of risks is never summed. Its scale alone makes it look skew, and with few events its
+density is far less accurate than r*, which does not depend on the scale.
 
 Laplace's density has one known failure. If the quantity alone separates the outcomes completely,
 then at high levels the intercept lies on a plateau, whose width its curvature overstates
@@ -45,6 +47,8 @@ class PosteriorRoot:
         self._near = _NEAR * np.minimum(np.sqrt(track.variance), 3 * track.norm)[:, 0]
         below, above = (self._solve(rows, mode + side * self._near, False) for side in (-1, 1))
         skew = np.log(above[1] / below[1]) / (above[0] - below[0])
+        if track.contrasts.dtype == object:
+            skew[[function.flattens for function in track.contrasts]] = 0.0
         low, high = below[3], above[3]
         self.at_mode, self._rate = (low + high) / 2, (high - low) / (2 * self._near)
         self._last = np.array([mode + self._near, high, self._rate])

@@ -5,7 +5,7 @@ F(z) is the average of Φ(r(z)). A single fit gives the ordinary profile likelih
 profile comes free with the constrained fit, so limits are found by Newton's method on Φ⁻¹(F),
 which is nearly linear, inside a bracket. All contrasts are searched together.
 
-``contrasts`` are rows of multipliers, or for curved quantities ``LogRatio`` objects. Their second
+``contrasts`` are rows of multipliers, or for curved quantities ``Curved`` objects. Their second
 axis may run over the mixtures. Every function returns NaN where a search failed. A ``spread`` is
 the standard deviation that one draw of λ contributes, and divided by the root of their number gives
 the Monte Carlo error.
@@ -45,6 +45,11 @@ _PATIENCE = 12
 _FARTHEST, _CLOSED = 4.0, 1e-7
 # From so many contrasts on, at most one in so many leads those that have this correlation with it.
 _CROWD, _FOLLOWERS, _SIMILAR = 48, 4, 0.9
+# A comparison's level cannot be held nearer to 0 than this. A limit in between is given as the
+# least number whose exponential is not 1, so that it is on the right side and is not short.
+_RESOLUTION, _BESIDE_ZERO = 2e-10, float(np.finfo(float).eps)
+# A limit is out of reach once fits fail within this share of the distance that has been covered.
+_WALL = 0.1
 
 
 class Average:
@@ -76,6 +81,11 @@ class Average:
             self.origin = (self.estimate - 5 * deviation).min(axis=1)
         self.curved = contrasts.dtype == object
         self.concave = all(t.concave for t in self.tracks)
+        self.compared = np.zeros(len(contrasts), dtype=bool)
+        if isinstance(first := self.tracks[0], CurvedTrack):
+            self.compared = first.has_null
+        # A design effect can put a limit where Firth's determinant is lost in rounding.
+        self.may_run_out = not self._designs[0].plain and not first.fits.objective.concave
 
     def move(
         self, rows: Array, level: Array, tol: Array | float = TIGHT, search: bool = False
@@ -302,9 +312,13 @@ class _Bracket:
 
     The range of a ``bounded`` quantity may end inside the interval, or too near its limit to tell
     the two apart. Its bracket stays shut once it has closed for the second time.
+
+    If two risks can both approach 0 or 1, the limit of their comparison may be 1e-5 or 1e-50. So
+    the bracket of a ``compared`` quantity is split at 0 first, and then on the log scale.
     """
 
-    def __init__(self, origin: Array, bounded: bool) -> None:
+    def __init__(self, origin: Array, bounded: bool, compared: Array) -> None:
+        self._compared, self._failed = compared, np.zeros(len(origin), dtype=bool)
         self._bounded, self._closings = bounded, np.zeros(len(origin), dtype=int)
         self.origin, self.low, self.high = origin, origin.copy(), np.full(len(origin), np.inf)
 
@@ -316,11 +330,18 @@ class _Bracket:
         low = np.where(sure & (gap < 0), here, self.low[rows])
         high = np.where(sure & ~(gap < 0), here, self.high[rows])
         # Only a jump between two local maxima closes a bracket without a root in it.
-        closed = high - low < _CLOSED * (here - self.origin[rows])
+        distance = here - self.origin[rows]
+        distance = np.where(self._compared[rows], np.minimum(distance, np.abs(here)), distance)
+        closed = high - low < _CLOSED * distance
+        self._failed[rows] = np.where(sure & ~(gap < 0), np.isnan(gap), self._failed[rows])
+        # A challenge that confirms a level beside 0 as outside has nothing to reopen.
+        confirmed = self._compared[rows] & (gap > 0) & (np.abs(here) <= _RESOLUTION)
         self._closings[rows] += closed
         shut = closed & (self._closings[rows] > 1) & self._bounded & ~(reopen & (gap < 0))
         self.low[rows] = np.where(closed & ~shut & (gap > 0), self.origin[rows], low)
-        self.high[rows] = np.where(~shut & (reopen | (closed & (gap < 0))), np.inf, high)
+        self.high[rows] = np.where(
+            ~shut & ((reopen & ~confirmed) | (closed & (gap < 0))), np.inf, high
+        )
         return shut
 
     def safeguard(self, rows: Array, here: Array, gap: Array, newton: Array) -> Array:
@@ -329,7 +350,38 @@ class _Bracket:
         far = origin + _FARTHEST * (here - origin)
         inside = (newton > low) & (newton < np.minimum(high, far))
         unbounded = np.where(gap < 0, far, (low + here) / 2)
-        return np.where(inside, newton, np.where(np.isinf(high), unbounded, (low + high) / 2))
+        point = np.where(inside, newton, np.where(np.isinf(high), unbounded, (low + high) / 2))
+        if not (compared := self._compared[rows]).any():
+            return point
+        # Newton's step for log |level| cannot cross 0.
+        by_logs = here * np.exp(newton / here - 1)
+        sizes = np.maximum(np.abs([low, high]), _RESOLUTION)
+        middle = np.copysign(np.sqrt(sizes[0] * sizes[1]), low + high)
+        split = np.where((by_logs > low) & (by_logs < high), by_logs, middle)
+        near_zero = sizes.max(axis=0) > 4 * sizes.min(axis=0)
+        point = np.where(compared & ~inside & np.isfinite(high) & near_zero, split, point)
+        across = compared & (low < 0) & (high > 0)
+        point = np.where(across & ~inside & np.isfinite(high), 0.0, point)
+        too_near = compared & (np.abs(point) < _RESOLUTION)
+        nearest = np.where(across, 0.0, np.copysign(_RESOLUTION, point))
+        return np.where(too_near, nearest, point)
+
+    def beside_zero(self, rows: Array) -> Array:
+        """The limits that lie too near 0 to be searched further, and NaN for the others."""
+        low, high = self.low[rows], self.high[rows]
+        known = self._compared[rows] & ~self._failed[rows]
+        below = known & (low >= -_RESOLUTION) & (high <= 0)
+        above = known & (low >= 0) & (high <= _RESOLUTION)
+        return np.where(below, np.maximum(-_BESIDE_ZERO, low / 2), np.where(above, high, np.nan))
+
+    def out_of_reach(self, rows: Array, newton: Array) -> Array:
+        """Which limits lie beyond a level, just ahead, at which the fit has failed.
+
+        ``newton`` is Newton's point from the last level that was inside.
+        """
+        origin, low, high = self.origin[rows], self.low[rows], self.high[rows]
+        near = high - low < _WALL * (low - origin)
+        return self._failed[rows] & near & (newton > high)
 
 
 def _search(
@@ -337,11 +389,12 @@ def _search(
 ) -> tuple[Array, Array]:
     """Solve Φ⁻¹(F(z)) = ``quantile`` for some of the contrasts."""
     weight, count = average.weight, len(contrasts)
-    bracket = _Bracket(average.origin[contrasts], average.curved)
+    bracket = _Bracket(average.origin[contrasts], average.curved, average.compared[contrasts])
     z, tol, steep = start.copy(), np.full(count, accuracy), np.zeros(count, dtype=bool)
     limit, spread = np.full((2, count), np.nan)
     checked, steps = np.zeros(count, dtype=bool), np.zeros(count, dtype=int)
     rows, challenge = np.arange(count), False
+    ahead = np.full(count, np.nan)
     while len(rows):
         here = z[rows]
         steps[rows] += 1
@@ -359,7 +412,7 @@ def _search(
         newton = here - gap * density(probit) / slope
 
         done = (np.abs(gap) < _LAST_GAP) & (decrement < _ACCURATE) & (slope > 0)
-        z[rows] = newton
+        z[rows], tiny = newton, np.full(len(rows), np.nan)
         if not done.all():
             shut = bracket.narrow(rows, here, gap, ~(np.abs(gap) < 10 * decrement), challenge)
             wary = (steps[rows] > _PATIENCE) & (steps[rows] % 3 == 0)
@@ -370,7 +423,16 @@ def _search(
             edge = shut & steep[rows] & ~(gap < 0) & ~done
             z[rows] = np.where(done, newton, np.where(edge, here, safe))
             slope[edge], each[edge], done = np.inf, 0.0, done | edge
+            tiny = np.where(done, np.nan, bracket.beside_zero(rows))
+            beside = np.isfinite(tiny)
+            z[rows[beside]] = bracket.high[rows[beside]]
+            slope[beside], each[beside], done = np.inf, 0.0, done | beside
+            if average.may_run_out:
+                # Only a flat profile counts. A steep one may be at the end of its range.
+                ahead[rows] = np.where(gap < 0, np.where(rise < 1, newton, np.nan), ahead[rows])
+                steps[rows[~done & bracket.out_of_reach(rows, ahead[rows])]] = MAX_STEPS
         limit[rows] = np.where(done, np.where(slope < np.inf, newton, bracket.low[rows]), np.nan)
+        limit[rows] = np.where(np.isnan(tiny), limit[rows], tiny)
         spread[rows] = average.spread(each) / slope
         checked[rows] = done & (challenge or average.concave)
         # The next gap will be near the square of this one, and the fits need only keep up.

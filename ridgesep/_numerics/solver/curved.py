@@ -1,0 +1,69 @@
+"""Quantities that are not linear in the coefficients, such as a standardized risk.
+
+The solver, the profile search, the posterior and the design effects know such a quantity only
+through the class ``Curved``. To add one, subclass it and write ``unsigned``. Choose a scale with
+no bounds that does not flatten, as the logit is for a risk, since the search takes Newton's steps
+on that scale.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+from ..arrays import Array, dot
+from ..rows.arrow import Levels
+
+
+@dataclass(frozen=True, eq=False)
+class Curved(ABC):
+    """``sign`` times a smooth function of some rows' linear predictors.
+
+    The predictors are ``x @ into @ beta + offset``, for the coefficients ``beta`` of the fit. Where
+    a variable is set for everyone its columns are constant, and ``x`` need not hold them. Two
+    functions of one class with the very same ``into`` object must differ in sign only, because
+    they are evaluated together.
+
+    ``null`` is an optional function that has the same sign everywhere, and so the same zeros, but
+    is better behaved near them. The fit in which the quantity is 0 is then found by that one.
+
+    ``flattens`` says that the gradient's length varies by orders of magnitude along a level set,
+    as that of a difference does. Laplace's density of such a quantity is poor, so its posterior is
+    never found by summing that density.
+    """
+
+    x: Array | Levels
+    into: Array
+    offset: Array
+    sign: float = field(default=1.0, kw_only=True)
+    null: "Curved | None" = field(default=None, kw_only=True)
+    flattens: bool = field(default=False, kw_only=True)
+
+    @abstractmethod
+    def unsigned(self, beta: Array, curvature: bool) -> tuple[Array, Array, Array | None]:
+        """The values (k), gradients (k, p) and Hessians (k, p, p) at the k rows of ``beta``.
+
+        They are without ``sign``. The Hessians are None unless ``curvature`` is set.
+        """
+
+    def __neg__(self) -> Self:
+        return replace(self, sign=-self.sign, null=None if self.null is None else -self.null)
+
+    def numbers(self, curvature: bool) -> int:
+        """About how many numbers ``unsigned`` needs at one point. This bounds the memory."""
+        return self.size if curvature else len(self.offset)
+
+    @property
+    def size(self) -> int:
+        """About the numbers that it holds, and that its Hessian needs at one point."""
+        x = self.x
+        return len(x.z) * (x.z.shape[1] + 3) ** 2 // 2 if isinstance(x, Levels) else x.size
+
+    def widest(self, covariance: Array) -> float:
+        """The greatest variance of a row's predictor. If small, the function is nearly linear."""
+        x, own = self.x, self.into @ covariance @ self.into.T
+        return float((x.quadratic(own[None]) if isinstance(x, Levels) else dot(x @ own, x)).max())
+
+    def predictors(self, beta: Array) -> Array:
+        """The rows' linear predictors (k, rows) at the k rows of ``beta``."""
+        x, inner = self.x, beta @ self.into.T
+        return (x.predictor(inner) if isinstance(x, Levels) else inner @ x.T) + self.offset
