@@ -189,13 +189,14 @@ def the_notes_are_true(draw):
         assert ("The data show" in summary) == bool(rows)
     count = used.n if "freq_weights" in draw.options else 1 + 0 * used.n
     assert f"{used.y @ count} of {count.sum()} subjects" in summary
-    if "rest on the penalty" in table:
+    if "rest on the penalty" in table or "rest on the prior" in table:
         assert draw.method != "ML" and used.groupby("x").y.nunique().min() == 1
     if "sample_weights" in draw.options:
         x = np.column_stack([result.model.exog, used.y]) * np.sqrt(count.to_numpy())[:, None]
         gamma = np.linalg.lstsq(x, np.log(used.w) * np.sqrt(count), rcond=None)[0][-1]
         said = f"weights are {np.exp(-gamma):.3g} times the events'"
-        assert (said in summary) == (said in table) == (abs(gamma) > np.log(2))
+        offset = draw.method != "ML" and abs(gamma) > np.log(2)
+        assert (said in summary) == (said in table) == offset
     assert ("jackknife" in summary) == bool({"groups", "sample_weights"} & draw.options.keys())
     assert ("credible" in summary) == ("credible" in table) == (draw.method in ("mean", "median"))
     assert (

@@ -172,8 +172,9 @@ class RidgeLogit(Model):
         )
 
     def _unfitted_likelihood(self) -> OwnScale:
-        objective = self._design.penalty("none").objective(0.0)
-        return OwnScale(self._design, objective, np.eye(len(objective.shape)))
+        design = self._design.without_tilt()
+        objective = design.penalty("none").objective(0.0)
+        return OwnScale(design, objective, np.eye(len(objective.shape)))
 
 
 @plain_signature

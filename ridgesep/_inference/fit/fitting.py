@@ -64,6 +64,10 @@ def tune(method: Method, design: Design) -> Tuning:
 
 def penalized(design: Design, method: Method, tuning: Tuning) -> Estimate:
     """The same as ``fitted``, for a penalty that has been chosen."""
+    if design.tilt and tuning.penalty.free(tuning.lam).all():
+        design = design.without_tilt()
+        unused = replace(design.penalty("none"), weight=tuning.penalty.weight)
+        tuning = replace(tuning, penalty=unused)
     problem, penalty = design.problem, tuning.penalty
     free = penalty.free(tuning.lam)
     vanished, cone = tuning.boundary == "lower" and tuning.lam <= _NEGLIGIBLE, None
