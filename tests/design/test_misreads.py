@@ -175,3 +175,16 @@ def test_workers_get_the_threads_that_the_caller_set(given, expected):
     joblib = pytest.importorskip("joblib")
     with joblib.parallel_config(backend="loky", inner_max_num_threads=given):
         assert list(in_order(os.getenv, [("OMP_NUM_THREADS",)], 2)) == [expected]
+
+
+@pytest.mark.parametrize(("label", "words"), [("NORTH", "'north', 'NORTH'"), ("?", "'?' (8 rows)")])
+def test_labels_of_folds_are_checked(label, words):
+    frame = study(["north"] * 16 + ["south"] * 16 + [label] * 8)
+    result = firth_logit("y ~ x", frame).fit()
+    assert words in said(result.validate, folds=frame.g)
+
+
+def test_counts_by_centre_are_told_to_keep_the_centres_label():
+    counts = pd.DataFrame({"a": [1, 2, 3, 4], "b": 5, "x": [0, 1, 0, 1], "centre": [1, 1, 2, 2]})
+    with pytest.raises(ValueError, match="one row for each subject under the centre's label"):
+        firth_logit("a + b ~ x", counts, matched="centre")

@@ -18,6 +18,9 @@ ADDED = ["ref_events", "ref_n", "estimate", "estimate_lower", "estimate_upper"]
 MIXED = ["drug", "flag", "gaps", "dose", "genotype", "no_site_c"]
 ROWS = ["drug", "flag", "gaps", "dose", "genotype[T.ab]", "genotype[T.bb]", "no_site_c"]
 
+# These data have a dose of a few whole values. test_screen_cautions.py tests that warning.
+pytestmark = pytest.mark.filterwarnings("ignore:.*only a few whole values")
+
 
 @pytest.fixture
 def frame():
@@ -150,7 +153,7 @@ def test_progress_counts_exposures(frame, monkeypatch):
 
 def test_a_caution_is_given_once(frame):
     with pytest.warns(DataWarning, match="2 exposures.*only 3 clusters") as caught:
-        screen("y ~ age", frame, ["flag", "dose"], groups="site")
+        screen("y ~ age", frame, ["flag", "drug"], groups="site")
     assert len(caught) == 1
     with pytest.warns(RidgesepWarning, match="No exposure could be fitted.*groups="):
         screen("y ~ age", frame, ["flag"], method="B", groups="g")
@@ -174,6 +177,7 @@ def test_bad_calls(frame, formula, names, options, message):
 
 
 @pytest.mark.parametrize(("n", "sites"), [(60, 2), (300, 3), (400, 14)])
+@pytest.mark.filterwarnings("ignore:.*freq_weights count subjects")
 def test_rare_exposures_fitted_together_equal_those_fitted_alone(monkeypatch, n, sites):
     rng = np.random.default_rng(n)
     data = pd.DataFrame({"age": rng.normal(size=n).round(1), "site": np.arange(n) % sites})

@@ -151,7 +151,8 @@ def test_an_outcome_that_only_one_arm_was_asked_about(trial, coding):
 
 def test_levels_slopes_and_failures(guests):
     frame = guests.assign(twin=2 * guests.age)
-    found = screen("ill ~ age", frame, ["room", "glasses", "twin"])
+    with pytest.warns(ridgesep.DataWarning, match="only a few whole values: glasses"):
+        found = screen("ill ~ age", frame, ["room", "glasses", "twin"])
     table = ridgesep.table(found, labels={("room", "a"): "hall", "room[T.c]": "Garden"})
     rows = read("text", table)[3:7]
     assert [row[0] for row in rows] == ["room: b (vs hall)", "Garden", "glasses, per unit", "twin"]

@@ -224,7 +224,9 @@ def informative_sets(
     if outcome.grouped or "freq_weights=" in columns:
         raise ValueError(
             "matched= needs one row for each subject, since a count could mean copies of a member "
-            "or of a set. Repeat the rows, and give each copy of a set a label of its own."
+            "or of a set. For stratified 2 × 2 tables, such as a trial's counts by centre, give "
+            "one row for each subject under the centre's label. If a count says how many matched "
+            "sets are alike, repeat the rows, and give each copy of a set a label of its own."
         )
     codes, labels = pd.factorize(columns[MATCHED])
     cases, controls = np.bincount(codes, events), np.bincount(codes, 1 - events)

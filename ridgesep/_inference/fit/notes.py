@@ -31,7 +31,7 @@ def design_notes(design: Design) -> Iterator[Note]:
         yield Note("collinear", dependent)
     if outlying := problem.outlying:
         yield Note("outlying", map(data.names.index, outlying))
-    if coded := _codes_as_numbers(data):
+    if coded := codes_as_numbers(data):
         yield Note("codes", names=", ".join(coded), first=coded[0])
     if splines := design.variables.splines():
         yield Note("basis", splines=splines)
@@ -66,10 +66,11 @@ def matching_notes(data: Data) -> Iterator[Note]:
             yield Note("looks matched", what=what)
 
 
-def _codes_as_numbers(data: Data) -> list[str]:
-    def looks_coded(column: Array) -> bool:
-        return not (column % 1).any() and np.ptp(column) < 10 and 2 < len(np.unique(column)) <= 5
+def looks_coded(column: Array) -> bool:
+    return not (column % 1).any() and np.ptp(column) < 10 and 2 < len(np.unique(column)) <= 5
 
+
+def codes_as_numbers(data: Data) -> list[str]:
     bare = [code for code in (data.coder.formula.factors if data.coder else ()) if bare_name(code)]
     columns = {code: data.exog[:, data.names.index(code)] for code in bare if code in data.names}
     return [code for code, x in columns.items() if np.ptp(x[:50]) < 10 and looks_coded(x)]

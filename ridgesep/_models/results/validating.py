@@ -16,6 +16,7 @@ from ..._common.quiet import filters_kept, quiet
 from ..._common.warning_classes import warn
 from ..._design.frames import selection
 from ..._design.frames.columns import tidy
+from ..._design.frames.labels import warn_of_labels
 from ..._design.frames.study import GROUPS
 from ..._design.inputs.data import Data
 from ..._design.inputs.newdata import read_subjects
@@ -269,6 +270,7 @@ def _labels(data: Data, folds: Any) -> pd.Series:
             f"folds= is missing in {counted(absent.sum(), 'row')} (index "
             f"{listing(data.index[absent][:5])}). Give those a label, or fit without them."
         )
+    warn_of_labels(labels, "folds=", None, "fold")
     return labels
 
 

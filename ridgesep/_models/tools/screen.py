@@ -27,6 +27,7 @@ from ..._report.words.naming import level_text
 from ..keywords import Frame, ModelOptions
 from ..results.by_variable import Measure
 from ..results.profiled import estimates_frame
+from .screen_cautions import adjusters_cautions, kind_of
 from .screen_fits import Answer, Asked, fit_all
 
 # A worker gets so many models at a time, or with a slower method than Firth's, so many tasks.
@@ -112,6 +113,9 @@ def screen(
             stages.advance(len(some))
     found = dict(zip(pairs, done, strict=True))
     answers = {(o, label): found[o, label] for o in many or [None] for label in labels}
+    adjusters.warn_of_blanks()
+    for message, category in adjusters_cautions(adjusters.whole):
+        warn(message, category)
     _warn(answers, bool(many))
     frame = _frame(answers, bool(many))
     attach(frame, _record(adjusters, observed, answers, asked))
@@ -144,11 +148,11 @@ def _warn(answers: Mapping[_Pair, Answer], many: bool) -> None:
     """One warning of each kind, however many fits gave it."""
     named = {pair if many else pair[1]: answer for pair, answer in answers.items()}
     noun = "model" if many else "exposure"
-    kinds: dict[type[RidgesepWarning], dict[Hashable, str]] = {}
+    kinds: dict[tuple[type[RidgesepWarning], str], dict[Hashable, str]] = {}
     for label, answer in named.items():
         for message, category in answer.cautions:
-            kinds.setdefault(category, {}).setdefault(label, message)
-    for category, messages in kinds.items():
+            kinds.setdefault((category, kind_of(message)), {}).setdefault(label, message)
+    for (category, _), messages in kinds.items():
         which = f"{counted(len(messages), noun)} ({listing(messages, 5)})"
         warn(f"In the fit of {which}: {next(iter(messages.values()))}", category)
     if all(np.isnan(answer.numbers).all() for answer in named.values()):

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..._common.messages import listing
 from ..._common.quiet import quiet
-from ..._common.warning_classes import ConvergenceWarning, RidgesepWarning
+from ..._common.warning_classes import ConvergenceWarning, DataWarning, RidgesepWarning
 from ..._design.problems.design import Design
 from ..._design.problems.screen_model import Exposure
 from ..._inference.effects.comparisons import effects
@@ -24,6 +24,7 @@ from ..._numerics.arrays import Array
 from ..._report.tables.screen_record import described
 from ..._report.tables.screened import NOT_ESTIMABLE
 from ..._report.words.note_texts import cautions
+from . import screen_cautions
 
 Cautions = Sequence[tuple[str, type[RidgesepWarning]]]
 
@@ -97,6 +98,7 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
         }
         together = many_outcomes if any(model.response for model in todo) else rare_exposures
         known = together(list(todo), asked.alpha) if asked.method.is_plain_firth else {}
+        known = {m: own for m, own in known.items() if not screen_cautions.has_notes_of_its_own(m)}
         shared: dict[Design, tuple[Cautions, dict[str, list[str]]]] = {}
         tables: dict[Hashable, Answer] = {}
         for model, answer in todo.items():
@@ -104,7 +106,7 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
                 # The design that outcomes share has none of them, so the first one speaks for all.
                 fit = apply(asked.method, model.design() if model.response else settled.design)
                 facts = described(fit, [], model.terms.inputs, asked.measure)
-                shared[settled.design] = cautions(fit), facts
+                shared[settled.design] = screen_cautions.all_cautions(fit), facts
             if settled and model.response and shared[settled.design][0]:
                 settled = None
             if settled and asked.measure == "or":
@@ -125,6 +127,11 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
             if asked.measure == "or":
                 with np.errstate(over="ignore", under="ignore"):
                     answer.numbers[:, 4:] = np.exp(model.step * answer.numbers[:, :3])
+        for model, answer in todo.items():
+            if screen_cautions.is_coded(model) and not answer.facts[0].get("reason"):
+                answer.cautions = [*answer.cautions, screen_cautions.codes_caution([model.name])]
+                said = [*answer.facts[0]["cautions"], screen_cautions.codes_sentence(model)]
+                answer.note(cautions=said, doubtful=True)
         return answers
 
 
@@ -162,7 +169,8 @@ def _fit_alone(model: Exposure, answer: Answer, asked: Asked, settled: Settled |
     answer.note(**described(fit, model.columns, model.terms.inputs, asked.measure))
     for facts, alone in zip(answer.facts, lone.tolist(), strict=True):
         facts["lone"] = alone
-    answer.cautions = warned = cautions(fit)
+    answer.note(doubtful=not set(model.names).isdisjoint(fit.design.problem.outlying))
+    answer.cautions, warned = screen_cautions.all_cautions(fit), cautions(fit)
     if not np.isnan(wanted).any():
         return
     if lone.any():
@@ -174,7 +182,9 @@ def _fit_alone(model: Exposure, answer: Answer, asked: Asked, settled: Settled |
         advice = fit.design.problem.advice()
         warned = [(f"A search did not converge, so its value is NaN. {advice}", ConvergenceWarning)]
     answer.error = " ".join(text for text, _ in warned)
+    of_the_data = [caution for caution in answer.cautions if caution[1] is DataWarning]
     answer.cautions = [caution for caution in warned if caution[1] is ConvergenceWarning]
+    answer.cautions += of_the_data
 
 
 def _estimate(model: Exposure, method: Method) -> Estimate:

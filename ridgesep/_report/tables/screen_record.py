@@ -55,6 +55,7 @@ class Entry(NamedTuple):
     method: Sequence[str] = ()
     cautions: Sequence[str] = ()
     digest: int = 0
+    doubtful: bool = False  # The exposure's values may be codes, or some lie far from the rest.
 
 
 class Record(NamedTuple):

@@ -26,6 +26,7 @@ from .manuscript import Captions, ManuscriptTable
 from .screen_record import SHOWN, Entry, Record, filled
 
 NOT_ESTIMABLE = "Not estimable"
+_DOUBTFUL = "*"
 
 
 class _Row(NamedTuple):
@@ -167,6 +168,8 @@ class ScreenTable:
             yield from (Cell(row.entry.reason), Cell())
             return
         cell = self._style.estimate_cell(row.effect)
+        if row.entry.doubtful:
+            cell = cell._replace(mark=cell.mark + _DOUBTFUL)
         yield cell._replace(mark=cell.mark + marks.PULLED * bool(row.entry.pull))
         yield Cell(numbers.journal_pvalue(row.effect.pvalue, self._style.alpha))
 
@@ -200,6 +203,11 @@ class ScreenTable:
             if uses:
                 yield marks.lacking(uses, side, style.measure)
         yield from marks.no_interval(row.effect for row in rows)
+        if any(row.entry.doubtful for row in rows):
+            yield (
+                f"{_DOUBTFUL} Fitted as a slope, which misleads if a value is a code for a "
+                "category or for missing."
+            )
         if pulled := [row for row in rows if row.entry.pull]:
             worst = max(pulled, key=lambda row: _distance(row.entry.pull, style.measure))
             said = pull_sentences(self._in_a_sentence(worst), worst.entry.pull, style)

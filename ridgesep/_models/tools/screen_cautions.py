@@ -1,0 +1,74 @@
+"""What a single fit's summary says of its data, for the rows of a screen, which have no summary.
+
+A screen's models have no formula, and those that are fitted together share one design. So what
+depends on a model's own exposure, outcome or rows is looked for here.
+"""
+
+import numpy as np
+
+from ..._common.warning_classes import DataWarning, RidgesepWarning
+from ..._design.inputs.data import Data
+from ..._design.problems.screen_model import Exposure
+from ..._inference.fit.estimate import Estimate
+from ..._inference.fit.notes import codes_as_numbers, design_notes, looks_coded, matching_notes
+from ..._report.words.note_texts import WORDINGS, cautions, for_analyst, joined
+
+Caution = tuple[str, type[RidgesepWarning]]
+
+_OF_THE_DATA = ("fractions", "collinear", "outlying")
+# With this share of the shared design's rows, a model has about the same typical values.
+_NEARLY_ALL = 0.9
+# Whole numbers within this range are never far enough apart to count as outlying.
+_NARROW = 7
+
+
+def all_cautions(fit: Estimate) -> list[Caution]:
+    """The fit's warnings, and what its summary would say against the data."""
+    notes = [note for note in design_notes(fit.design) if note.kind in _OF_THE_DATA]
+    return [*cautions(fit), *((for_analyst(note, fit.design), DataWarning) for note in notes)]
+
+
+def kind_of(message: str) -> str:
+    """The kind of note that a caution words, or nothing if it is no note."""
+    for kind, wording in WORDINGS.items():
+        opening = wording.analyst.partition("{")[0]
+        if opening and message.startswith(opening):
+            return kind
+    return ""
+
+
+def has_notes_of_its_own(model: Exposure) -> bool:
+    """Whether the design that it shares with other models would leave something unsaid."""
+    rows = model.response.rows if model.response else model.keep
+    fewer_rows = rows is not None and rows.mean() < _NEARLY_ALL
+    wide = not model.levels and (np.ptp(model.values) > _NARROW or (model.values % 1).any())
+    if (fewer_rows or wide) and model.design().problem.outlying:
+        return True
+    if model.response or fewer_rows or wide:
+        return any(matching_notes(model.data()))
+    return False
+
+
+def is_coded(model: Exposure) -> bool:
+    """Whether the exposure is fitted as a slope, though its values may be codes."""
+    return not model.levels and looks_coded(model.values[:, 0])
+
+
+def codes_caution(names: list[str]) -> Caution:
+    return (
+        f"Fitted as a slope, but with only a few whole values: {', '.join(names)}. Set any code "
+        "for missing to NaN, and if the values are codes for categories, use .astype('category').",
+        DataWarning,
+    )
+
+
+def codes_sentence(model: Exposure) -> str:
+    """For the table, which names the row."""
+    values = joined(f"{value:.0f}" for value in np.unique(model.values))
+    return f"The exposure has only the values {values}."
+
+
+def adjusters_cautions(data: Data) -> list[Caution]:
+    """What only the formula knows of the adjusters."""
+    names = codes_as_numbers(data)
+    return [codes_caution(names)] if names else []
