@@ -57,6 +57,7 @@ READERS = {
         ("Ward {}", "ward 1"),
         ("Ward {}", "Ward\xa01"),
         ("Ward {}", "Ward  1"),
+        ("Ward {}", "Ward 1\nmoved in May"),
         ("{}", "001"),
         ("{}", "1.0"),
         ("S{}", "S01"),

@@ -45,6 +45,12 @@ def test_a_code_in_an_exposure(guests, name, code, words, measure):
     assert len(marked(text)) == 2
 
 
+def test_minus_nine_is_a_code_too(guests):
+    guests.loc[[0, 41, 42], "ham"] = -9
+    _, said, text = screened("ill ~ 1", guests, ["ham", "egg"])
+    assert any("few whole values: ham" in own for own in said) and marked(text) == ["ham"]
+
+
 def test_clean_data_get_no_caution(guests):
     _, said, text = screened("ill ~ fever", guests, ["cake", "ham", "egg"])
     assert not said and "*" not in text

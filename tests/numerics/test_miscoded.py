@@ -8,7 +8,7 @@ from cases import arrays, numbers
 from pytest import approx
 from scipy.stats import chi2
 
-from ridgesep import FirthLogit, firth_logit, screen
+from ridgesep import DataWarning, FirthLogit, firth_logit, screen
 from ridgesep._numerics.solver import restarts
 
 B = """.1 .2 .6 -1.8 .1 .1 -.2 -1.4 -.1 -1.5 -.6 0 -1.5 .9 -1.5 1.8 -.5 4.1 .7 1.5 .6 1.2 -.3 .3
@@ -72,7 +72,8 @@ def test_a_screen_equals_separate_fits(seed, adjuster):
     frame["y"] = 1 * (rng.logistic(size=n) < rng.uniform(-2, 0) + frame.b * rng.normal() + frame.e0)
     for name in names[:4] + ["c"] * adjuster:
         frame.loc[rng.integers(n), name] = rng.choice([9, -9])
-    found = screen("y ~ b + c", frame, names)[["coef", "lower", "upper", "pvalue"]]
+    with pytest.warns(DataWarning, match="few whole values|far from the rest"):
+        found = screen("y ~ b + c", frame, names)[["coef", "lower", "upper", "pvalue"]]
     separate = [numbers(firth_logit(f"y ~ b + c + {name}", frame).fit())[-1] for name in names]
     assert found.to_numpy() == approx(np.array(separate), abs=1e-6)
 

@@ -57,9 +57,9 @@ def warn_of_labels(column: pd.Series, option: str, source: str | None, unit: str
         if len(twins) > _MOST_SHOWN:
             shown += f"; and {len(twins) - _MOST_SHOWN:,} more"
         warn(
-            f"{what} has labels that differ only in letter case, spaces, punctuation or zeros: "
-            f"{shown}. Each is taken as a {unit} of its own. If they are the same, spell them "
-            "alike, for example with .str.lower() or .replace().",
+            f"{what} has labels that differ only in letter case, spaces, punctuation, zeros or an "
+            f"added note: {shown}. Each is taken as a {unit} of its own. If they are the same, "
+            "spell them alike, for example with .str.lower() or .replace().",
             DataWarning,
         )
 
@@ -84,7 +84,11 @@ def _twins(texts: dict[int, str]) -> list[list[int]]:
     generated = len(prefixes) >= _ENOUGH and min(mixed, with_digits) > len(texts) / 4
 
     groups: dict[str, list[int]] = defaultdict(list)
+    known = set(texts.values())
     for k, text in texts.items():
+        # A cell may hold a label and then, after a line break or a tab, a note.
+        if not text.isprintable() and (first := re.split("[\n\r\t]", text)[0].strip()) in known:
+            text = first
         groups[text if generated else _spelling(text)].append(k)
     return [group for key, group in groups.items() if key and len(group) > 1]
 

@@ -67,10 +67,11 @@ def matching_notes(data: Data) -> Iterator[Note]:
 
 
 def looks_coded(column: Array) -> bool:
-    return not (column % 1).any() and np.ptp(column) < 10 and 2 < len(np.unique(column)) <= 5
+    narrow = np.ptp(column) < 10 or (column.min() == -9 and column.max() < 10)
+    return narrow and not (column % 1).any() and 2 < len(np.unique(column)) <= 5
 
 
 def codes_as_numbers(data: Data) -> list[str]:
     bare = [code for code in (data.coder.formula.factors if data.coder else ()) if bare_name(code)]
     columns = {code: data.exog[:, data.names.index(code)] for code in bare if code in data.names}
-    return [code for code, x in columns.items() if np.ptp(x[:50]) < 10 and looks_coded(x)]
+    return [code for code, x in columns.items() if np.ptp(x[:50]) < 20 and looks_coded(x)]
