@@ -94,6 +94,7 @@ def test_a_unit_that_alone_informs_a_term(data, method):
         assert list(other.loc[5])[:4] == approx(numbers(fit("FC", FULL, data.drop(5)))[1])
 
 
+@pytest.mark.filterwarnings("ignore:.*seem to be no counts")
 def test_of_a_row_with_counts_one_subject_is_left_out():
     counts = pd.DataFrame({"x": [1, 0], "k": [3, 8], "m": [1, 32]})
     found = fit("FC", "k + m ~ x", counts).leave_one_out("x")
@@ -188,6 +189,39 @@ def test_refits_with_rival_maxima_are_made_together_and_equal_separate_fits(monk
                     assert statistic == approx(3.841459, abs=1e-4)
             with_rivals += bool(alone._profiler.mixtures[0].central.objective.rivals)
     assert with_rivals
+
+
+@pytest.mark.parametrize(
+    ("prior", "point", "alpha", "sets"),
+    [(2, "mean", 0.05, 1), (2, "median", 0.2, 2), (1, "mean", 0.05, 2), (0.5, "median", 0.05, 1)],
+)
+def test_posteriors_are_found_together_and_equal_separate_fits(
+    monkeypatch, prior, point, alpha, sets
+):
+    monkeypatch.setattr(influence, "_singly", lambda *_: pytest.fail("A refit was made singly."))
+    frame, method = table((1, 4, 0), (0, 3, 9)), {"log_f": prior, "estimate": point, **NONE}
+    frames = [frame.assign(z=np.sin(k * frame.index).to_numpy().round()) for k in (1, 2)][:sets]
+
+    def fitted(without):
+        results = [fit(method, "y ~ x + z", own.drop(without)) for own in frames]
+        return results[0] if sets == 1 else pool(results)
+
+    found = fitted([]).leave_one_out("x", alpha)
+    for label in (0, 5, 15):
+        alone = fitted([label])
+        limits = alone.conf_int(alpha).loc["x"]
+        expected = [alone.params["x"], *limits, alone.pvalues["x"]]
+        assert list(found.loc[label])[:4] == approx(expected, rel=1e-4)
+
+
+def test_posteriors_among_many_sites_equal_separate_fits():
+    frame = random_frame(4, 120).assign(site=lambda f: [f"s{k % 15}" for k in f.index])
+    method = {"log_f": 2, "estimate": "mean", **NONE}
+    found = fit(method, "y ~ a + c + site", frame).leave_one_out("a")
+    for label in (0, 50, 119):
+        alone = fit(method, "y ~ a + c + site", frame.drop(label))
+        expected = list(alone.summary_frame().loc["a"])[:4]
+        assert list(found.loc[label])[:4] == approx(expected, abs=1e-5)
 
 
 def test_pooled_and_saved_results():

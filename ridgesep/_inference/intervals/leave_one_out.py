@@ -29,6 +29,7 @@ from ..._numerics.rows.inestimable import find_lost
 from ..._numerics.rows.sample import Counts
 from ..._numerics.solver.fits import Fits
 from ..._numerics.solver.newton import Maximum, maximize
+from ..fit import posterior
 from ..fit.clustered import with_design_effects
 from ..fit.estimate import Estimate
 from ..fit.fitting import fitted, penalized
@@ -112,7 +113,7 @@ def without_each(estimates: Sequence[Estimate], j: int, alpha: float) -> tuple[U
             if together:
                 pairs = zip(estimates, each, strict=True)
                 refits = [_batch(e, _counts(e.design, own, distinct[run]), j) for e, own in pairs]
-                table[run] = _together(refits, alpha)
+                table[run] = _together(estimates, refits, alpha)
             for k in range(run.start, run.stop):
                 if np.isnan(table[k]).any():
                     table[k] = _singly(estimates, each, distinct[k], j, alpha)
@@ -131,7 +132,7 @@ def _can_batch(estimate: Estimate, j: int) -> bool:
     tuning = estimate.tuning
     if tuning is None or estimate.cone is not None:
         return False
-    return method.point == "mode" and tuning.estimate != "mode"
+    return tuning.estimate != "mode"
 
 
 def _counts(design: Design, units: Units, chosen: Array) -> Counts:
@@ -192,18 +193,29 @@ def _batch(estimate: Estimate, counts: Counts, j: int) -> _Refits:
         nodes = mixture.components(_NODES)
         weight, (objective, found) = nodes.weight, refit(nodes)
     batch = Batch(objective, found, weight, any(defended), contrast=contrast, defended=defended)
-    return _Refits(coef, Mixture(batch, mixture.basis), unsure)
+    return _Refits(coef, Mixture(batch, mixture.basis, posterior=mixture.posterior), unsure)
 
 
-def _together(refits: Sequence[_Refits], alpha: float) -> Array:
+def _together(estimates: Sequence[Estimate], refits: Sequence[_Refits], alpha: float) -> Array:
     """NaN where a refit must be made by itself."""
     table = np.full((len(refits[0].coef), 4), np.nan)
     table[:, 0] = np.mean([each.coef for each in refits], axis=0)
     if len(number := np.flatnonzero(~np.any([each.unsure for each in refits], axis=0))):
         up, mixtures = Batch.contrasts(number), [each.mixture for each in refits]
         table[number, 1:] = search.limits_and_pvalues(mixtures, -up, up, alpha)
+        if mixtures[0].posterior:
+            table[number, 0] = _centres(estimates, mixtures, up)
     table[np.any([each.unsure for each in refits], axis=0)] = np.nan
     return table
+
+
+def _centres(estimates: Sequence[Estimate], mixtures: Sequence[Mixture], contrasts: Array) -> Array:
+    """The refits' posterior means or medians; NaN where the approximation is not to be trusted."""
+    batches = [replace(e, mixture=m) for e, m in zip(estimates, mixtures, strict=True)]
+    quantiles = posterior.quantile_table(batches, contrasts)
+    if estimates[0].method.point == "mean":
+        return posterior.means(quantiles)
+    return posterior.medians(batches, contrasts, quantiles)
 
 
 def _singly(

@@ -42,7 +42,7 @@ class PosteriorRoot:
     """Turns the signed roots of a track of one fit into r*."""
 
     def __init__(self, track: Track) -> None:
-        self._track, self._top = track, np.linalg.slogdet(track.fits.covariance[0])[1]
+        self._track, self._top = track, track.log_volumes()
         rows, mode = np.arange(len(track.estimate)), track.estimate[:, 0]
         self._near = _NEAR * np.minimum(np.sqrt(track.variance), 3 * track.norm)[:, 0]
         below, above = (self._solve(rows, mode + side * self._near, False) for side in (-1, 1))
@@ -79,6 +79,7 @@ class PosteriorRoot:
         """Where each quantity stands: the widest free direction's integral, over Laplace's."""
         objective, beta = self._track.fits.objective, self._track.places()[0][:, 0]
         found, p = np.ones(len(beta)), beta.shape[1]
+        owner = self._track.owners(np.arange(len(beta)))
         for rows, system in self._systems(np.arange(len(beta)), np.zeros(len(beta))):
             covariance = np.nan_to_num(invert(system)[:, :p, :p])
             wide = np.flatnonzero(diagonal(covariance).sum(axis=1) > _WIDE**2)
@@ -89,7 +90,7 @@ class PosteriorRoot:
                 outward = np.geomspace(0.1 * min(deviation, 1.0), 20 * deviation, 30)
                 steps = np.concatenate([-outward[::-1], [0.0], outward])
                 points = beta[k] + np.outer(steps, directions[:, -1])
-                value = objective.values(points, np.zeros(len(steps), int))
+                value = objective.values(points, np.full(len(steps), owner[k]))
                 found[k] = (
                     trapezoid(np.exp(value - value[len(outward)]), steps)
                     / deviation
@@ -130,7 +131,7 @@ class PosteriorRoot:
         )
         root, derivative = root[:, 0], derivative[:, 0]
         sign, size = self._determinants(rows, -root * derivative)
-        correction = (np.log(derivative) + (size + self._top) / 2) / root
+        correction = (np.log(derivative) + (size + self._top[rows]) / 2) / root
         return root, derivative, decrement, np.where(sign < 0, correction, np.nan)
 
     def _determinants(self, rows: Array, slope: Array) -> Array:
@@ -141,7 +142,7 @@ class PosteriorRoot:
             for run in objective.runs(len(rows), full=False):
                 beta = track.places()[0][rows[run], 0]
                 axes, gradient, bend = track.narrowed(rows[run])
-                small = condense(objective, levels, beta, np.zeros(len(beta), int), axes)
+                small = condense(objective, levels, beta, track.owners(rows[run]), axes)
                 system = _bordered(small.along.curvature, slope[run], gradient, bend)
                 found[:, run] = np.linalg.slogdet(system)
                 found[1, run] += small.log_determinant + 0 * small.along.value
@@ -155,8 +156,8 @@ class PosteriorRoot:
         track, p = self._track, self._track.gradient.shape[2]
         for run in blocks(len(rows), p * p, 2**20):
             own = rows[run]
-            beta, first = track.places()[0][own, 0], np.zeros(len(own), int)
-            curvature = track.fits.objective.evaluate(beta, first, first == 0).curvature
+            beta, first = track.places()[0][own, 0], track.owners(own)
+            curvature = track.fits.objective.evaluate(beta, first, first >= 0).curvature
             yield own, _bordered(curvature, slope[run], *track.derivatives(own))
 
 
