@@ -393,7 +393,7 @@ def test_a_difference_within_a_site_that_has_no_events_and_no_penalty():
 
 
 def test_a_legend_of_many_subgroups_leaves_room_for_the_curves():
-    frame = random_frame(0, 200).assign(site=[f"site {k % 40}" for k in range(200)])
+    frame = random_frame(0, 200).assign(site=[f"site {k % 50}" for k in range(200)])
     figure = fit({"lam": 1}, "y ~ c + site", frame).plot_effects("c", at=[-1, 1], by="site")
     figure.canvas.draw()
     ax = figure.axes[0]

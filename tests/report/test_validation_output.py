@@ -100,7 +100,8 @@ def test_the_calibration_plot_shows_the_held_out_risks():
     frame = FRAME.assign(c=FRAME.c + np.arange(60) / 1e4)
     found = fit("fixed", FORMULA, frame).validate()
     figure, risk = found.plot(), found.predictions
-    assert line(figure, "Smoothed") == approx(lowess(frame.y, risk, it=0).clip(0, 1), abs=2e-3)
+    x, smoothed = line(figure, "Smoothed").T
+    assert smoothed == approx(lowess(frame.y, risk, it=0, xvals=x).clip(0, 1), abs=1e-6)
     shown = groups(figure)
     parts = frame.assign(risk=risk).groupby(((risk.rank() - 0.5) * len(shown) // 60).values)
     limits = proportion_confint(parts.y.sum(), parts.size(), method="wilson")

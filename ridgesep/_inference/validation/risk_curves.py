@@ -12,14 +12,20 @@ from statsmodels.stats.proportion import proportion_confint
 
 from ..._numerics.arrays import Array, blocks
 from .assessment import Assessment, predictors
+from .resampling import Cells
 
 _MOST_POINTS, _MOST_REFITS = 2000, 200
 _FEWEST_FOR_CURVE, _MOST_GROUPS, _EVENTS_PER_GROUP = 8, 10, 5
+# The curve ends at the fifth subject from each end, and skips a gap of this share of its length.
+_CURVE_POINTS, _SUBJECTS_AT_END, _WIDEST_GAP = 60, 5, 0.3
 
 
 @dataclass(frozen=True, eq=False)
 class Calibration:
-    """Each cell's risk, outcome and weight; ``groups`` as rows of risk, share, lower and upper."""
+    """Each cell's risk, outcome and weight; ``groups`` as rows of risk, share, lower and upper.
+
+    ``curve`` has such rows too, with NaN where it is not drawn.
+    """
 
     risk: Array
     outcome: Array
@@ -54,24 +60,60 @@ def calibration(found: Assessment) -> Calibration:
     curve = None
     if len(levels) >= _FEWEST_FOR_CURVE:
         points = int(np.clip(round(cells.number[seen].sum()), _FEWEST_FOR_CURVE, _MOST_POINTS))
-        curve = _smooth(levels, mass, np.bincount(level, weight * y), points)
+        curve = _curve(cells, seen, risk, *_smooth(levels, mass, points))
+        if np.isnan(curve[:, 1]).all():
+            curve = None
     return Calibration(risk, y, weight, np.array(groups), curve)
 
 
-def _smooth(levels: Array, mass: Array, events: Array, points: int) -> Array:
-    """Lowess takes no weights, so it gets slices of equal weight: as a rule, single subjects."""
-    from statsmodels.nonparametric.smoothers_lowess import lowess
+def _smooth(levels: Array, mass: Array, points: int) -> tuple[Array, Array]:
+    """The risks at which to draw the lowess curve, and the half-width of its window at each.
 
+    Both come from slices of equal weight: as a rule, single subjects. Beyond the last few subjects
+    the curve would be a line drawn through one or two outcomes, so it stops there. In a wide gap
+    between subjects the half-width is NaN.
+    """
     total, cuts = np.append(0, mass.cumsum()), np.linspace(0, mass.sum(), points + 1)
-    x, y = (
-        np.diff(np.interp(cuts, total, np.append(0, sums.cumsum()))) / cuts[1]
-        for sums in (mass * levels, events)
-    )
-    # A window must reach beyond the commonest risk. Robust steps would discard the rarer outcome.
+    x = np.diff(np.interp(cuts, total, np.append(0, (mass * levels).cumsum()))) / cuts[1]
+    beyond = int(np.clip(points // 10, 1, _SUBJECTS_AT_END)) - 1
+    grid = np.linspace(x[beyond], x[-1 - beyond], _CURVE_POINTS)
+    # A window must reach beyond the commonest risk.
     span = min(1.0, max(2 / 3, mass.max() / mass.sum() + 0.2))
-    with np.errstate(all="ignore"):
-        curve = lowess(y, x.round(10), frac=span, it=0, delta=np.ptp(x) / 200)
-    return curve.clip(0, 1)
+    distances = np.sort(np.abs(x - grid[:, None]), axis=1)
+    reach = distances[:, int(span * points + 1e-10) - 1]
+    in_a_gap = distances[:, 0] > _WIDEST_GAP / 2 * np.ptp(grid) + 1e-12
+    return grid, np.where(in_a_gap | (reach < 1e-12), np.nan, reach)
+
+
+def _curve(cells: Cells, seen: Array, risk: Array, grid: Array, reach: Array) -> Array:
+    """Rows of a risk, the smoothed share of events there, and its pointwise 95% limits.
+
+    This is lowess without robust steps, which would discard the rarer outcome. That of statsmodels
+    takes no weights and gives no variance. Each value is a weighted mean of the outcomes, and gets
+    Wilson's interval for the number of subjects whose plain mean would be as precise.
+    """
+    y, weight, number = cells.outcome[seen], cells.weight[seen], cells.number[seen]
+    rows = np.full((len(grid), 4), np.nan)
+    rows[:, 0] = grid
+    for k in np.flatnonzero(~np.isnan(reach)):
+        distance = (risk - grid[k]) / reach[k]
+        kernel = weight * np.maximum(1 - np.abs(distance) ** 3, 0) ** 3
+        if not kernel.any():
+            continue
+        kernel /= kernel.sum()
+        centre = kernel @ distance
+        centred = distance - centre
+        slope = kernel * centred / max(kernel @ centred**2, 1e-12)
+        influence = kernel - centre * slope
+        share = float(np.clip(influence @ y, 0, 1))
+        size = 1 / (influence**2 / number).sum()
+        if cells.cluster is not None:
+            residual = y - kernel @ y - (slope @ y) * centred
+            sums = np.bincount(cells.cluster[seen], influence * residual)
+            if sums @ sums > 1e-20 and 0 < share < 1:
+                size = min(size, share * (1 - share) / (sums @ sums))
+        rows[k, 1:] = share, *proportion_confint(share * size, size, method="wilson")
+    return rows
 
 
 def stability(found: Assessment) -> tuple[Array, Array, Array]:

@@ -1,6 +1,6 @@
 """Risks and effects by variable, for single and for pooled results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..._inference.effects.populations import Populations
 from ..._inference.effects.subgroups import By
 from ..._inference.intervals.profiler import Profiler
 from ..._report.plots import effect_plots
+from ..._report.tables.manuscript import Captions
 from ..._report.tables.records import noted
 from ..._report.words import wording
 from ..._report.words.naming import Names
@@ -124,13 +125,17 @@ class Effects:
         data: object = None,
         alpha: float = 0.05,
         labels: Mapping[Any, object] | None = None,
+        notes: bool | str | Sequence[str] | None = True,
         ax: "Axes | None" = None,
     ) -> "Figure":
         """Plot ``effects``, or with ``measure="risk"`` ``risks``. Returns the figure.
 
         A number gives a curve with its band, by default over its whole range and against its
-        median. A factor gives points. ``labels`` is as for ``table``.
+        median. A factor gives points. More than six subgroups get a small panel each, or for a
+        factor a place each along the axis. ``labels`` and ``notes`` are as for ``table``, but no
+        notes are written on a figure whose ``ax`` you give.
         """
+        captions = Captions.of(None, notes)
         check_choice("measure", measure, [*comparisons.MEASURES, "risk"])
         designs = [estimate.design for estimate in self._profiler.estimates]
         own = designs[0].variables.require(variable, "variable=")
@@ -155,14 +160,13 @@ class Effects:
                 frame = comparisons.effects(profiler, *asked, alpha)
             pulled = pull_notes(profiler.estimates, *asked)
         frame.attrs = {}
-        notes = [] if measure == "or" else wording.risk_notes(profiler.estimates[0])
-        notes = self._if_additive(frame, variable) + notes
-        notes += [for_analyst(note, designs[0]) for note in pulled]
+        ours = [] if measure == "or" else wording.risk_notes(profiler.estimates[0])
+        ours = self._if_additive(frame, variable) + ours
+        ours += [for_analyst(note, designs[0]) for note in pulled]
+        shown = [*ours, *captions.added] if captions.ours else captions.added
         names = Names(designs[:1], labels, {})
         observed = Subjects.fitted(designs[0].data).values(own).to_numpy(float) if curve else None
-        figure: Any = effect_plots.draw(
-            frame, own.name, names, measure, observed, alpha, " ".join(notes), ax
-        )
+        figure: Any = effect_plots.draw(frame, own.name, names, measure, observed, alpha, shown, ax)
         return figure
 
     def _if_additive(self, frame: pd.DataFrame, variable: str) -> list[str]:

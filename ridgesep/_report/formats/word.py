@@ -23,8 +23,18 @@ _SLACK = 1.22
 
 def _ems(text: str) -> float:
     """A generous guess at the width of bold text in Times."""
-    wide = sum(0.2 * c.isupper() + 0.4 * (c == "%") + 0.15 * (c in "−<>") for c in text)
+    wide = sum(0.2 * c.isupper() + 0.4 * (c == "%") + 0.15 * (c in "−<>∞×") for c in text)
     return 0.52 * width(text) + wide - 0.22 * sum(c in " .,:()il/" for c in text)
+
+
+def _interval_width(sheet: Sheet, j: int, font: float) -> float:
+    """The width that column ``j`` needs for its intervals in a wide font; 0 if it has none."""
+    texts = [str(cell) for cell in sheet.cells(j)]
+    if sheet.columns[j].kind != "estimate":
+        texts = [text for text in texts if " to " in text or "–" in text or ", " in text]
+    if not texts:
+        return 0.0
+    return _SLACK * font * max(map(_ems, texts)) + _PADDING + _INDENT / 4
 
 
 def as_word(sheets: Sequence[Sheet]) -> bytes:
@@ -36,18 +46,28 @@ def as_word(sheets: Sequence[Sheet]) -> bytes:
     def sizes(part: Sheet, font: float, one_line: bool = False) -> list[float]:
         return [font * size + _PADDING for size in part.sizes(_ems, one_line)]
 
+    def unbroken(part: Sheet, widths: list[float], font: float) -> list[float]:
+        """The widths, raised to what keeps each interval on one line. That slack is never cut."""
+        return [max(size, _interval_width(part, j, font)) for j, size in enumerate(widths)]
+
     tries = (10 * _SLACK, 10, _UPRIGHT), (9, 9, _UPRIGHT), (10 * _SLACK, 10, _SIDEWAYS)
 
     def stub(part: Sheet, font: float) -> float:
         return font * part.stub_size(_ems, _INDENT / font) + _PADDING
 
+    def fits(part: Sheet, taken: float, font: float, room: float) -> bool:
+        """The labels give up a little of their width to keep the intervals whole."""
+        widths, labels = sizes(part, taken), stub(part, font)
+        return (
+            min(labels, 1.3 * _LEAST_STUB) + sum(widths) <= room
+            and min(labels, _LEAST_STUB) + sum(unbroken(part, widths, font)) <= room
+        )
+
     font, room = next(
         (
             (font, room)
             for taken, font, room in tries
-            if all(
-                min(stub(s, font), 1.3 * _LEAST_STUB) + sum(sizes(s, taken)) <= room for s in sheets
-            )
+            if all(fits(s, taken, font, room) for s in sheets)
         ),
         (9, _SIDEWAYS),
     )
@@ -70,15 +90,19 @@ def as_word(sheets: Sequence[Sheet]) -> bytes:
             form = paragraph.paragraph_format
             form.space_before = form.space_after = Pt(4 * bold)
             form.keep_with_next = True
-        for k, panel in enumerate(sheet.panels(sizes(sheet, font), room - _LEAST_STUB)):
+        needed = unbroken(sheet, sizes(sheet, font), font)
+        for k, panel in enumerate(sheet.panels(needed, room - min(stub(sheet, font), _LEAST_STUB))):
             if k:
                 document.add_paragraph()
-            widths = sizes(panel, font * _SLACK, one_line=True)
+            widths = unbroken(panel, sizes(panel, font * _SLACK, one_line=True), font)
             if not (one_line := stub(sheet, font * _SLACK) + sum(widths) <= room):
                 # A label may take two lines, so the numbers get their slack first.
-                least, wide = (np.array(sizes(panel, font * k)) for k in (1, _SLACK))
+                least, wide = (
+                    np.array(unbroken(panel, sizes(panel, font * k), font)) for k in (1, _SLACK)
+                )
                 free = room - min(stub(sheet, font), 0.85 * _LEAST_STUB) - least.sum()
-                widths = list(least + (wide - least) * np.clip(free / (wide - least).sum(), 0, 1))
+                slack = max((wide - least).sum(), 1e-9)
+                widths = list(least + (wide - least) * np.clip(free / slack, 0, 1))
             widths = [min(stub(sheet, font * _SLACK), room - sum(widths)), *widths]
             spare = (room - sum(widths)) / len(widths)
             _word_table(document, panel, [size + spare for size in widths], font, one_line)
@@ -167,3 +191,7 @@ def _word_table(
             write_cell(cells[j + 1], j, str(own), bool(own.mark), False)
     for cell in grid[-1]:
         rule(cell, bottom=8)
+    # When the table is fitted to another page, Word narrows the labels and not the numbers.
+    for cells in grid[heads:]:
+        for cell in cells[1:]:
+            cell._tc.get_or_add_tcPr().append(OxmlElement("w:noWrap"))

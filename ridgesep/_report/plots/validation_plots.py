@@ -21,13 +21,22 @@ def _square(ax: Any, top: float, bottom: float = 0.0) -> Any:
     ax.plot([0, top], [0, top], color="0.45", lw=0.9, ls="--", label="Ideal", zorder=2)
     pad = top / 50
     ax.set(xlim=(-pad, top + pad), ylim=(bottom - pad, top + pad))
-    ticks = [tick for tick in ax.get_xticks() if -1e-12 <= tick <= top + 1e-12]
+    ticks = np.linspace(0, top, round(top / _step(top)) + 1)
     ax.set(xticks=ticks, yticks=ticks)
     return ax
 
 
 def _top(*values: Array) -> float:
-    return min(1.0, 1.05 * max(float(part.max()) for part in values))
+    """The end of the scale: a round number, so that the last tick stands there."""
+    highest = min(1.0, max(float(np.nanmax(part)) for part in values))
+    step = _step(highest)
+    return step * float(np.ceil(highest / step - 1e-9))
+
+
+def _step(highest: float) -> float:
+    """The smallest round distance between ticks that reaches ``highest`` in seven steps."""
+    unit = 10.0 ** np.floor(np.log10(highest / 7))
+    return float(next(k * unit for k in (1, 2, 5, 10) if 7 * k * unit >= highest * (1 - 1e-9)))
 
 
 def calibration_plot(found: Calibration, label: str, caption: str, ax: Any) -> Any:
@@ -35,11 +44,13 @@ def calibration_plot(found: Calibration, label: str, caption: str, ax: Any) -> A
     top = _top(found.risk, upper, *([] if found.curve is None else [found.curve]))
     ax = _square(ax, top, -_STRIP * top)
     if found.curve is not None:
-        ax.plot(*found.curve.T, color=INK, lw=2, label="Smoothed (lowess)")
+        x, smoothed, *band = found.curve.T
+        ax.plot(x, smoothed, color=INK, lw=2, label="Smoothed (lowess)")
+        ax.fill_between(x, *band, color=INK, alpha=0.15, lw=0, label="Pointwise 95% band")
     reach = np.maximum([share - lower, upper - share], 0)
     ax.errorbar(risk, share, reach, fmt="o", color="0.15", ms=4.5, lw=1, label="Groups (95% CI)")
 
-    edges, base = np.linspace(0, top, _BINS + 1), -0.55 * _STRIP * top
+    edges, base = np.linspace(0, top * (1 + 1e-8), _BINS + 1), -0.55 * _STRIP * top
     for level, name, colour in ((1, "Events", _EVENT), (0, "Non-events", _OTHER)):
         heights = np.histogram(found.risk, edges, weights=found.weight * (found.outcome == level))[
             0
