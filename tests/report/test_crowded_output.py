@@ -152,7 +152,9 @@ def test_the_notes_of_a_plot_of_effects():
         notes(notes=3)
 
 
-@pytest.mark.parametrize("label", ["DES", "Exposed to DES", "Diethylstilbestrol taken by the mother in pregnancy"])
+@pytest.mark.parametrize(
+    "label", ["DES", "Exposed to DES", "Diethylstilbestrol taken by the mother in pregnancy"]
+)
 def test_an_interval_fits_its_cell_in_word_even_in_a_wide_font(label):
     docx, font = pytest.importorskip("docx"), FontProperties(family="DejaVu Serif", size=100)
     frame = datasets.des().assign(z=np.arange(40) % 3 == 0)
