@@ -27,6 +27,8 @@ METHODS = {
     "FLIC": {"correction": "flic"},
     "FLAC": {"correction": "flac"},
 }
+# Half of the draws of a fixed ridge penalty take one of these, under which profiles have cliffs.
+WEAK = {"weak": {"lam": 0.01}, "weakest": {"lam": 1e-4}}
 FIXED = ["Firth", "Firth", "ML", "ridge", "log-F"]
 STUDIES = [
     ({}, list(METHODS)),
@@ -66,7 +68,14 @@ class Draw:
         options, methods = STUDIES[rng.integers(len(STUDIES))]
         terms = rng.choice(TERMS) + rng.choice(["", "", " + offset(z)"])
         measure = "or" if "matched" in options else rng.choice(["or", "or", "rd", "rr"])
-        return cls(frame, str(terms), str(rng.choice(methods)), options, str(measure))
+        method = str(rng.choice(methods))
+        if method == "ridge" and rng.random() < 0.5:
+            method = str(rng.choice(list(WEAK)))
+        return cls(frame, str(terms), method, options, str(measure))
+
+    @property
+    def fit_options(self):
+        return (METHODS | WEAK)[self.method]
 
     @property
     def formula(self):
@@ -74,7 +83,7 @@ class Draw:
 
     @cached_property
     def result(self):
-        return fit(METHODS[self.method], self.formula, self.frame, **self.options)
+        return fit(self.fit_options, self.formula, self.frame, **self.options)
 
     @cached_property
     def effect(self):
@@ -134,7 +143,7 @@ def copies_and_saved_results_are_the_same(draw):
 
 
 def every_view_shows_the_same(draw):
-    result, method = draw.result, {"own": METHODS[draw.method]}
+    result, method = draw.result, {"own": draw.fit_options}
     own = result.summary_frame().loc["x"].to_numpy()[:4]
     with np.errstate(all="ignore"):  # A limit's odds ratio may be beyond a float's range.
         assert effect(result, "or") == approx([*np.log(np.exp(own[:3])), own[3]], **CLOSE)
@@ -157,6 +166,28 @@ def intervals_agree_with_p_values(draw):
     for _, lower, upper, p in [*frame, draw.effect]:
         if not np.isnan([lower, upper, p]).any() and abs(p - 0.05) > 1e-4:
             assert (lower > 0 or upper < 0) == (p < 0.05)
+
+
+def a_subgroup_has_one_test_that_agrees_with_its_intervals(draw):
+    # With the interaction the subjects' logits change unequally, so the test is a curved one too.
+    if draw.measure == "or" or draw.method == "ML":
+        return
+    frame = draw.frame.dropna()
+    try:
+        result = fit(draw.fit_options, "y ~ x * u + g", frame, **draw.options)
+    except ValueError as error:
+        assert re.search(REFUSALS, str(error))
+        return
+    pvalues = []
+    for measure, null in (("rd", 0), ("rr", 1)):
+        row = result.effects("x", measure=measure, data=frame[frame.g == "q"]).iloc[1]
+        pvalues.append(row.pvalue)
+        if not np.isnan([row.lower, row.upper, row.pvalue]).any() and abs(row.pvalue - 0.05) > 1e-4:
+            assert (row.lower > null or row.upper < null) == (row.pvalue < 0.05)
+    # A design effect and the approximation to a posterior belong to the measure.
+    by_design = {"groups", "sample_weights"} & draw.options.keys()
+    if not by_design and "estimate" not in draw.fit_options:
+        assert pvalues[0] == approx(pvalues[1], rel=1e-4)
 
 
 def every_search_succeeds(draw):
@@ -212,6 +243,7 @@ PROPERTIES = [
     copies_and_saved_results_are_the_same,
     every_view_shows_the_same,
     intervals_agree_with_p_values,
+    a_subgroup_has_one_test_that_agrees_with_its_intervals,
     every_search_succeeds,
     the_notes_are_true,
 ]
