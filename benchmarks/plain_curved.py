@@ -39,9 +39,11 @@ class Model:
         beta, j = beta.copy(), self.column
         eta = beta @ self.unexposed.T
         risk, rest = expit(eta), expit(-eta)
-        # One minus the risk is computed apart, so that it keeps its digits near 0.
+        # One minus the risk is computed apart, so that it keeps its digits near 0. With a large
+        # ratio that form would cancel instead.
         wanted = ratio * risk.mean(axis=1) + shift
-        wanted_rest = ratio * rest.mean(axis=1) + (1 - ratio) - shift
+        apart = ratio * rest.mean(axis=1) + (1 - ratio) - shift
+        wanted_rest = np.where(ratio > 2, 1 - wanted, apart)
         target = np.log(wanted / wanted_rest)
         possible = np.isfinite(target)
         target[~possible] = 0.0
