@@ -28,6 +28,8 @@ _SCOUTED_AXES, _REACHES, _PLAUSIBLE_DROP = 4, (1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.
 _LONGEST_PREDICTION = 6.0
 # So many starts are scattered about the fit, or fewer if rows × columns² × starts exceeds this.
 _SCATTERED, _SCATTERING_COST = 24, 2**19
+# Such a variance means separation with no penalty. Starts scattered so far would never converge.
+_UNBOUNDED_VARIANCE = 1e9
 
 
 class CurvedTrack(Track):
@@ -68,7 +70,7 @@ class CurvedTrack(Track):
         top, rows = self.fits.maximum.beta, len(self.fits.objective.sample.x)
         count, p = top.shape
         starts = min(_SCATTERED, _SCATTERING_COST // (rows * p * p * count))
-        if not starts:
+        if not starts or not diagonal(self.fits.covariance).max() < _UNBOUNDED_VARIANCE:
             return np.zeros((0, count, p))
         rng = np.random.default_rng(0)
         values, vectors = np.linalg.eigh(np.nan_to_num(self.fits.covariance))
