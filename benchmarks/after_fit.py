@@ -260,7 +260,7 @@ def watched(result, call: str, frame) -> Cost:
     def heed(message, *_) -> None:
         said.extend(
             f", announced {time}"
-            for time in re.findall(r"may take about ([\d,]+ \w+)", str(message))
+            for time in re.findall(r"will take about ([\d,]+ \w+)", str(message))
         )
 
     warnings.showwarning = heed

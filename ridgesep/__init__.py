@@ -12,7 +12,7 @@ from ._common.warning_classes import (
     SeparationWarning,
     TuningWarning,
 )
-from ._models.models import FirthLogit, RidgeLogit, firth_logit, ridge_logit
+from ._models.logit import FirthLogit, RidgeLogit, firth_logit, ridge_logit
 from ._models.saving import load
 from ._models.tools.augment import augment
 from ._models.tools.compare import compare

@@ -2,6 +2,7 @@ import matplotlib
 import pytest
 
 from ridgesep import datasets
+from ridgesep._common import long_work
 
 matplotlib.use("Agg")
 
@@ -9,3 +10,9 @@ matplotlib.use("Agg")
 @pytest.fixture
 def data():
     return datasets.endometrial()
+
+
+@pytest.fixture(autouse=True)
+def no_warning_of_time(monkeypatch):
+    """A busy machine must not fail a test. The tests of that warning bring their own clock."""
+    monkeypatch.setattr(long_work, "LONG", float("inf"))

@@ -1,6 +1,7 @@
 """The direction of imports, and the public names, which are a promise."""
 
 import ast
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -10,18 +11,17 @@ import pytest
 import ridgesep
 
 PACKAGE = Path(ridgesep.__file__).parent
-SHARED = {"_common"}
 NUMERIC = {"numpy", "scipy"}
 PUBLIC = {"", "datasets", "saturated", "simulation"}
 # Each layer may import those before it, and these libraries.
 LAYERS = {
     "_numerics": NUMERIC,
-    "_design": {*NUMERIC, *SHARED, "pandas", "patsy"},
-    "_tuning": {*NUMERIC, *SHARED},
-    "_inference": {*NUMERIC, *SHARED, "pandas", "patsy", "statsmodels"},
+    "_common": {"statsmodels", "joblib"},
+    "_design": {*NUMERIC, "pandas", "patsy"},
+    "_tuning": NUMERIC,
+    "_inference": {*NUMERIC, "pandas", "patsy", "statsmodels"},
     "_report": {
         *NUMERIC,
-        *SHARED,
         "pandas",
         "statsmodels",
         "matplotlib",
@@ -29,8 +29,9 @@ LAYERS = {
         "docx",
         "openpyxl",
     },
-    "_storage": {*SHARED, "numpy", "pandas"},
-    "_models": {*NUMERIC, *SHARED, "pandas", "statsmodels", "matplotlib"},
+    "_families": {*NUMERIC, "pandas"},
+    "_storage": {"numpy", "pandas"},
+    "_models": {*NUMERIC, "pandas", "statsmodels", "matplotlib"},
 }
 ALLOWED = {
     **{part: {*list(LAYERS)[:k], *LAYERS[part]} for k, part in enumerate(LAYERS)},
@@ -48,7 +49,6 @@ ALLOWED = {
     "saturated": NUMERIC,
     "__main__": PUBLIC,
     "__init__": {*PUBLIC, "_models", "_common"},
-    "_common": {"statsmodels", "joblib"},
 }
 
 
@@ -96,12 +96,57 @@ def test_imports_point_one_way_within_a_part(part):
             assert not [m for m in modules(path) if m[1:2] == [part] and m[2] in folders[k + 1 :]]
 
 
-def test_only_the_binomial_s_own_modules_name_it():
-    """The solver, the search and the rules take their likelihood from the sample."""
-    named = {
-        p.stem for p in PACKAGE.rglob("*.py") if any(m[-1][:8] == "Binomial" for m in modules(p))
-    }
-    assert named == {"kinds", "binomial_firth", "separation"}
+def sources(*parts):
+    return [path for part in parts for path in sorted((PACKAGE / part).rglob("*.py"))]
+
+
+SHARED = ["_numerics", "_design", "_tuning", "_inference", "_report", "_storage", "_models/results"]
+# These serve only logistic models, which every other family's refusal keeps so.
+LOGISTIC_ONLY = {"comparison", "comparison_notes", "validation_sheet", "validation_table"}
+
+
+def texts(path):
+    """The strings in a file, other than its docstrings."""
+    nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+    docstrings = {id(node.value) for node in nodes if isinstance(node, ast.Expr)}
+    strings = [n for n in nodes if isinstance(n, ast.Constant) and isinstance(n.value, str)]
+    return [node.value for node in strings if id(node) not in docstrings]
+
+
+def test_shared_code_imports_no_family():
+    importing = {p.stem for p in sources(*SHARED) if "_families" in set(imports(p))}
+    assert importing == {"comparison"}
+
+
+def test_shared_code_does_not_ask_which_family_it_has():
+    asking = re.compile(r"family\.name\b|isinstance\([\w.]*family\b|\bMATCHED\b|\.sets\b")
+    # Saved files must name the family.
+    for path in sources(*(part for part in SHARED if part != "_storage")):
+        assert not asking.search(path.read_text("utf-8")), path
+        assert not {"matched", "matched=", "conditional", "binomial"} & set(texts(path)), path
+        assert not {"matched", "matched=", "conditional", "binomial"} & set(texts(path)) or (
+            path.stem == "migration"
+        ), path
+
+
+def test_shared_code_takes_the_ratio_s_name_from_the_family():
+    named = re.compile(r"odds[ _|]ratio|\bOR\b|or_lower|log odds")
+    for path in sources(*SHARED):
+        if path.stem not in LOGISTIC_ONLY:
+            assert not [text for text in texts(path) if named.search(text) or "Odds" in text], path
+
+
+def test_no_text_or_list_is_multiplied_by_a_condition():
+    for path in PACKAGE.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Mult):
+                text = isinstance(node.left, ast.JoinedStr | ast.List | ast.Tuple) or (
+                    isinstance(node.left, ast.Constant) and isinstance(node.left.value, str)
+                )
+                condition = isinstance(node.right, ast.Compare | ast.BoolOp | ast.UnaryOp) or (
+                    ast.unparse(node.right).startswith(("bool(", "any(", "all("))
+                )
+                assert not (text and condition), f"{path}:{node.lineno}"
 
 
 def test_no_two_files_have_one_name():

@@ -22,5 +22,6 @@ def user_frame() -> tuple[FrameType, int]:
 
 
 def user_names() -> Mapping[str, Any]:
+    """The variables of the user's code, which a formula may name."""
     frame = user_frame()[0]
     return ChainMap(dict(frame.f_locals), frame.f_globals)

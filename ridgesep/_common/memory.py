@@ -12,11 +12,14 @@ _LITTLE = 2**27
 
 
 class TooLargeError(ValueError, MemoryError):
-    """Caught as bad input, and as what it forestalls."""
+    """Both a ValueError and a MemoryError, so that callers can catch either."""
 
 
 def require_room(copies: float, shape: tuple[int, ...], what: str, less: str) -> None:
-    """For work that holds so many ``copies`` of a design at once. ``less`` is the remedy."""
+    """Refuse the work ``what`` if so many ``copies`` of a design cannot be held.
+
+    ``less`` is the remedy.
+    """
     rows, columns = shape
     if (size := int(8 * copies * rows * columns)) > _LITTLE and not _can_reserve(size):
         raise TooLargeError(

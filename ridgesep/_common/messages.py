@@ -66,3 +66,9 @@ def check_alpha(alpha: float) -> None:
         raise ValueError(
             f"alpha={alpha!r} is not between 0 and 1. Use alpha=0.05 for 95% intervals."
         )
+
+
+def joined(items: Iterable[str]) -> str:
+    """Such as "a, b and c", without repeats."""
+    *rest, last = dict.fromkeys(items) or [""]
+    return f"{', '.join(rest)} and {last}" if rest else last

@@ -18,8 +18,12 @@ _own: Any = None  # the list of filters to which ours was added
 
 
 class _InQuietThread(type):
+    """A metaclass whose class matches every warning, but only in a thread that has asked for
+    silence.
+    """
+
     def __subclasscheck__(cls, category: type) -> bool:
-        return getattr(_thread, "quiet", False)
+        return is_quiet()
 
 
 class _Silenced(Warning, metaclass=_InQuietThread):
@@ -28,13 +32,16 @@ class _Silenced(Warning, metaclass=_InQuietThread):
 
 @contextmanager
 def filters_kept() -> Iterator[None]:
-    """Leave the process with its own list of filters, once the last such block has ended.
+    """Install our filter, and restore the process's own list of filters when the last such block
+    ends.
 
-    pandas and others call ``catch_warnings``, so work in threads can strand one of their copies.
+    pandas and others call ``catch_warnings``, which copies that list. Work in threads can leave
+    such a copy in place for good.
     """
     global _users, _own
     with _lock:
-        # A list without our filter is no copy made since: the user has put it in place.
+        # If the current list lacks our filter, it is not a copy of the one that we changed. The
+        # user has installed it, and it is the one to restore.
         if not _users or not _has_ours():
             _own = warnings.filters
         _users += 1
@@ -54,11 +61,15 @@ def _has_ours() -> bool:
     return any(entry[2] is _Silenced for entry in warnings.filters)
 
 
+def is_quiet() -> bool:
+    return getattr(_thread, "quiet", False)
+
+
 @contextmanager
-def quiet() -> Iterator[None]:
-    """Ignore the warnings that this thread issues."""
+def quiet(silent: bool = True) -> Iterator[None]:
+    """Ignore the warnings that this thread issues; or with False, hear them again."""
     with filters_kept():
-        before, _thread.quiet = getattr(_thread, "quiet", False), True
+        before, _thread.quiet = is_quiet(), silent
         try:
             yield
         finally:

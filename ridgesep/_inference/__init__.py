@@ -1,1 +1,1 @@
-"""A finished estimate in, numbers out: limits, tests, contrasts, predictions and effects."""
+"""Fits a method to a design, and derives from the fit its limits, tests, effects and validation."""

@@ -1,19 +1,17 @@
-"""What the two models share: their data, their likelihood and statsmodels' model interface."""
+"""What all models share: their data, their likelihood and statsmodels' model interface."""
 
-from collections.abc import Hashable
 from functools import cached_property
-from typing import Any, Self, Unpack
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.special import expit
 from statsmodels.base.model import GenericLikelihoodModel
 
-from .._common.caller import user_names
 from .._common.messages import check_choice
 from .._common.warning_classes import warn
-from .._design.inputs import data as reading
+from .._design.inputs.data import Data
+from .._design.inputs.family import Family
 from .._design.inputs.newdata import read_new
 from .._design.problems.design import make_design
 from .._inference.fit.estimate import Estimate, OwnScale
@@ -27,65 +25,35 @@ from .._storage.writing import data_state, fit_state
 from .keywords import (
     Column,
     Frame,
-    Missing,
-    NoOthers,
-    RowOptions,
-    Subset,
     Which,
-    keywords,
     plain_signature,
 )
 from .refused import NotForModels
-from .results.single import LogitResults
+from .results.single import Results
 from .saving import Storable
 
 
 class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
-    """What the two models share. A model is never changed by fitting it."""
+    """A model is never changed by fitting it.
 
-    _family: str
+    A public subclass names its ``_penalty``, "firth" or "ridge", and the ``_families`` that it
+    serves. A saved model is restored to the class that has its penalty and its family.
+    """
+
+    _penalty: ClassVar[str]
+    _families: ClassVar[tuple[type[Family], ...]]
+    _results: ClassVar[type[Results]] = Results
     _estimate: Estimate | None = None
 
-    @plain_signature
-    def __init__(
-        self,
-        endog: ArrayLike,
-        exog: Frame,
-        *,
-        freq_weights: Column = None,
-        sample_weights: Column = None,
-        groups: Column = None,
-        matched: Column = None,
-        offset: Column = None,
-        event: Hashable = None,
-        missing: Missing = "drop",
-        **unknown: Unpack[NoOthers],
-    ) -> None:
-        if isinstance(endog, str):
-            raise ValueError(
-                f"{endog!r} is a formula. Use ridge_logit, firth_logit or from_formula."
-            )
-        self._take(reading.from_arrays(**keywords(locals())))
-
     @classmethod
-    @plain_signature
-    def from_formula(
-        cls, formula: str, data: Frame, subset: Subset = None, **options: Unpack[RowOptions]
-    ) -> Self:
-        """Build the model from a formula; see ``ridge_logit``."""
-        return cls._from_data(
-            reading.from_formula(formula, data, user_names(), subset=subset, **options)
-        )
-
-    @classmethod
-    def _from_data(cls, data: reading.Data) -> Self:
+    def _from_data(cls, data: Data) -> Self:
         model = cls.__new__(cls)
         model._take(data)
         return model
 
-    def _take(self, data: reading.Data) -> None:
+    def _take(self, data: Data) -> None:
         self._design = make_design(data)
-        endog, exog = data.events / data.trials, _read_only(data.exog)
+        endog, exog = data.family.observed(data), _read_only(data.exog)
         GenericLikelihoodModel.__init__(self, endog, exog, hasconst=False)
         self.data.xnames, self.data.ynames = list(data.names), data.outcome.name
         self.freq_weights = _read_only(data.weights)
@@ -102,7 +70,12 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
         self.df_resid = problem.sample.subjects - len(problem.names)
 
     def _unfitted_likelihood(self) -> OwnScale:
-        raise NotImplementedError
+        """Firth's objective needs no option. A ridge model has no penalty until it is fitted."""
+        if self._penalty == "firth":
+            return apply(Method.of({"correction": None}), self._design).likelihood
+        design = self._design.without_tilt()
+        objective = design.penalty("none").objective(0.0)
+        return OwnScale(design, objective, np.eye(len(design.problem.names)))
 
     @cached_property
     def _likelihood(self) -> OwnScale:
@@ -137,15 +110,15 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
     def predict(
         self, params: ArrayLike, exog: Frame = None, which: Which = "mean", *, offset: Column = None
     ) -> Array:
-        """Probabilities or logits at ``params``: of the fitted rows, a frame or a design matrix."""
+        """Means or linear predictors at ``params``: of the fitted rows, a frame or a matrix."""
         check_choice("which", which, ["mean", "linear"])
-        self._design.data.study.require("A prediction", "risks")
+        self._design.data.require("A prediction", "fitted values", "population means")
         rows = read_new(self._design.data, exog, offset)
         eta = np.full(len(rows.index), np.nan)
         eta[rows.complete] = rows.exog @ self._ordered(params) + (
             0 if rows.offset is None else rows.offset
         )
-        return expit(eta) if which == "mean" else eta
+        return self._design.data.family.inverse_link(eta) if which == "mean" else eta
 
     def _ordered(self, params: Any) -> Array:
         if isinstance(params, pd.Series) and set(params.index) == set(self.exog_names):
@@ -158,10 +131,10 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
         fitted.__dict__.update(self.__dict__, _estimate=estimate, _likelihood=estimate.likelihood)
         return fitted
 
-    def _with(self, estimate: Estimate, progress: bool) -> LogitResults:
-        return LogitResults(self._fitted(estimate), estimate, progress)
+    def _with(self, estimate: Estimate, progress: bool) -> Results:
+        return self._results(self._fitted(estimate), estimate, progress)
 
-    def _fit(self, method: Method, progress: bool) -> LogitResults:
+    def _fit(self, method: Method, progress: bool) -> Results:
         with watching(progress):
             estimate = apply(method, self._design)
         for message, category in cautions(estimate):
@@ -170,15 +143,21 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> "Model":
-        own = next(kind for kind in Model.__subclasses__() if kind._family == state["family"])
-        model = own._from_data(read_data(state["data"]))
+        data = read_data(state["data"])
+        model = _class_of(state["penalty"], data.family)._from_data(data)
         return (
             model._fitted(read_estimate(model._design, state["fit"])) if "fit" in state else model
         )
 
     def _state(self) -> dict[str, Any]:
-        state = {"kind": "model", "family": self._family, "data": data_state(self._design.data)}
+        state = {"kind": "model", "penalty": self._penalty, "data": data_state(self._design.data)}
         return state | {"fit": fit_state(self._estimate)} if self._estimate else state
+
+
+def _class_of(penalty: str, family: Family) -> type[Model]:
+    """The public class. Each derives from one base class for its families."""
+    classes = [own for base in Model.__subclasses__() for own in base.__subclasses__()]
+    return next(c for c in classes if c._penalty == penalty and type(family) in c._families)
 
 
 def _read_only(array: Array) -> Array:

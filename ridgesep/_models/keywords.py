@@ -18,6 +18,7 @@ Subset: TypeAlias = ArrayLike | Sequence[Hashable] | None
 Labels: TypeAlias = Mapping[Any, object] | None
 Missing: TypeAlias = Literal["drop", "raise", "none"]
 Which: TypeAlias = Literal["mean", "linear"]
+MeasureName: TypeAlias = Literal["or", "rr", "rd", "hr"]
 Standardize: TypeAlias = Literal["unit", "gelman", "none"]
 Interval: TypeAlias = Sequence[float]
 Rng: TypeAlias = int | np.random.Generator | np.random.SeedSequence | None
@@ -44,7 +45,10 @@ class ModelOptions(RowOptions, total=False):
 
 
 class NoOthers(TypedDict):
-    """Lets a call explain a wrong keyword in its own words, while type checkers still refuse it."""
+    """The type of ``**unknown``.
+
+    A call can then explain a wrong keyword itself, and type checkers still refuse it.
+    """
 
 
 class SolverOptions(TypedDict, total=False):
@@ -59,7 +63,7 @@ class SolverOptions(TypedDict, total=False):
 
 
 class _Default(int):
-    """A seed of 0 that the user did not give."""
+    """Marks the default seed, so that it can be told from ``rng=0`` given by the user."""
 
 
 SEED: int = _Default(0)
@@ -68,12 +72,14 @@ _OPTIMIZERS = ("newton", "bfgs", "lbfgs", "nm", "cg", "ncg", "powell")
 
 
 def fit_options(others: Mapping[str, Any], study: Study) -> dict[str, Any]:
-    """The further keywords of a call to ``fit``, less the ``SolverOptions``."""
+    """The further keywords of a call to ``fit``, without the ``SolverOptions``, which change
+    nothing.
+    """
     left = {}
     for option, value in others.items():
         idle = option in ("start_params", "disp", "maxiter", "full_output")
         idle |= option == "method" and isinstance(value, str) and value in _OPTIMIZERS
-        idle |= option == "cov_type" and value == "nonrobust" and study.permits("independence")
+        idle |= option == "cov_type" and value == "nonrobust" and not study.is_survey
         if not idle:
             refuse_habit(option)
             if option == "matched":
@@ -96,6 +102,11 @@ def plain_signature(function: _Function) -> _Function:
 
 
 def keywords(arguments: Mapping[str, Any], *but: str) -> dict[str, Any]:
-    """A call's ``locals()`` to pass on. Its signature spells them out for ``help`` and editors."""
+    """A call's arguments as a dict to pass on, from its ``locals()``, without those named in
+    ``but``.
+
+    Public functions spell out their keywords for ``help`` and for editors, and this saves repeating
+    them.
+    """
     passed = {k: v for k, v in arguments.items() if k not in ("self", "unknown", *but)}
     return passed | arguments.get("unknown", {})

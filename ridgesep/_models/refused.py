@@ -6,6 +6,8 @@ class _NotAvailable(NotImplementedError, AttributeError):
 
 
 class Refused:
+    """An attribute that raises an error with the ``reason`` when it is used."""
+
     def __init__(self, reason: str) -> None:
         self.__doc__ = f"Not available: {reason}"
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import IO, Any, Self
 
 from .._report.bar import watching
+from .._storage.migration import models_in
 from .._storage.reading import START, loads
 from .._storage.writing import dumps
 
@@ -15,7 +16,11 @@ _KINDS: dict[str, type["Storable"]] = {}
 
 
 class Storable:
-    """A subclass that defines ``_restore`` names the ``kind`` of state that it is built from."""
+    """Gives a class ``save``, ``load`` and pickling.
+
+    A subclass defines ``_state`` and ``_restore``, and names the ``kind`` under which its state is
+    saved.
+    """
 
     _progress = False
 
@@ -77,15 +82,9 @@ def _one_of(path: File | None, fname: File | None) -> File:
 
 
 def restore(state: dict[str, Any]) -> Any:
-    with watching(_wants_progress(state)):
+    # All the results in a file share one progress bar.
+    with watching(any(model.get("progress") for model in models_in(state))):
         return _KINDS[state["kind"]]._restore(state)
-
-
-def _wants_progress(state: dict[str, Any]) -> bool:
-    """Whether any result in a state does, so that all of them share one bar."""
-    compared = [fit for own in state.get("outcomes", {}).values() for fit in own.values()]
-    fits = [state, *state.get("results", ()), *compared]
-    return any(isinstance(fit, dict) and fit.get("progress") for fit in fits)
 
 
 def load(path: File | bytes) -> Any:

@@ -1,4 +1,4 @@
-"""Small array tools shared by the numerical modules. A leading axis indexes problems."""
+"""Small tools for stacks of vectors and matrices. The first axis runs over problems."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -14,10 +14,19 @@ _VECDOT = getattr(np, "vecdot", None)
 
 
 def blocks(count: int, width: int, budget: int) -> Iterator[slice]:
-    """Split ``count`` items of ``width`` numbers into even runs of at most ``budget`` numbers."""
+    """Slices that split ``count`` items into runs of about equal length.
+
+    Each item takes ``width`` numbers, and a run takes at most ``budget`` numbers. This is how the
+    package bounds its memory.
+    """
     runs = -(-count // max(1, budget // max(1, width)))
     for run in range(runs):
         yield slice(run * count // runs, (run + 1) * count // runs)
+
+
+def nan_unless_finite(values: Array, other: Array) -> Array:
+    """The ``values``, with NaN wherever ``other`` is not finite, as after a failed fit."""
+    return np.where(np.isfinite(other), values, np.nan)
 
 
 def dot(a: Array, b: Array) -> Array:
@@ -43,9 +52,10 @@ def diagonal(matrices: Array) -> Array:
 
 
 def pivots(matrices: Array) -> Array:
-    """Each matrix's Cholesky diagonal, with NaN where it is not positive definite.
+    """The diagonal of each matrix's Cholesky factor, with NaN if it is not positive definite.
 
-    NumPy rejects a whole stack for one bad matrix, so such a stack is factored by columns.
+    NumPy rejects a whole stack if one matrix is bad, so such a stack is factored column by column
+    here.
     """
     try:
         return np.linalg.cholesky(matrices).diagonal(0, -2, -1)
@@ -60,7 +70,11 @@ def pivots(matrices: Array) -> Array:
 
 
 def within(matrices: Array, normals: Array | None) -> Array:
-    """The matrices in the directions at right angles to orthonormal rows, and I along those."""
+    """The matrices as they act on the directions that some constraints leave free.
+
+    ``normals`` has orthonormal rows, along which no step may go. Along those, the result is the
+    identity, so it is positive definite exactly if the matrix is so in the free directions.
+    """
     if normals is None:
         return matrices
     columns = normals.swapaxes(1, 2)
@@ -69,7 +83,7 @@ def within(matrices: Array, normals: Array | None) -> Array:
 
 
 def positive_definite(matrices: Array, normals: Array | None = None) -> Array:
-    """Which matrices are, in the directions at right angles to their ``normals``."""
+    """Which matrices are positive definite in the directions at right angles to ``normals``."""
     return pivots(within(matrices, normals))[:, -1] > 0
 
 
@@ -109,7 +123,11 @@ def null_space(rows: Array, tol: float = 1e-9) -> Array:
 
 
 def triangle(rows: Array) -> Array:
-    """The R of a QR decomposition, built from runs of rows that fit the cache."""
+    """The triangular R of a QR decomposition, for which R'R is X'X.
+
+    It has the rank and the null space of the rows, but only as many rows as there are columns. Long
+    data are decomposed in runs that fit the processor's cache.
+    """
     width = rows.shape[1]
     runs = blocks(len(rows), width, max(2**15, 8 * width**2))
     parts: list[Any] = [np.linalg.qr(rows[run], mode="r") for run in runs]
@@ -117,7 +135,10 @@ def triangle(rows: Array) -> Array:
 
 
 def interpolation(nodes: Array, at: Array, order: int) -> Array:
-    """The matrix that maps values at ``nodes`` to a polynomial through the nearest ``order``."""
+    """A matrix that interpolates: times values at ``nodes``, it gives values at ``at``.
+
+    Each point gets the polynomial through the ``order`` nodes that are nearest to it.
+    """
     order = min(order, len(nodes))
     ranked = np.argsort(nodes)
     first = np.clip(np.searchsorted(nodes[ranked], at) - order // 2, 0, len(nodes) - order)
@@ -133,16 +154,17 @@ def interpolation(nodes: Array, at: Array, order: int) -> Array:
 
 
 def whitening(matrix: Array) -> Array:
-    """W with W'MW = I, on the directions in which M is not zero."""
+    """A matrix W for which W'MW is the identity. Directions in which M is 0 are left out."""
     values, vectors = np.linalg.eigh(matrix)
     kept = values > 1e-13 * values[-1]
     return vectors[:, kept] / np.sqrt(values[kept])
 
 
 def distinct_rows(*parts: Array) -> tuple[Array, Array]:
-    """One row of each kind, in an order that does not depend on the rows', and each row's kind.
+    """Find the distinct rows of a table that is given in ``parts``, as columns or blocks of them.
 
-    The ``parts`` are the columns, or tables of them. They are copied only once.
+    Returns the position of one example of each distinct row, and for every row the number of its
+    example. The examples are sorted by their content, so the order of the input does not matter.
     """
     tables = [part[:, None] if part.ndim == 1 else part for part in parts]
     marks, count = [(table != table[0]).any(axis=0) for table in tables], len(parts[0])

@@ -78,7 +78,11 @@ def watched() -> bool:
 
 @contextmanager
 def watching(wanted: bool) -> Iterator[None]:
-    """The outermost call owns the bar, so its delay counts from the start of the whole job."""
+    """Show a progress bar if it is ``wanted`` and someone is watching.
+
+    If calls are nested, the outermost owns the bar, so that its delay counts from the start of the
+    whole job.
+    """
     if _active.get():
         yield
         return

@@ -110,7 +110,7 @@ def bare_values(column: pd.Series | pd.Index) -> Any:
 
 
 def _public_home(value: Any) -> list[str]:
-    """The public module from which an installed library's function can be imported."""
+    """The public module and the name by which a library's function can be imported again."""
     name = getattr(value, "__name__", "")
     parts = str(getattr(value, "__module__", "")).split(".")
     homes = [".".join(parts[:k]) for k in range(1, len(parts) + 1)]

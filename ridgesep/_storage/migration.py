@@ -1,4 +1,4 @@
-"""States of formats 1 and 2 as format 3. What they do not record is recovered here alone."""
+"""States of earlier formats as today's. What they do not record is recovered here alone."""
 
 from typing import Any
 
@@ -15,15 +15,48 @@ _LATER = {"params": None, "firth": None, "options": None, "centre": None, "famil
 _AS_BY_DEFAULT = (" of all coefficients.", " of all coefficients, with the published bias.")
 
 
-def upgrade(state: State, point: str = "mode") -> State:
+def upgrade(state: State, version: int) -> State:
+    if version < 3:
+        state = _to_format_3(state)
+    if version < 4:
+        for model in models_in(state):
+            _to_format_4(model)
+        # Before format 4, the search for a comparison of risks could miss a maximum.
+        for own in (state, *models_in(state)):
+            own["older_search"] = True
+    return state
+
+
+def models_in(state: State) -> list[State]:
+    """The states of the single models or results within any state."""
     if state["kind"] == "pooled":
-        return {"numbers": [], **state, "results": list(map(upgrade, state["results"]))}
+        return state["results"]
+    if state["kind"] == "comparison":
+        fits = [fit for own in state["outcomes"].values() for fit in own.values()]
+        return [fit for fit in fits if not isinstance(fit, str)]
+    return [state]
+
+
+def _to_format_4(model: State) -> None:
+    """Earlier formats knew two families, and told them apart by the matched sets."""
+    model["penalty"] = model.pop("family")
+    data = model["data"]
+    sets = data["study"].pop("sets", None)
+    data["study"] |= {"blocks": sets, "case_control": sets is not None}
+    data["family"] = {"name": "binomial" if sets is None else "conditional", "settings": {}}
+    if data["coder"]:
+        data["coder"]["strata"] = sets
+
+
+def _to_format_3(state: State, point: str = "mode") -> State:
+    if state["kind"] == "pooled":
+        return {"numbers": [], **state, "results": list(map(_to_format_3, state["results"]))}
     if state["kind"] == "comparison":
         points = state.get("points", {})
         for fits in state["outcomes"].values():
             fitted = {label: fit for label, fit in fits.items() if not isinstance(fit, str)}
             fits |= {
-                label: upgrade(fit, points.get(label, "mode")) for label, fit in fitted.items()
+                label: _to_format_3(fit, points.get(label, "mode")) for label, fit in fitted.items()
             }
         return {"labels": {}, **state}
     data = state["data"]

@@ -1,4 +1,8 @@
-"""Reading what ``writing`` wrote."""
+"""Reads a saved state, and fits the model again from it.
+
+The fit is repeated, but not the tuning. If the estimates differ from the saved ones, the user is
+warned.
+"""
 
 import json
 from dataclasses import replace
@@ -14,6 +18,7 @@ from .._design.frames.outcome import Outcome
 from .._design.frames.selection import Dropped
 from .._design.frames.study import Study
 from .._design.inputs.data import Data
+from .._design.inputs.family import family_named
 from .._design.problems.design import Design
 from .._inference.fit.estimate import Estimate
 from .._inference.fit.fitting import apply, ridge_estimate
@@ -37,7 +42,7 @@ def loads(content: bytes) -> dict[str, Any]:
             f"formats up to {FORMAT}. Upgrade ridgesep."
         )
     state = dict(decode(stored["content"]))
-    return state if stored["ridgesep_format"] == FORMAT else upgrade(state)
+    return upgrade(state, stored["ridgesep_format"])
 
 
 def read_estimate(design: Design, fit: dict[str, Any]) -> Estimate:
@@ -62,11 +67,14 @@ def read_estimate(design: Design, fit: dict[str, Any]) -> Estimate:
 
 
 def _resume_firth(design: Design, params: list[float] | None) -> None:
-    """Climb from the saved estimate too, which may lie on a maximum that a new search misses."""
+    """Also climb from the saved estimate, in case that lies on a higher maximum than a new search
+    finds.
+    """
     problem = design.problem
     if params is None or not np.isfinite(params).all():
         return
-    start = (problem.triangle @ problem.to_working(np.array(params)))[None]
+    p = len(problem.names)
+    start = problem.to_white(np.append(problem.to_working(np.array(params[:p])), params[p:])[None])
     if (
         not problem.firth.maximum.value[0]
         > problem.firth_objective.evaluate(start, np.zeros(1, int), np.zeros(1, bool)).value[0]
@@ -93,10 +101,11 @@ def read_data(state: dict[str, Any]) -> Data:
             tuple(absent),
             state["exog"],
             stored["witnessed"],
-            state["study"].get("sets"),
+            stored["strata"],
         )
-    outcome, dropped = Outcome(**state["outcome"]), Dropped(**state["dropped"])
+    outcome, dropped = Outcome(**state["outcome"]), Dropped.from_saved(state["dropped"])
     parts = {
+        "family": family_named(**state["family"]),
         "outcome": outcome,
         "dropped": dropped,
         "coder": coder,

@@ -1,4 +1,4 @@
-"""Writing format 3, which ``save`` and ``pickle`` share.
+"""Writing format 4, which ``save`` and ``pickle`` share.
 
 A pickle is the single call ``ridgesep.load(text)``, where the text is strict JSON with a format
 version. It holds the rows and columns that the model used, the method, the outcome of any
@@ -20,7 +20,9 @@ from .._inference.fit.estimate import Estimate
 from .._inference.fit.method import Method
 from .codec import Unstorable, bare_values, encode
 
-FORMAT = 3
+FORMAT = 4
+# The labels of clusters and blocks may identify people, and are left out.
+_OF_A_STUDY = ("groups", "weights", "blocks", "case_control")
 
 
 def dumps(state: dict[str, Any]) -> bytes:
@@ -40,7 +42,9 @@ def data_state(data: Data) -> dict[str, Any]:
         **{name: getattr(data, name) for name in plain},
         "labelled": data.labelled,
         "references": data.references,
-        "study": {name: getattr(data.study, name) for name in ("groups", "weights", "sets")},
+        "family": {"name": data.family.name, "settings": asdict(data.family)},
+        "extra": data.extra,
+        "study": {name: getattr(data.study, name) for name in _OF_A_STUDY},
         "outcome": asdict(data.outcome),
         "dropped": asdict(data.dropped),
         "coder": data.coder and _coder_state(data.coder),
@@ -59,6 +63,7 @@ def _coder_state(coder: Coder) -> dict[str, Any]:
         "columns": {name: bare_values(column) for name, column in coder.columns.items()},
         "values": values,
         "absent": absent,
+        "strata": coder.strata,
         "witnessed": {
             code: value
             for code, value in coder.witnessed.items()
@@ -71,7 +76,8 @@ def fit_state(estimate: Estimate) -> dict[str, Any]:
     fit = {"method": _method_state(estimate.method), "params": estimate.params.tolist()}
     if (tuning := estimate.tuning) is None:
         problem = estimate.design.problem
-        plain_firth = problem.basis @ problem.whitening @ problem.firth.maximum.beta[0]
+        beta, p = problem.firth.maximum.beta[0], len(problem.names)
+        plain_firth = np.append(problem.basis @ problem.whitening @ beta[:p], beta[p:])
         return fit | {"firth": plain_firth.tolist()}
     plain = ("lam", "title", "facts", "notes", "draws", "boundary", "criterion", "recipe")
     return fit | {
@@ -82,7 +88,11 @@ def fit_state(estimate: Estimate) -> dict[str, Any]:
 
 
 def _method_state(method: Method) -> dict[str, Any]:
-    """Without validation data, which are other patients', and options that have no stored form."""
+    """The method as it is saved.
+
+    Validation data are left out, since they are other patients' data, and so are options that have
+    no stored form.
+    """
     options, lost = {}, method.lost
     for name, value in method.options.items():
         try:
@@ -98,7 +108,7 @@ def _method_state(method: Method) -> dict[str, Any]:
 
 
 def _plain(value: Any) -> Any:
-    """Numbers and containers of any type as Python's own."""
+    """Convert numbers and containers of any type to Python's own."""
     if isinstance(value, Mapping):
         return {key: _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):

@@ -26,8 +26,17 @@ def rules() -> dict[str, Rule]:
     return {rule.name: rule for module in modules for rule in getattr(module, "RULES", ())}
 
 
-def choose_rule(tuning: str | None, options: Mapping[str, Any]) -> tuple[Rule, dict[str, Any]]:
-    """The rule that a call to ``fit`` asks for, and its options. ``None`` means "not given"."""
+def choose_rule(
+    tuning: str | None, options: Mapping[str, Any], prior_option: str
+) -> tuple[Rule, dict[str, Any]]:
+    """The rule that a call to ``fit`` asks for, and its options. ``None`` means "not given".
+
+    ``prior_option`` is what the user calls ``prior_or``, which depends on the family.
+    """
+
+    def call(rule: Rule) -> str:
+        return rule.call.replace("prior_or", prior_option)
+
     accepted = {name: _options(rule) for name, rule in rules().items()}
     known = {option for names in accepted.values() for option in names}
     for option in options.keys() - known:
@@ -41,15 +50,14 @@ def choose_rule(tuning: str | None, options: Mapping[str, Any]) -> tuple[Rule, d
         check_choice("tuning", tuning, [n for n, rule in rules().items() if not rule.keyword])
         chosen.append(rules()[tuning])
     if len(chosen) > 1:
-        raise ValueError(
-            f"{' and '.join(rule.call for rule in chosen)} each set the penalty. Give only one."
-        )
+        raise ValueError(f"{' and '.join(map(call, chosen))} each set the penalty. Give only one.")
     rule = chosen[0] if chosen else rules()["B"]
     for option in given.keys() - accepted[rule.name]:
-        owners = ", ".join(rules()[name].call for name in accepted if option in accepted[name])
+        owners = ", ".join(call(rules()[name]) for name in accepted if option in accepted[name])
         raise ValueError(
-            f"{option}= does not belong to {rule.call}, whose options are "
-            f"{listing(accepted[rule.name])}. Remove it, or use it with {owners}."
+            f"{option}= does not belong to {call(rule)}, whose options are "
+            f"{listing(accepted[rule.name]).replace('prior_or', prior_option)}. "
+            f"Remove it, or use it with {owners}."
         )
     return rule, given
 

@@ -1,4 +1,6 @@
-"""A: the penalty with the least AIC, from the unpenalized likelihood and effective df."""
+"""Rule A: the λ with the least AIC, from the unpenalized likelihood and the effective degrees of
+freedom.
+"""
 
 from typing import Any
 

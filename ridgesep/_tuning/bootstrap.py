@@ -1,22 +1,25 @@
-"""B: the least mean squared error at Firth's estimate, found anew in each bootstrap resample."""
+"""Rule B: the λ with the least mean squared error, estimated anew in each bootstrap resample.
+
+The error depends on the true coefficients, for which each resample's Firth estimate stands in. The
+model is fitted at the mean of the resamples' λ, and its intervals average the profiles over all of
+them.
+"""
 
 from typing import Any
 
 import numpy as np
 
+from .._common.long_work import warning_if_long
 from .._common.messages import check_choice, check_integer, counted
-from .._common.warning_classes import TuningWarning
 from .._design.problems.shrinkage import Penalty
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks
-from .._numerics.objectives.kinds import firth_of, likelihood_of, loglikelihood
-from .._numerics.profile import cost
-from .._numerics.rows.inestimable import find_lost
+from .._numerics.rows.inestimable import drop_redundant, find_lost, order_of_dropping
 from .._numerics.rows.sample import Counts
 from .._numerics.solver.newton import maximize
 from .._numerics.solver.restarts import tamed
 from .mse import Target, bound_reached, make_target
-from .options import HIGHEST, LOWEST, announce, make_grid, make_seed, require_subjects
+from .options import HIGHEST, LOWEST, make_grid, make_seed, require_subjects
 from .record import Rule, Tuning
 
 MOST_RESAMPLES = 100_000
@@ -41,19 +44,17 @@ def tune(
     generator, subjects = np.random.default_rng(seed), int(cells.sum())
     draws, lost, events = np.empty((3, n_boot))
     m, p = problem.sample.x.shape
-    announce(
-        cost.bootstrap(problem.firth_objective, n_boot),
+    with warning_if_long(
         f"B-tuning must fit {counted(p, 'coefficient')} in each of {n_boot:,} resamples",
         "fit(log_f=1) and firth_logit need no resamples; a smaller n_boot= is also faster.",
-        TuningWarning,
-    )
-    progress.begin("Bootstrap", n_boot)
-    for run in blocks(n_boot, m + p * p, 2**22):
-        size = run.stop - run.start
-        counts = problem.sample.recount(generator.multinomial(subjects, cells / subjects, size))
-        draws[run], lost[run] = resample_penalties(target, counts)
-        events[run] = counts.events.sum(axis=1) / counts.trials.sum(axis=1)
-        progress.advance(size)
+    ):
+        progress.begin("Bootstrap", n_boot)
+        for run in blocks(n_boot, m + p * p, 2**22):
+            size = run.stop - run.start
+            counts = problem.sample.recount(generator.multinomial(subjects, cells / subjects, size))
+            draws[run], lost[run] = resample_penalties(target, counts)
+            events[run] = counts.events.sum(axis=1) / counts.trials.sum(axis=1)
+            progress.advance(size)
 
     details = {
         "n_boot": n_boot,
@@ -73,7 +74,7 @@ def tune(
 
     def path() -> tuple[Array, Array]:
         beta = problem.firth.maximum.beta @ problem.whitening.T
-        information = loglikelihood(problem.sample, beta).curvature
+        information = problem.likelihood().at(beta).curvature
         return make_grid(), target.criterion(information, beta)(make_grid())[0]
 
     return Tuning(
@@ -81,7 +82,10 @@ def tune(
         penalty,
         "B (bootstrap MSE)",
         facts=(("Resamples", f"{n_boot:,}"), ("Seed", str(seed))),
-        notes=(*target.notes, *[f"Of the {n_boot:,} resamples, {odd}; all are kept."] * bool(odd)),
+        notes=(
+            *target.notes,
+            *([f"Of the {n_boot:,} resamples, {odd}; all are kept."] if odd else []),
+        ),
         draws=draws,
         boundary=bound_reached(draws),
         criterion="Mean squared error at Firth's estimate",
@@ -98,7 +102,7 @@ def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
     k, p = len(counts.trials), len(problem.names)
 
     missing = find_lost(white, counts.trials)
-    objective = firth_of(white, counts, missing.padding if missing else None)
+    objective = problem.family.firth(white, counts, missing.padding if missing else None)
     found = maximize(objective, full.beta.repeat(k, axis=0), tol=1e-8, exact=full.exact)
     # An outlier makes two maxima, one that fits it and one that ignores it; either may be higher.
     null_model = problem.start @ problem.triangle.T
@@ -111,29 +115,14 @@ def resample_penalties(target: Target, counts: Counts) -> tuple[Array, Array]:
     beta = found.beta @ problem.whitening.T
     lost = np.zeros((k, p), dtype=bool)
     if missing:
-        # Penalized columns go first, and of those the last, as they would in a QR decomposition.
-        order = np.lexsort([np.arange(p) != problem.intercept, target.penalty.penalized])[::-1]
+        order = order_of_dropping(problem.intercept, target.penalty.penalized)
         rows, null, _ = missing
-        beta[rows], lost[rows] = _drop(beta[rows], problem.whitening @ null, order)
+        beta[rows], lost[rows] = drop_redundant(beta[rows], problem.whitening @ null, order)
     failed = np.isnan(found.value)
     beta[failed] = 0.0
-    information = likelihood_of(problem.sample, counts).at(beta).curvature
+    information = problem.likelihood(counts).at(beta).curvature
     lam = target.criterion(information, beta, lost).minimize()
     return np.where(failed, np.nan, lam), np.asarray(lost.any(axis=1))
-
-
-def _drop(beta: Array, null: Array, order: Array) -> tuple[Array, Array]:
-    """Move along the null directions, which changes no fitted value, to zero redundant columns."""
-    lost = np.zeros(beta.shape, dtype=bool)
-    tiny = 1e-6 * np.abs(null).max(axis=(1, 2))
-    for j in order:
-        size = np.linalg.norm(null[:, j], axis=1)
-        lost[:, j] = hit = size > tiny
-        along = null[hit, j] / size[hit, None]
-        direction = null[hit] @ along[:, :, None]
-        beta[hit] -= direction[:, :, 0] * (beta[hit, j] / size[hit])[:, None]
-        null[hit] -= direction * along[:, None, :]
-    return np.where(lost, 0.0, beta), lost
 
 
 RULES = (Rule("B", tune, "gelman"),)

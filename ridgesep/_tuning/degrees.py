@@ -13,8 +13,7 @@ def tune(penalty: Penalty, *, df: float | str) -> Tuning:
     require_penalized(penalty)
     sample, columns = penalty.problem.sample, int(penalty.penalized.sum())
     if isinstance(df, str) and df == "harrell":
-        events = float(sample.counts.events.sum())
-        rarer = min(events, sample.subjects - events)
+        rarer = penalty.problem.family.limiting_count(sample)
         target, title = rarer / 15, f"Harrell's df = {rarer:g}/15 = {rarer / 15:.4g}"
     elif not isinstance(df, str) and is_number(df) and 0 < df <= columns:
         target, title = float(df), f"df = {df:g}"

@@ -1,10 +1,12 @@
-"""Predictions for held-out subjects along a grid of λ.
+"""Predictions for held-out subjects at each λ of a grid, for rules D, E and C.
 
-Leave-one-out on a 200-point grid is 200 fits per subject. But each held-out linear predictor is a
-smooth curve in log λ, so a few exact points place the others within narrow bounds. The rules use
-those bounds only to decide where exact refits cannot matter; no interpolated value is reported.
+Leave-one-out on a grid of 200 points would take 200 fits for each subject. But each held-out linear
+predictor is a smooth curve in log λ, so a few exact points place the others within narrow bounds.
+The rules use those bounds only to skip the points that cannot be the best. No interpolated value is
+reported.
 
-In long data without separation, a series stands in for the refits of all but influential subjects.
+In long data without separation, ``series.py`` replaces the refits of all but the influential
+subjects.
 """
 
 from collections.abc import Callable
@@ -16,7 +18,7 @@ import numpy as np
 from .._design.problems.shrinkage import Penalty
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks, dot, interpolation, invert
-from .._numerics.objectives.binomial import moments
+from .._numerics.logistic import moments
 from .._numerics.objectives.objective import Objective
 from .._numerics.rows.sample import Counts, Sample
 from .._numerics.solver.newton import TIGHT, maximize
@@ -24,7 +26,8 @@ from .._numerics.solver.problem import Problem
 from .._numerics.solver.separation import Undecided
 from . import series
 
-# The widest gap in log λ between exact points, and the margin on the interpolation's error.
+# The exact points are at most this far apart in log λ. The interpolation's estimated error is
+# multiplied by the second number.
 _SPACING = 1.0
 _SAFETY = 4.0
 # The full fit only guides the refits, so it may stop at this decrement.
@@ -53,22 +56,24 @@ class Subjects(NamedTuple):
 
 
 def declare_copies(problem: Problem, subjects: Subjects) -> None:
+    """Tell cross-validation which of a bootstrap resample's subjects are copies of one another."""
     problem.memo["subjects"] = subjects
 
 
 def subjects_of(problem: Problem, cells: Array) -> Subjects:
-    """Those that were declared, or else the whole numbers in the sample's ``cells``."""
+    """The subjects that ``declare_copies`` gave, or else the sample's own, with no copies."""
     row, outcome, _ = problem.sample.cells
     return problem.memo.get("subjects") or Subjects(row, outcome, cells, np.ones_like(cells))
 
 
 @dataclass(frozen=True, eq=False)
 class Splits:
-    """Training sets, and the groups of identical subjects that each one predicts.
+    """The training sets of a cross-validation, and the subjects that each one predicts.
 
-    ``training`` gives the counts of some sets. Group g is predicted by set ``owner[g]``, and
-    is ``weight[g]`` subjects with row ``row[g]`` of ``held`` and outcome ``outcome[g]``. Sets
-    that leave out a single subject have that subject's number of ``copies``.
+    There are ``count`` sets, and ``training`` gives the counts of those that are asked for. The
+    held-out subjects come in groups of identical ones. Group g has ``weight[g]`` subjects with the
+    outcome ``outcome[g]`` in row ``row[g]`` of ``held``, and is predicted by set ``owner[g]``. In
+    leave-one-out, ``copies`` says how many copies leave with each subject; otherwise it is None.
     """
 
     count: int
@@ -97,7 +102,11 @@ def leave_one_out(sample: Sample, subjects: Subjects) -> Splits:
 
 
 def deal(number: Array, outcome: Array, folds: int, generator: np.random.Generator) -> Array:
-    """Each fold's share of each group: non-events and then events, as evenly as they go."""
+    """Deal groups of subjects into folds at random, so that each fold gets an even share of each
+    outcome.
+
+    Returns how many subjects of each group are in each fold, with shape (folds, groups).
+    """
     held, dealt = np.zeros((folds, len(number)), dtype=np.int64), 0
     for level in (0, 1):
         left = number * (outcome == level)
@@ -131,6 +140,7 @@ def validation_set(sample: Sample, held: Sample) -> Splits:
 
 
 def suits_series(problem: Problem, splits: Splits) -> bool:
+    """Whether leave-one-out may use the series: there are many subjects, and no separation."""
     if splits.copies is None or splits.count <= MOST_REFITTED:
         return False
     try:
@@ -140,7 +150,11 @@ def suits_series(problem: Problem, splits: Splits) -> bool:
 
 
 class HeldOut:
-    """Solves and keeps margins: held-out linear predictors, signed so that positive is right."""
+    """Computes and keeps the held-out subjects' margins at points of the grid.
+
+    A margin is the linear predictor, with its sign changed for a non-event. So it is positive when
+    the prediction is on the right side of ½.
+    """
 
     def __init__(self, penalty: Penalty, splits: Splits, grid: Array) -> None:
         self.penalty, self.splits, self.grid = penalty, splits, grid
@@ -152,7 +166,10 @@ class HeldOut:
         self._surprise: dict[int, Array] = {}
 
     def skeleton(self) -> list[int]:
-        """Grid points at most ``_SPACING`` apart, and at least eight, from the largest λ down."""
+        """The grid points that are always solved exactly, from the largest λ down.
+
+        There are at least eight, at most ``_SPACING`` apart.
+        """
         log, chosen = self._log, [len(self.grid) - 1]
         spacing = min(_SPACING, (log[-1] - log[0]) / 8)
         while last := chosen[-1]:
@@ -166,13 +183,19 @@ class HeldOut:
         return self._margins[index]
 
     def bounds(self, known: list[int], exact: Array, at: Array) -> tuple[Array, Array]:
-        """What is ``exact`` at the known points, interpolated, and how far off that may be."""
+        """Interpolate values that are ``exact`` at the ``known`` grid points to the points ``at``,
+        with a bound on the error.
+        """
         best, *rough = (interpolation(self._log[known], self._log[at], n) for n in (6, 5, 4))
         error = np.maximum(*(np.abs((matrix - best) @ exact) for matrix in rough))
         return best @ exact, _SAFETY * error
 
     def _predict(self, index: int) -> Array:
-        """Each refit starts at a guess from the full fit, corrected as it had to be nearby."""
+        """The held-out linear predictors at one grid point.
+
+        Each refit starts one Newton step from the full fit, plus the correction that this guess
+        needed at nearby grid points.
+        """
         splits, objective = self.splits, self.penalty.objective(self.grid[index])
         start = self._nearby(self._full, index)
         start = self.penalty.problem.start if start is None else start
@@ -202,7 +225,10 @@ class HeldOut:
         )
 
     def _refit(self, index: int, sets: Array, beta: Array) -> Array:
-        """Move each set's row of ``beta`` to its maximum, and say which failed."""
+        """Solve the training sets from the starts in ``beta``, in place.
+
+        Returns which of them failed.
+        """
         penalty, lam = self.penalty, self.grid[index]
         # Near the lower edge the curvature is as small as λ and the criterion almost flat.
         weakest = lam * penalty.shape[penalty.penalized].min()
@@ -216,7 +242,10 @@ class HeldOut:
         return failed
 
     def _influence(self, objective: Objective, full: Array, sets: Array) -> Array:
-        """One Newton step away from the full fit, for sets that leave out a single subject."""
+        """The first Newton step from the full fit when one subject is left out.
+
+        For folds it is taken as 0.
+        """
         splits = self.splits
         if splits.copies is None:
             return np.zeros((len(sets), full.shape[1]))

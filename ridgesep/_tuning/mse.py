@@ -1,9 +1,13 @@
-"""The criterion of B and T: the asymptotic mean squared error of the ridge coefficients.
+"""The criterion of rules B and T: the asymptotic mean squared error of the ridge coefficients.
 
-It is tr(B(MHM + bb')) with M = (H + λP)⁻¹. Eliminating the unpenalized columns from H leaves a
-Schur complement with eigenvalues e, and then the criterion is
+With H the information, P the penalty's shape and M = (H + λP)⁻¹, the variance is MHM. With b the
+bias and B the user's focus, the criterion is tr(B(MHM + bb')).
 
-    constant + Σ a·e / (e + λ)² + s'Qs,    s = λ / (e + λ).
+It must be minimized in every resample, so a matrix inverse for each λ would be slow. Eliminating
+the unpenalized columns from H leaves a Schur complement with the eigenvalues e, and then the
+criterion is
+
+    constant + Σ a·e / (e + λ)² + s'Qs,    where s = λ / (e + λ).
 
 So one eigendecomposition serves every λ, and the derivatives are as cheap as the value.
 """
@@ -71,7 +75,11 @@ class Criterion:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """Whose error counts, on the standardized scale, and which form the bias takes."""
+    """What the mean squared error is taken of.
+
+    ``focus`` is the matrix B, which weights the standardized coefficients' errors, and ``bias``
+    names the formula for the bias.
+    """
 
     penalty: Penalty
     focus: Array
@@ -79,7 +87,10 @@ class Target:
     notes: tuple[str, ...]
 
     def criterion(self, information: Array, beta: Array, lost: Array | None = None) -> Criterion:
-        """From working coefficients and their information; ``lost`` columns are left out."""
+        """The criterion of each problem, from its working coefficients and their information.
+
+        The columns that a problem has ``lost`` are left out of it.
+        """
         scale, penalized = self.penalty.scale, self.penalty.penalized
         kept = np.ones(beta.shape, dtype=bool) if lost is None else ~lost
         if not kept.all():

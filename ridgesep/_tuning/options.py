@@ -4,18 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from .._common.messages import check_integer, counted, listing
-from .._common.warning_classes import RidgesepWarning, warn
+from .._common.messages import check_integer, listing
 from .._design.problems.named_problem import NamedProblem
 from .._design.problems.shrinkage import Penalty
 from .._numerics.arrays import Array
 
 LOWEST, HIGHEST = 1e-6, 20.0
 MOST_GRID_POINTS = 10_000
-
-# In seconds: work that is announced before it starts.
-LONG = 60
-_UNITS = (("day", 86_400), ("hour", 3_600), ("minute", 60))
 
 
 def make_grid(grid: Any = None) -> Array:
@@ -37,12 +32,17 @@ def make_grid(grid: Any = None) -> Array:
 
 
 def edge_tolerance(value: float) -> float:
-    """How close two values of a smooth criterion can be told apart."""
+    """The least difference between two values of a smooth criterion that is more than rounding
+    error.
+    """
     return 1e-9 * abs(value)
 
 
 def least(values: Array) -> int:
-    """Where a smooth criterion is least; the lower edge, if it is as good to within rounding."""
+    """The grid point with the least criterion.
+
+    The lower edge wins if it is as good, to within rounding.
+    """
     if np.isnan(values).any():
         raise ValueError(
             "The fits needed for tuning did not all converge. Remove columns that nearly repeat "
@@ -53,6 +53,7 @@ def least(values: Array) -> int:
 
 
 def boundary(index: int, grid: Array) -> str | None:
+    """ "lower" or "upper" if a point is at that edge of the grid, and otherwise None."""
     return {0: "lower", len(grid) - 1: "upper"}.get(index)
 
 
@@ -61,14 +62,6 @@ def make_seed(rng: Any) -> int:
     if rng is None or isinstance(rng, np.random.Generator | np.random.SeedSequence):
         return int(np.random.default_rng(rng).integers(2**32))
     return check_integer("rng", rng, 0)
-
-
-def announce(seconds: float, work: str, cheaper: str, category: type[RidgesepWarning]) -> None:
-    """Say before it starts that some work will take minutes, and what would not."""
-    if seconds > LONG:
-        unit, length = next((pair for pair in _UNITS if seconds > 2 * pair[1]), _UNITS[-1])
-        time = counted(round(seconds / length), unit)
-        warn(f"{work}, which may take about {time}. {cheaper}", category)
 
 
 def require_penalized(penalty: Penalty) -> None:

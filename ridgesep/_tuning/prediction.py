@@ -1,4 +1,7 @@
-"""D, E and C: the penalty that predicts held-out subjects best."""
+"""Rules D, E and C: the λ that predicts held-out subjects best.
+
+They differ only in the loss, which is the deviance, the squared error or the classification error.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,17 +11,15 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
+from .._common.long_work import warning_if_long
 from .._common.messages import check_choice, check_integer
-from .._common.warning_classes import TuningWarning
-from .._design.frames.study import Need
+from .._design.frames.needs import Need
 from .._design.problems.shrinkage import Penalty
 from .._numerics import progress
 from .._numerics.arrays import Array, blocks
-from .._numerics.profile import cost
 from .._numerics.rows.sample import Sample
 from . import holdout
 from .options import (
-    announce,
     boundary,
     edge_tolerance,
     least,
@@ -35,7 +36,10 @@ _DEFAULT: Any = object()
 
 @dataclass(frozen=True)
 class Loss:
-    """A subject's loss, which falls as the margin grows. A criterion is its sum or its mean."""
+    """``each`` gives a subject's loss from its margin, as ``HeldOut`` defines that.
+
+    The criterion is the ``mean`` of the losses, or else their sum.
+    """
 
     letter: str
     name: str
@@ -65,7 +69,7 @@ def tune_smooth(
     rng: Any = _DEFAULT,
 ) -> Tuning:
     held, record = _prepare(loss, penalty, grid, validation, folds, rng)
-    return _choose(record, held.grid, least(_screen(loss, held)))
+    return _choose(record, held.grid, least(_criterion(loss, held)))
 
 
 def tune_classification(
@@ -79,7 +83,7 @@ def tune_classification(
 ) -> Tuning:
     check_choice("ties", ties, ["largest", "smallest"])
     held, record = _prepare(WRONG, penalty, grid, validation, folds, rng)
-    values = _screen(WRONG, held)
+    values = _criterion(WRONG, held)
     tied = np.flatnonzero(values <= values[least(values)] + 1e-13)
     lam = held.grid[tied]
     if len(tied) > 1:
@@ -99,7 +103,7 @@ def _choose(record: Tuning, grid: Array, index: int) -> Tuning:
 def _prepare(
     loss: Loss, penalty: Penalty, grid: Any, validation: Sample | None, folds: int | None, rng: Any
 ) -> tuple[holdout.HeldOut, Tuning]:
-    """The held-out predictions that the options ask for, and the record that lacks only λ."""
+    """The held-out predictions, and a ``Tuning`` that lacks only its λ."""
     require_penalized(penalty)
     lam, problem = make_grid(grid), penalty.problem
     if validation is not None and folds is not None:
@@ -117,7 +121,6 @@ def _prepare(
         recipe = {"grid": lam.tolist()}
         if folds is None:
             how, splits = "leave-one-out", holdout.leave_one_out(sample, subjects)
-            _warn_if_slow(penalty, splits)
         else:
             folds = check_integer("folds", folds, 2, min(subjects.number.sum(), MOST_FOLDS))
             seed = make_seed(0 if rng is _DEFAULT else rng)
@@ -156,8 +159,21 @@ def _total(loss: Loss, held: holdout.HeldOut, margins: Array) -> Array:
     return loss.each(margins) @ weight / (weight.sum() if loss.mean else 1)
 
 
-def _screen(loss: Loss, held: holdout.HeldOut) -> Array:
-    """The criterion wherever it might decide the choice, and infinity elsewhere."""
+def _criterion(loss: Loss, held: holdout.HeldOut) -> Array:
+    """As ``_where_it_matters``, with a warning if leaving out single subjects takes long."""
+    if held.splits.copies is None:
+        return _where_it_matters(loss, held)
+    work = f"Leave-one-out must predict each of {held.splits.count:,} different subjects"
+    with warning_if_long(work, "folds=10 is much faster."):
+        return _where_it_matters(loss, held)
+
+
+def _where_it_matters(loss: Loss, held: holdout.HeldOut) -> Array:
+    """The criterion at every grid point that might be the best, and infinity at the others.
+
+    After a coarse set of exact points, the most promising of the rest is solved, until the bounds
+    rule out all that are left.
+    """
     values = np.full(len(held.grid), np.inf)
     known: list[int] = []
     todo, doubtful = held.skeleton(), np.arange(len(values))
@@ -185,7 +201,9 @@ def _screen(loss: Loss, held: holdout.HeldOut) -> Array:
 
 
 def _cases(loss: Loss, held: holdout.HeldOut, known: list[int], values: Array, at: Array) -> Array:
-    """The least, the likeliest and the greatest value of the criterion at some grid points."""
+    """For some grid points: a lower bound on the criterion, its interpolated value, and an upper
+    bound.
+    """
     if held.by_series and loss.smooth:
         # Bounds subject by subject would widen with their number, though the errors cancel.
         guess, error = held.bounds(known, values, at)
@@ -207,17 +225,7 @@ def _require_two_of_each(penalty: Penalty, subjects: holdout.Subjects) -> None:
         )
 
 
-def _warn_if_slow(penalty: Penalty, splits: holdout.Splits) -> None:
-    objective, count = penalty.objective(1.0), f"{splits.count:,} different subjects"
-    if holdout.suits_series(penalty.problem, splits):
-        seconds, work = cost.series(objective), f"predict each of {count} from many columns"
-    else:
-        seconds = cost.leave_one_out(objective, splits.count)
-        work = f"refit the model for each of {count}"
-    announce(seconds, f"Leave-one-out must {work}", "folds=10 is much faster.", TuningWarning)
-
-
-_NEEDS: tuple[Need, ...] = ("independence", "risks")
+_NEEDS: tuple[Need, ...] = ("tuning", "independence", "binary risks")
 RULES = (
     Rule("D", partial(tune_smooth, DEVIANCE), needs=_NEEDS),
     Rule("E", partial(tune_smooth, SQUARED), needs=_NEEDS),

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
-from .._design.frames.study import Need
+from .._design.frames.needs import Need
 from .._design.problems.shrinkage import Penalty
 from .._numerics.arrays import Array
 
@@ -13,10 +13,12 @@ from .._numerics.arrays import Array
 class Tuning:
     """A chosen penalty, with all that the summary must say about the choice.
 
-    ``facts`` are labelled entries for the summary's head and ``notes`` sentences for its foot.
+    ``facts`` are labelled entries for the summary's head, and ``notes`` are sentences for its foot.
+    ``draws`` are B's values of λ, and ``boundary`` is the edge of its range at which λ lies, if
+    any. ``naive`` marks a λ that was chosen from the outcomes and is then treated as known.
+
     ``path`` gives the grid and the criterion on it. If that is costly, ``recipe`` holds the options
-    that repeat the tuning, so that a saved result can compute it later. ``naive`` marks a λ chosen
-    from the outcomes and then treated as known.
+    that repeat the tuning, so that a saved result can compute it later.
     """
 
     lam: float
@@ -37,17 +39,18 @@ class Tuning:
 
 @dataclass(frozen=True)
 class Rule:
-    """``tune`` takes a ``Penalty`` and the rule's options.
+    """A way to set λ. ``tune`` takes a ``Penalty`` and the rule's options.
 
-    A rule with a ``keyword`` is chosen by giving that option, any other by ``tuning=name``. It
-    ``needs`` nothing of the study if, and only if, its penalty is fixed before the data are seen.
+    A rule with a ``keyword`` is chosen by giving that option, and any other by ``tuning=name``.
+    ``needs`` are what it requires of the model. They are empty exactly if the penalty is fixed
+    before the data are seen.
     """
 
     name: str
     tune: Callable[..., Tuning]
     standardize: str = "unit"
     keyword: str | None = None
-    needs: tuple[Need, ...] = ("independence",)
+    needs: tuple[Need, ...] = ("tuning", "independence")
 
     @property
     def call(self) -> str:

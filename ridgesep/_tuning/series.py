@@ -1,30 +1,33 @@
-"""A subject's held-out linear predictor without a refit, from two terms of a series.
+"""A subject's held-out linear predictor without a refit, from two terms of a Taylor series.
 
-With V the inverse penalized information, w = π(1 − π), q = x'Vx and k = −(y − π)/(1 − wq), leaving
-subject i out moves its linear predictor by about
+Let V be the inverse of the penalized information. For subject i, with the row x, let w = π(1 − π),
+q = x'Vx and k = −(y − π)/(1 − wq). Leaving the subject out moves its linear predictor by about
 
     k q − k² Σ_{j≠i} w_j (1 − 2π_j) (x_j'Vx)³ / (2 (1 − wq)).
 
-The sum is a cubic form in x, so all subjects together cost rows × columns³.
+The sum is a cubic form in x, so for all subjects together it costs rows × columns³, and not the
+square of the rows.
 """
 
 import numpy as np
 
 from .._numerics.arrays import Array, blocks, dot, invert
-from .._numerics.objectives.binomial import moments
+from .._numerics.logistic import moments
 from .._numerics.objectives.objective import Objective
 from .._numerics.rows.sample import Sample
 
-# Beyond any of these a subject needs its refit: the leverage wq, the first term and the second.
+# A subject gets a true refit if its leverage wq, the first term or the second term exceeds its
+# limit here.
 _LEVERAGE, _FIRST, _SECOND = 0.2, 0.4, 0.01
 
 
 def held_out(
     objective: Objective, full: Array, row: Array, outcome: Array, copies: Array
 ) -> tuple[Array, Array]:
-    """The linear predictors of subjects who leave with their copies, and which are in doubt.
+    """The held-out linear predictor of each subject, and which of them need a true refit.
 
-    A prediction so near ½ that the series cannot tell its side is in doubt too.
+    A subject's ``copies`` are left out with it. A prediction also needs a refit if it is so near ½
+    that the series cannot tell on which side it lies.
     """
     sample = objective.sample
     inverse = invert(objective.at(full).curvature)[0]

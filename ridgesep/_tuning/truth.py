@@ -1,4 +1,6 @@
-"""T: the least mean squared error at the true coefficients, a yardstick for simulations."""
+"""Rule T: the λ with the least mean squared error at the true coefficients, a yardstick for
+simulations.
+"""
 
 from typing import Any
 
@@ -8,7 +10,6 @@ from .._common.messages import listing
 from .._design.problems.named_problem import NamedProblem
 from .._design.problems.shrinkage import Penalty
 from .._numerics.arrays import Array
-from .._numerics.objectives.kinds import loglikelihood
 from .mse import bound_reached, make_target
 from .options import make_grid
 from .record import Rule, Tuning
@@ -20,7 +21,7 @@ def tune(
     target = make_target(penalty, focus, bias, "T")
     problem = penalty.problem
     beta = problem.to_working(_coefficients(problem, true_params))[None]
-    information = loglikelihood(problem.sample, beta).curvature
+    information = problem.likelihood().at(beta).curvature
     if not information.max() > 1e-12:
         raise ValueError(
             "true_params= makes every probability 0 or 1, which leaves nothing to estimate. Give "

@@ -111,7 +111,7 @@ def _decode(content: bytes) -> tuple[str, list[str]]:
         return content.decode("cp1252", errors="replace"), [GUESSED]
     if encoding != "utf-8":
         return text, [f"the encoding {encoding.upper()}"]
-    return text.lstrip("\ufeff"), ["a byte-order mark"] * text.startswith("\ufeff")
+    return text.lstrip("\ufeff"), ["a byte-order mark"] if text.startswith("\ufeff") else []
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -191,7 +191,9 @@ def _value(cell: str, name: str, kind: str, commas: bool) -> object:
     point, other = ",." if commas else ".,"
     if other in cell:
         # 1.386 among decimal commas may be a thousand times too large, unless it is a count.
-        decimals = rf"(\{point}\d+)" + "?" * (kind == "int64")
+        decimals = rf"(\{point}\d+)"
+        if kind == "int64":
+            decimals += "?"
         if not re.fullmatch(rf"[-−]?[1-9]\d{{0,2}}(\{other}\d{{3}})+{decimals}", cell):
             raise ValueError(cell)
     cell = cell.replace(other, "").replace(point, ".").replace("−", "-")

@@ -176,7 +176,7 @@ def _changed(cause: str) -> Unreadable:
 def _whole_units(content: bytes) -> _Contents:
     sheet = read_sheet(content)
     frame, commas = parse_cells(sheet.cells)
-    changes = sheet.changes + ["decimal commas"] * commas
+    changes = sheet.changes + (["decimal commas"] if commas else [])
     # The first row is whole only once its settings are.
     lone = len(frame) == 1 and not (
         changes or sheet.torn or content.endswith((b'}}"', b"\r", b"\n"))

@@ -1,6 +1,7 @@
 """Frames and formulas as users have them."""
 
 import io
+import re
 from decimal import Decimal
 
 import numpy as np
@@ -62,7 +63,7 @@ def test_other_outcomes_need_event(labels):
 def test_dtypes_with_missing_values(dtypes):
     result = firth(DATA.astype(dtypes).reindex(range(81)))
     assert numbers(result) == approx(CLEAN)
-    assert "2 (missing)" in str(result.summary())
+    assert "2 with missing values" in str(result.summary())
 
 
 @pytest.mark.parametrize(
@@ -242,7 +243,9 @@ def test_weights_and_offset_stay_with_their_rows(index, form):
     expected = firth(kept.reset_index(), formula, freq_weights="w", offset="z")
     assert numbers(result) == approx(numbers(expected))
     assert list(result.fittedvalues.index) == list(kept.index)
-    assert f"Rows dropped: {79 - len(kept)} (" in str(result.summary())
+    summary = " ".join(str(result.summary()).split())
+    said = re.search(r"Rows dropped: (.*?outside the subset)", summary)[1]
+    assert sum(int(n) for n in re.findall(r"(\d+) (?:with|outside)", said)) == 79 - len(kept)
 
 
 def test_a_shuffled_series_is_aligned_by_its_labels():
@@ -285,7 +288,7 @@ def test_dependent_columns(frame, named):
     for method in ("fixed", *"DECA"):
         result = fit(method, "HG ~ .", frame)
         assert np.isfinite(result.params).all()
-        assert "told apart by the penalty" in " ".join(str(result.summary()).split())
+        assert "cannot tell their effects apart" in " ".join(str(result.summary()).split())
         assert result.converged
 
 

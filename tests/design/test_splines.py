@@ -11,7 +11,8 @@ from cases import REFERENCE
 from pytest import approx
 
 from ridgesep import firth_logit, ridge_logit
-from ridgesep._design.inputs.data import from_formula
+from ridgesep._design.inputs.from_input import from_formula
+from ridgesep._families.binomial.binomial_family import BinomialFamily
 
 R = json.loads((REFERENCE / "splines.json").read_text())
 NEW = pd.DataFrame({"PI": R["at"], "EH": 1.5})
@@ -20,7 +21,7 @@ NEW = pd.DataFrame({"PI": R["at"], "EH": 1.5})
 @pytest.mark.parametrize("call", [name for name in R if name.startswith("ns")])
 def test_ns_has_the_columns_of_r(call, data):
     code = re.sub(r"c\((.*?)\)", r"[\1]", call).replace("TRUE", "True")
-    coder = from_formula(f"HG ~ 0 + {code}", data, {}).coder
+    coder = from_formula(BinomialFamily(), f"HG ~ 0 + {code}", data, {}).coder
     assert coder.matrix({"PI": NEW.PI}, NEW.index).ravel() == approx(R[call], abs=1e-10)
 
 

@@ -151,7 +151,7 @@ def test_the_summary_describes_the_design(data):
         "Sample weights: 1 to 3 (w)",
         f"Effective size: {w.sum() ** 2 / (w**2).sum():.1f}",
         "30 of 76 subjects",
-        "3 (2 missing, 1 weight 0)",
+        "2 with missing values, 1 with a weight of 0",
         "t on at most 9 df",
         "taken as known",
     ):
@@ -186,7 +186,7 @@ def test_a_term_that_one_cluster_identifies_has_no_interval(data, method):
 @pytest.mark.parametrize("method", ["FLIC", "FLAC", "B", "D", "E", "C", "A", "df"])
 def test_methods_that_assume_independence_refuse(data, method):
     for options in ({"groups": "g"}, {"sample_weights": "w"}):
-        with pytest.raises(ValueError, match=r"assumes independent subjects.*firth_logit"):
+        with pytest.raises(ValueError, match=r"assumes independent subjects.*Firth's plain fit"):
             fit(method, FULL, data, **options)
 
 

@@ -19,9 +19,9 @@ from ridgesep import (
     load,
     ridge_logit,
 )
+from ridgesep._families.binomial.risk_functions import LogitDifference
 from ridgesep._numerics.profile import search
 from ridgesep._numerics.solver.curved import Curved
-from ridgesep._numerics.solver.risk_functions import LogitDifference
 
 
 def subgroups(seed, lam):
@@ -158,6 +158,7 @@ def test_a_saved_limit_and_p_value_that_change_are_named_as_the_user_saw_them():
     assert "was 0.02178" in said and "and is -0.0299" in said
     assert "was 0.00430" in said and "and is 0.07062" in said
     assert said.count(" was ") == 2
+    assert said.startswith("This file holds risk ratios or differences from an earlier release")
 
 
 def test_a_saved_posterior_that_changes_says_so():

@@ -79,7 +79,7 @@ def test_check_points_for_the_trial(trial):
     assert list(frame.columns) == ["site", "level", "reference", *VALUES]
     assert list(frame.iloc[-2, :3]) == ["Michigan", "indomethacin", "placebo"]
     assert "case-control" in str(frame)
-    assert "FLAC" in str(frame)
+    assert "without a penalty" in " ".join(str(frame).split())
 
 
 @pytest.mark.parametrize("seed", range(12))

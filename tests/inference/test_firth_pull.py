@@ -12,6 +12,8 @@ from cases import REFERENCE, fit, random_frame, table
 from pytest import approx
 
 import ridgesep
+from ridgesep._families.binomial.binomial_family import BinomialFamily
+from ridgesep._families.binomial.risk_measures import RISK, RISK_DIFFERENCE
 from ridgesep._inference.effects.firth_pull import pull_notes
 
 EVEN, UNEVEN = table((1, 1, 49), (0, 0, 50)), table((1, 1, 29), (0, 4, 366))
@@ -78,7 +80,7 @@ def test_adjusted_figures_are_those_of_statsmodels():
         if result.separation.kind != "none":
             continue
         plain = smf.logit("y ~ a + b + c", frame).fit(disp=0)
-        for note in pull_notes([result._estimate], "b", "risk", at=[0, 3]):
+        for note in pull_notes([result._estimate], "b", RISK, at=[0, 3]):
             spoken += 1
             expected = plain.predict(frame.assign(b=note.values["level"])).mean()
             assert note.values["unpenalized"] == approx(expected)
@@ -95,7 +97,9 @@ def test_a_value_that_the_data_leave_open_is_not_quoted():
 def test_a_pooled_note_quotes_the_pooled_estimate(measure):
     frames = [UNEVEN, table((1, 1, 19), (0, 4, 376))]
     pooled = ridgesep.pool(fit("FC", "y ~ x", frame) for frame in frames)
-    (note,) = pull_notes(pooled._profiler.estimates, "x", measure)
+    (note,) = pull_notes(
+        pooled._profiler.estimates, "x", BinomialFamily().measure(measure, or_mean=True)
+    )
     shown = pooled.risks("x") if measure == "risk" else pooled.effects("x", measure=measure)
     assert note.values["firth"] == approx(shown.estimate[1])
 
@@ -104,7 +108,7 @@ def test_a_table_finds_the_row_whatever_its_labels():
     common = table((1, 20, 30), (0, 15, 35))
     frame = pd.concat([common.assign(s="a"), UNEVEN.assign(s="a (vs 0). b")], ignore_index=True)
     result = fit("FC", "y ~ x * s", frame)
-    (note,) = pull_notes([result._estimate], "x", "rd", by="s")
+    (note,) = pull_notes([result._estimate], "x", RISK_DIFFERENCE, by="s")
     assert (note.values["subgroup"], note.values["level"]) == (("a (vs 0). b",), 1)
     labels = {"s": {"a (vs 0). b": "North"}}
     text = " ".join(result.table(variables=["x"], measure="rd", labels=labels).notes)

@@ -317,7 +317,7 @@ def test_other_subjects_as_arrays_counts_and_with_gaps():
     found = counted.validate(data=new.reindex(range(42)))
     assert found.frame.to_numpy() == approx(expected, abs=1e-7)
     assert list(found.predictions.isna()) == [False] * 40 + [True] * 2
-    assert "2 (missing)" in str(found)
+    assert "2 with missing values" in str(found)
     (x, y), (new_x, new_y) = (arrays(f[["a", "b", "c", "y"]]) for f in (FRAME, long))
     with warnings.catch_warnings(action="error"):
         result = RidgeLogit(y, x, offset=FRAME.z.to_numpy()).fit(lam=0.5)

@@ -2,11 +2,13 @@
 
 import hashlib
 import io
+import itertools
 import pickle
 import sys
 import threading
 import tracemalloc
 from functools import partial
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -15,16 +17,16 @@ from pytest import approx
 
 import ridgesep
 from ridgesep import TuningWarning, firth_logit, ridge_logit
+from ridgesep._common import long_work
 from ridgesep._common import memory as _room
 from ridgesep._design.formulas.coder import Coder
 from ridgesep._design.variables.subjects import Subjects
-from ridgesep._inference.fit import workload
+from ridgesep._families.binomial import binomial_family
 from ridgesep._inference.fit.number_cache import digest
 from ridgesep._inference.validation import resampling
 from ridgesep._numerics import progress
 from ridgesep._numerics.arrays import distinct_rows
-from ridgesep._numerics.profile import cost, search
-from ridgesep._numerics.solver import problem
+from ridgesep._numerics.profile import search
 from ridgesep._report import bar
 
 FORMULA = "y ~ x + ns(age, 3) + C(site)"
@@ -70,32 +72,6 @@ def test_one_bar_counts_the_whole_job_and_hears_its_steps(stages, call, label, t
     assert own[1:3] == [total, total] and own[3] > 0
     progress.advance(1)
     assert own[2] == total
-
-
-@pytest.mark.parametrize(
-    ("point", "call", "said"),
-    [
-        ("mode", lambda r: r.leave_one_out("x"), "refit the model 150 times"),
-        ("mode", lambda r: r.validate(repeats=2), "10 times.*fewer repeats="),
-        ("mode", lambda r: r.risks("site"), "4 intervals.*at= or by="),
-        ("mode", lambda r: r.table(measure="rd"), "at least 8 intervals.*variables="),
-        ("mode", lambda r: r.anova(), "each test.*lr_test"),
-        ("mean", lambda r: r.predict(study()[:3]), "posterior of 3 values"),
-    ],
-)
-def test_work_of_minutes_says_so_once(monkeypatch, point, call, said):
-    result = ridge_logit(FORMULA, study()).fit(log_f=2, estimate=point)
-    monkeypatch.setattr(cost, "evaluation", lambda _: 100.0)
-    with pytest.warns(TuningWarning, match=said) as caught:
-        call(result)
-    assert len(caught) == 1 and "may take about" in str(caught[0].message)
-
-
-def test_what_is_known_is_not_announced(monkeypatch):
-    result = firth_logit(FORMULA, study()).fit()
-    first = result.table().frame
-    monkeypatch.setattr(cost, "evaluation", lambda _: 100.0)
-    assert result.table().frame.equals(first)
 
 
 def test_a_grid_too_large_to_hold_is_refused():
@@ -144,15 +120,6 @@ def test_a_loaded_result_checks_its_formula_once_for_a_curve(monkeypatch):
     assert sum(whole) == 1
 
 
-@pytest.mark.parametrize(
-    ("seconds", "said"),
-    [(61, "1 minute"), (7000, "117 minutes"), (2e4, "6 hours"), (3e5, "3 days")],
-)
-def test_the_time_is_said_in_a_unit_that_suits_it(seconds, said):
-    with pytest.warns(TuningWarning, match=f"may take about {said}\\."):
-        workload.forewarn(seconds, "This", "")
-
-
 def test_a_step_that_reports_nothing_still_gets_its_bar(monkeypatch):
     class Terminal(io.StringIO):
         def isatty(self):
@@ -163,9 +130,9 @@ def test_a_step_that_reports_nothing_still_gets_its_bar(monkeypatch):
                 written.set()
             return super().write(text)
 
-    written, find = threading.Event(), problem.find_cone
+    written, find = threading.Event(), binomial_family.find_cone
     result = ridge_logit(FORMULA, study()).fit(lam=1)
-    monkeypatch.setattr(problem, "find_cone", lambda sample: written.wait(20) and find(sample))
+    monkeypatch.setattr(binomial_family, "find_cone", lambda *a: written.wait(20) and find(*a))
     monkeypatch.setattr(bar, "DELAY", 0.01)
     monkeypatch.setattr(sys, "stderr", terminal := Terminal())
     assert result.separation.kind == "none"
@@ -250,3 +217,58 @@ def test_the_parts_of_a_job_share_one_bar(stages, kind):
     stages.clear()
     job()
     assert [stage[0] for stage in stages].count("Working") == 1
+
+
+def tick(monkeypatch, seconds):
+    """A clock that moves on by so many seconds each time that it is read."""
+    monkeypatch.setattr(long_work, "LONG", 60.0)
+    clock = itertools.count(0, seconds)
+    monkeypatch.setattr(long_work, "time", SimpleNamespace(monotonic=lambda: next(clock)))
+
+
+@pytest.mark.parametrize(
+    ("point", "call", "said"),
+    [
+        ("mode", lambda r: r.leave_one_out("x"), "refit the model 150 times"),
+        ("mode", lambda r: r.validate(repeats=2), "10 times.*fewer repeats="),
+        ("mode", lambda r: r.risks("site"), "4 intervals.*at= or by="),
+        ("mode", lambda r: r.table(measure="rd"), "at least 8 intervals.*variables="),
+        ("mode", lambda r: r.anova(), "each test.*lr_test"),
+        ("mode", lambda r: r.conf_int(), "confidence limits.*contrast.*wald"),
+        ("mean", lambda r: r.predict(study()[:3]), "posterior of 3 values"),
+        ("mode", lambda _: ridge_logit(FORMULA, study()).fit(n_boot=5), "5 resamples.*log_f=1"),
+        (
+            "mode",
+            lambda _: ridge_logit("HG ~ EH", ridgesep.datasets.endometrial()).fit("D"),
+            "different subjects.*folds=10",
+        ),
+        ("mode", lambda _: firth_logit(FORMULA, study()).fit(), "Firth's fit.*log_f=1"),
+    ],
+)
+def test_work_of_minutes_says_so_once(monkeypatch, point, call, said):
+    result = ridge_logit(FORMULA, study()).fit(log_f=2, estimate=point)
+    result.contrast("x")
+    tick(monkeypatch, 100)
+    with pytest.warns(TuningWarning, match=said) as caught:
+        call(result)
+    assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("total", "said"), [(14, "1 minute"), (1401, "117 minutes"), (4001, "6 hours"), (6e4, "3 days")]
+)
+def test_the_time_that_is_left_follows_from_the_measured_pace(monkeypatch, total, said):
+    tick(monkeypatch, 5)
+    expected = pytest.warns(TuningWarning, match=f"the rest will take about {said}\\. Ask less")
+    with expected, long_work.warning_if_long("This is work", "Ask less."):
+        progress.begin("Work", total)
+        progress.advance(1)
+
+
+def test_work_that_is_nearly_done_says_nothing(monkeypatch, recwarn):
+    tick(monkeypatch, 5)
+    with long_work.warning_if_long("This is work", "Ask less."):
+        progress.begin("Work", 12)
+        for _ in range(12):
+            progress.advance(1)
+    assert not recwarn

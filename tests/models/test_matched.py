@@ -200,7 +200,7 @@ def test_dropped_sets_are_counted():
         "Conditional logistic regression",
         "Matched sets: 45 (pair)",
         "Cases:controls: 1:1 (45)",
-        "10 (7 missing, 3 in dropped sets)",
+        "7 with missing values, 3 in sets without a case or without a control",
         "2 with no case, 1 with no control, 1 with no complete row",
         "missing values in x (5), pair (2)",
         "inform a term: x 20.",
@@ -240,7 +240,7 @@ def test_curves_contrasts_and_pooling():
     assert list(found.iloc[0, 2:5]) == approx(list(along.iloc[0, 4:]))
     with pytest.warns(DataWarning, match="same data"):
         assert numbers(pool([result, result])) == approx(numbers(result))
-    with pytest.raises(ValueError, match="has the options"):
+    with pytest.raises(ValueError, match="has the kind of model"):
         pool([fit("FC", "HG ~ 0 + NV", SETS), fit("FC", "HG ~ NV", SETS, matched="set")])
 
 

@@ -13,8 +13,8 @@ from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime
 
 from ridgesep import FirthLogit, firth_logit, ridge_logit
+from ridgesep._families.conditional import conditional_likelihood as conditional
 from ridgesep._inference.effects import standardized
-from ridgesep._numerics.objectives import conditional
 from ridgesep._numerics.objectives import restart_check as doubt
 from ridgesep._numerics.rows import arrow as levels
 from ridgesep._numerics.rows import chunks
@@ -125,8 +125,8 @@ def test_the_quick_test_for_doubt_clears_nothing_that_the_exact_one_would_not(se
     beta = problem.firth.maximum.beta + rng.normal(size=(60, 16)) * np.linspace(0, 0.6, 60)[:, None]
     normals = np.linalg.qr(rng.normal(size=(60, 16, 1)))[0].swapaxes(1, 2)
     with np.errstate(all="ignore"):
-        exact = doubt._in_full(objective, beta, np.zeros(60, int), normals)
-        assert list(doubt.in_doubt(objective, beta, normals)) == list(exact)
+        exact = doubt._in_full(objective, objective.likelihood, beta, np.zeros(60, int), normals)
+        assert list(objective.in_doubt(beta, normals)) == list(exact)
 
 
 def test_empty_sites_start_no_search(monkeypatch):

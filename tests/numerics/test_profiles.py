@@ -23,8 +23,8 @@ from scipy.stats import chi2
 from statsmodels.tools.numdiff import approx_fprime, approx_hess
 
 from ridgesep import FirthLogit, RidgeLogit, SeparationWarning, ridge_logit
+from ridgesep._families.binomial.binomial_family import BinomialFamily
 from ridgesep._inference.fit.fitting import ridge_estimate
-from ridgesep._numerics.objectives.kinds import firth_of
 from ridgesep._numerics.profile.mixture import gauss_rule
 
 X, Y = endometrial_arrays()
@@ -153,7 +153,7 @@ def test_every_route_to_firths_curvature_agrees(n, p):
     numeric = approx_fprime(point, lambda b: plain.firth_objective(b, x, y)[1], centered=True)
     assert model.hessian(point) == approx(numeric, abs=1e-5)
     sample = model._design.problem.white
-    many, one = (firth_of(sample).at(np.tile(point, (k, 1))) for k in (40, 1))
+    many, one = (BinomialFamily().firth(sample).at(np.tile(point, (k, 1))) for k in (40, 1))
     assert many.curvature[-1] == approx(one.curvature[0])
 
 

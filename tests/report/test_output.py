@@ -40,7 +40,15 @@ def test_summary_says_what_was_done(data):
     assert isinstance(summary, Summary)
     for form in (summary.as_text(), summary.as_html(), summary.as_latex(), summary.as_csv()):
         form = " ".join(form.split())
-        for text in ("HG = 1", "30 of 79", "2 (missing)", "B (bootstrap", "gelman", "CLIP", "Seed"):
+        for text in (
+            "HG = 1",
+            "30 of 79",
+            "2 with missing values",
+            "B (bootstrap",
+            "gelman",
+            "CLIP",
+            "Seed",
+        ):
             assert text in form
         assert "P>|z|" not in form
     row = next(line for line in str(summary).splitlines() if line.startswith("NV")).split()[1:]
@@ -71,7 +79,7 @@ def test_text_fits_100_columns_and_cuts_no_name(data, method):
     ],
 )
 def test_odds_ratios(log, text):
-    assert formats.odds_ratio(log) == text
+    assert formats.ratio(log) == text
 
 
 def test_labels_stay_text():

@@ -19,7 +19,6 @@ from report.test_table_formats import Cells, docx, openpyxl, read, written
 import ridgesep
 from ridgesep import FirthLogit, datasets, pool
 from ridgesep._numerics.profile import search
-from ridgesep._numerics.solver import problem
 from ridgesep._numerics.solver.separation import Undecided
 from ridgesep._report.words.numbers import fraction
 
@@ -137,10 +136,10 @@ def test_fractional_weights_reach_every_table(data):
 
 
 def test_an_undecided_diagnosis(data, monkeypatch):
-    def undecided(_):
+    def undecided(*_):
         raise Undecided
 
-    monkeypatch.setattr(problem, "find_cone", undecided)
+    monkeypatch.setattr("ridgesep._families.binomial.binomial_family.find_cone", undecided)
     text = said(fit("FC", FULL, data).table(crude=True))
     assert "The diagnosis of separation is undecided" in text
     assert "rest on" not in text and "are separated" not in text

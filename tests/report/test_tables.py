@@ -132,7 +132,7 @@ def test_crude_is_the_same_fit_of_one_variable(data, options):
     method = state["fit"].pop("method")
     rule = {"rule": method["name"], "standardize": method["standardize"]}
     state["fit"] |= rule if result.tuning else method["options"]
-    loaded = restore(upgrade({"method": state.pop("family"), **state}))
+    loaded = restore(upgrade({"method": state.pop("penalty"), **state}, 1))
     if "bias" in options:
         with pytest.raises(ValueError, match="saved without its options"):
             loaded.table(crude=True)

@@ -148,7 +148,7 @@ def test_the_stability_plot_shows_every_refit():
 
 
 def test_a_fold_without_events():
-    folds = np.where((FRAME.y == 0) & (FRAME.index < 20), "none", FRAME.g)
+    folds = np.where((FRAME.y == 0) & (FRAME.index < 20), "spared", FRAME.g)
     found = RESULT.validate(folds=folds)
     assert "1 fold held only one outcome" in text(found)
     assert np.isfinite(found.frame.validated).all() and found.predictions.notna().all()

@@ -78,7 +78,7 @@ print(*result.get_prediction(new).summary_frame().iloc[0])
 def test_the_file_holds_no_unused_column_and_no_private_path(rich):
     content = pickle.dumps(ridge_logit(RICH, rich).fit())
     assert b"Secret" not in content
-    assert b'"ridgesep_format": 3' in content
+    assert b'"ridgesep_format": 4' in content
     names = [value for _, value, _ in pickletools.genops(content) if isinstance(value, str)]
     assert names == ["ridgesep", "load"]
 
@@ -126,7 +126,7 @@ def test_a_local_function_is_needed_only_for_new_data_and_is_verified(data):
 def test_wrong_files_are_refused(data):
     content = pickle.dumps(fit("FC", FULL, data))
     for bad, message in (
-        (content.replace(b'format": 3', b'format": 9'), "Upgrade ridgesep"),
+        (content.replace(b'format": 4', b'format": 9'), "Upgrade ridgesep"),
         (content[:500], "damaged"),
         (b"NV,PI\n", "not written by ridgesep"),
     ):
@@ -149,10 +149,10 @@ def test_format_1_still_opens(data):
 
 def test_format_2_still_opens(data):
     """The file holds a pickled dict of three results, each saved after its summary."""
-    with pytest.warns(RidgesepWarning, match="disagrees with the saved") as caught:
+    with pytest.warns(RidgesepWarning, match="disagrees with the saved|earlier release") as caught:
         results = pickle.loads((REFERENCE / "saved_format2.pickle").read_bytes())
     # Clustered intervals have been corrected since.
-    assert "EH was -5.34163 and is -5.49684" in str(caught[0].message)
+    assert "EH was -5.34163 and is -5.49684" in " ".join(str(each.message) for each in caught)
     assert numbers(results["log-F"])[1] == approx(
         [1.841994, 0.724885, 3.096021, 0.001208], abs=1e-4
     )
@@ -166,7 +166,8 @@ def test_format_2_still_opens(data):
 
 def test_the_risks_that_release_0_3_0_saved_are_known_again():
     """That release named a risk by the digest of its whole design."""
-    loaded = load(REFERENCE / "saved_risks.pickle")
+    with pytest.warns(RidgesepWarning, match="from an earlier release"):
+        loaded = load(REFERENCE / "saved_risks.pickle")
     loaded.risks("NV")
     loaded.effects("NV", measure="rd", by={"PI": [10, 20]})
     loaded.effects("EH", measure="rr")
@@ -191,7 +192,7 @@ def test_the_text_is_strict_json(data):
         result = ridge_logit("HG ~ NV + np.minimum(EH, top)", data).fit(lam=0)
     assert result.conf_int().loc["NV", 1] == np.inf
     assert b"Infinity" not in stored(result)
-    assert json.loads(stored(result), parse_constant=refuse)["ridgesep_format"] == 3
+    assert json.loads(stored(result), parse_constant=refuse)["ridgesep_format"] == 4
     assert str(again(result).summary()) == str(result.summary())
 
 

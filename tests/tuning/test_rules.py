@@ -12,7 +12,6 @@ from cases import (
     arrays,
     endometrial_arrays,
     fit,
-    long_arrays,
     numbers,
     random_frame,
     table,
@@ -20,7 +19,7 @@ from cases import (
 from pytest import approx
 
 from ridgesep import DataWarning, RidgeLogit, TuningWarning, datasets, firth_logit, ridge_logit
-from ridgesep._tuning import holdout, prediction
+from ridgesep._tuning import holdout
 from ridgesep.simulation import Scenario
 
 X, Y = endometrial_arrays()
@@ -157,7 +156,7 @@ def test_priors(data):
     assert by_term.params.to_numpy() == approx(plain.ridge(X, Y, penalty)[1])
     text = " ".join(str(by_term.summary()).split())
     assert "1/16 to 16 for NV" in text
-    assert "Not penalized: PI." in text
+    assert "No prior: PI." in text
 
 
 def test_lower_edge_predicts_but_shows_no_estimate(data):
@@ -189,18 +188,6 @@ def test_upper_edge_and_ties_are_reported():
 def test_summary_says_when_intervals_ignore_the_tuning(method):
     text = " ".join(str(fit(method, "y ~ x", A).summary()).split())
     assert ("ignore the tuning" in text) == (method in "DECA")
-
-
-def test_slow_leave_one_out_is_announced_before_it_starts(monkeypatch):
-    x, y = long_arrays(20_000, 5)
-    x[:, 1] = y * (np.arange(len(y)) < 50)
-    monkeypatch.setattr(prediction, "_screen", lambda *_: pytest.fail("The refits began."))
-    with pytest.raises(TuningWarning, match=r"refit the model for each of 20,000.*folds=10"):
-        RidgeLogit(y, x).fit("D")
-    x, y = long_arrays(4000, 250)
-    monkeypatch.setattr(holdout, "suits_series", lambda *_: True)
-    with pytest.raises(TuningWarning, match=r"4,000 different subjects from many columns"):
-        RidgeLogit(y, x).fit("D")
 
 
 @pytest.mark.parametrize(

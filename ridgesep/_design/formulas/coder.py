@@ -1,4 +1,8 @@
-"""The design matrix of a formula, built by patsy."""
+"""Builds the design matrix of a formula, with patsy, for the fitted rows and for new ones.
+
+Here an expression's "code" is its text in the formula, such as ``np.log(age)``. As in patsy, a
+"factor" is any such expression, and a "term" is a product of factors.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -41,11 +45,14 @@ def check_size(rows: int, columns: int, widest: str = "") -> None:
 
 @dataclass(frozen=True, eq=False)
 class Coder:
-    """A formula with the plain columns that it was fitted on, and the other values it names.
+    """A formula, with the ``columns`` that it was fitted on and the other ``values`` that it names.
 
-    After loading, ``absent`` lists the values that could not be stored, and ``fitted`` is the
-    stored matrix, which the formula must reproduce before it may code new rows. Before saving,
-    ``witnessed`` serves that end: it has the fitted values of what calls on the user's objects.
+    A formula may call the user's own functions, which can change after the fit, and cannot be
+    saved. So there are two records to check them against. ``witnessed`` has what such expressions
+    gave at the fit. After loading, ``fitted`` is the stored design matrix, and ``absent`` lists the
+    names that the user must define again.
+
+    If the family has no intercept, ``strata`` numbers the groups of rows that each stand for one.
     """
 
     formula: Formula
@@ -55,26 +62,29 @@ class Coder:
     absent: tuple[str, ...] = ()
     fitted: Array | None = None
     witnessed: dict[str, Array] = field(default_factory=dict)
-    sets: Array | None = None
+    strata: Array | None = None
 
     @cached_property
-    def matching(self) -> set[str]:
-        """The columns that are constant within every matched set."""
-        if self.sets is None:
+    def stratifiers(self) -> set[str]:
+        """The columns that are constant within every stratum, such as a matching variable."""
+        if self.strata is None:
             return set()
-        _, first, own = np.unique(self.sets, return_index=True, return_inverse=True)
+        _, first, own = np.unique(self.strata, return_index=True, return_inverse=True)
         codes = {name: pd.factorize(column)[0] for name, column in self.columns.items()}
         return {name for name, values in codes.items() if (values == values[first[own]]).all()}
 
     @cached_property
     def _absorbed(self) -> list[tuple[str, ...]]:
-        """The terms that matched sets stand for: the intercept, and what interactions have beneath.
+        """The terms that the strata stand for.
 
-        They decide how the others are coded, but get no columns.
+        These are the intercept, and the main effects of stratifiers.
+
+        patsy needs them in order to code the other terms against a reference level, but they get no
+        columns.
         """
-        if self.sets is None:
+        if self.strata is None:
             return []
-        varying = self.columns.keys() - self.matching
+        varying = self.columns.keys() - self.stratifiers
         terms = self.formula.terms
         parts = [
             tuple(code for code in term if varying.isdisjoint(names_in(code)[0])) for term in terms
@@ -83,7 +93,9 @@ class Coder:
 
     @cached_property
     def kept(self) -> list[int]:
-        """Which of patsy's columns are the model's."""
+        """The positions of the model's columns among patsy's, which also has those of absorbed
+        terms.
+        """
         absorbed = list(map(set, self._absorbed))
         slices = (
             s
@@ -108,6 +120,7 @@ class Coder:
 
     @cached_property
     def scope(self) -> patsy.EvalEnvironment:
+        """The names, other than columns, that the formula's expressions can see."""
         caller = user_names() if self.absent else {}
         if lacking := [name for name in self.absent if name not in caller]:
             raise ValueError(
@@ -118,7 +131,9 @@ class Coder:
 
     @cached_property
     def frozen(self) -> dict[str, str]:
-        """Each expression with the fitted rows' means and the like as numbers, for other rows."""
+        """Each expression, with summaries such as ``x.mean()`` replaced by their values in the
+        fitted rows.
+        """
         evaluate = partial(self.scope.eval, inner_namespace=dict(self.columns))
         return {
             code: frozen(code, evaluate)
@@ -127,6 +142,7 @@ class Coder:
 
     @cached_property
     def info(self) -> patsy.DesignInfo:
+        """patsy's description of the design."""
         terms = [
             patsy.Term([Factor(code, self.frozen[code]) for code in codes])
             for codes in dict.fromkeys([*self._absorbed, *self.formula.terms])
@@ -149,8 +165,10 @@ class Coder:
         return value, boxed
 
     def learnt(self, code: str) -> list[str]:
-        """What an expression has taken from the fitted rows, in words."""
-        found = [f"{code} is {self.frozen[code]}"] * (self.frozen[code] != code)
+        """Sentences that give the constants which an expression took from the fitted rows, such as
+        knots.
+        """
+        found = [f"{code} is {self.frozen[code]}"] if self.frozen[code] != code else []
         state = self.info.factor_infos[Factor(code)].state
         for transform in transforms(state):
             options = options_of(transform, state, self.columns)
@@ -180,6 +198,7 @@ class Coder:
 
     @staticmethod
     def levels(code: str, value: pd.Series) -> list[Any]:
+        """The levels that occur in an expression's values. A missing value is an error."""
         if (absent := value.isna().to_numpy()).any():
             raise ValueError(
                 f"{code!r} gives no level for the rows with index {listing(value.index[absent])}. "

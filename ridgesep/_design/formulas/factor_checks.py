@@ -1,4 +1,4 @@
-"""What a formula's factors hold in the fitted rows: checks on them, and facts for the summary."""
+"""Checks on what a formula's expressions give in the fitted rows, and facts about their levels."""
 
 import itertools
 import math

@@ -62,7 +62,11 @@ _DOT = re.compile(r"(?<![\w.)\]])\.(?![\w.])")
 
 @dataclass(frozen=True, eq=False)
 class Formula:
-    """A formula in patsy's spelling. The code of each part is a Python expression."""
+    """A parsed formula. Each part is the text of a Python expression.
+
+    ``outcome`` has one expression, or two for grouped counts. Each of ``terms`` is a product of
+    expressions, and the empty one is the intercept. ``text`` is the formula as the user wrote it.
+    """
 
     text: str
     outcome: tuple[str, ...]
@@ -81,7 +85,10 @@ class Formula:
 
 
 def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula:
-    """``reserved`` columns serve as weights or offsets, so ``.`` leaves them out."""
+    """Read a formula, given the names of the data's ``columns``.
+
+    The ``reserved`` columns serve as weights or offsets, so a ``.`` in the formula leaves them out.
+    """
     columns = pd.Index(list(columns), dtype=object, tupleize_cols=False)
     parts = _QUOTED.split(text)
     parts[::2] = [_translate(part, columns) for part in parts[::2]]
@@ -120,7 +127,9 @@ def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
 
 
 def _translate(code: str, columns: pd.Index) -> str:
-    """Unquoted text with R's spellings replaced, and names quoted that Python would misread."""
+    """Replace R's spellings in text outside quotes, and quote the column names that Python would
+    misread.
+    """
 
     def quote(found: re.Match[str]) -> str:
         name = found[0]
@@ -136,7 +145,10 @@ def _translate(code: str, columns: pd.Index) -> str:
 def _other_columns(
     pieces: list[str], columns: pd.Index, outcome: tuple[str, ...], reserved: Iterable[str]
 ) -> list[str]:
-    """What ``.`` stands for, spelled as elsewhere in the formula, or ``- x`` would not match."""
+    """The columns that ``.`` stands for.
+
+    Each is spelled as it is elsewhere in the formula, so that ``. - x`` removes it.
+    """
     terms, offsets = _parse_terms(_replace_dot(pieces, "1"))
     taken = {*reserved, *(name for code in (*outcome, *offsets) for name in names_in(code)[0])}
     used = {label for name in taken for label in matches(name, columns)}
@@ -200,7 +212,7 @@ def _parse_terms(right: str) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ..
 
 
 def bare_name(code: str) -> str | None:
-    """The column that the code consists of, if it is nothing more."""
+    """The name of the column, if the expression is nothing but a column; otherwise None."""
     if code.isidentifier():
         return code
     inside = _arguments(ast.parse(code, mode="eval").body, "Q")
@@ -208,7 +220,7 @@ def bare_name(code: str) -> str | None:
 
 
 def column_in(code: str) -> str | None:
-    """The column that the code consists of, but for a ``C()`` around it."""
+    """As ``bare_name``, but the column may be wrapped in ``C()``."""
     inside = _arguments(ast.parse(code, mode="eval").body, "C")
     return bare_name(ast.unparse(inside[0]) if inside else code)
 

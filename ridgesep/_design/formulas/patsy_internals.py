@@ -25,10 +25,16 @@ def unbox(value: Any) -> tuple[Any, bool]:
 
 
 class Factor(patsy.EvalFactor):
-    """Hands patsy only types that it knows, and only the levels that the fitted rows have."""
+    """An expression of a formula, as patsy evaluates it, but made safe for pandas' newer types.
+
+    patsy gets only types that it knows, and only the levels that occur in the fitted rows.
+    """
 
     def __init__(self, code: str, evaluated: str | None = None) -> None:
-        """It is named by ``code``, but computes ``evaluated`` if that is given."""
+        """The factor is named by ``code``.
+
+        If ``evaluated`` is given, that expression is computed instead.
+        """
         super().__init__(code)
         self._evaluated = evaluated or code
 
@@ -61,7 +67,9 @@ class Factor(patsy.EvalFactor):
 
 
 def shallow_tree(text: str) -> Any:
-    """A formula's tree, with each run of added terms regrouped in halves."""
+    """A formula's syntax tree, with long sums of terms regrouped in halves so that recursion stays
+    shallow.
+    """
 
     def added(nodes: list[Any], like: Any) -> Any:
         if len(nodes) == 1:
@@ -88,7 +96,9 @@ def shallow_tree(text: str) -> Any:
 
 
 def transforms(state: dict[str, Any]) -> list[Any]:
-    """The stateful transforms within a factor."""
+    """The transforms within an expression that remember the fitted rows, such as ``center`` and
+    ``ns``.
+    """
     return list(state["transforms"].values())
 
 

@@ -1,4 +1,9 @@
-"""Makes sure that a formula means for new rows what it meant for the fitted ones."""
+"""Makes sure that a formula means for new rows what it meant for the fitted ones.
+
+Three things can go wrong. A new column may have another type or an unseen level. A term such as
+``x.rank()`` may depend on which rows are present. And a function that the formula calls may have
+changed since the fit.
+"""
 
 from collections.abc import Collection, Iterable
 
@@ -12,16 +17,19 @@ from .coder import Coder, Columns
 from .parsing import bare_name, names_in
 from .patsy_internals import Factor, unbox
 
-# Of the fitted rows, so many show whether a term depends on the others.
+# This many of the fitted rows are enough to show whether a term depends on the other rows.
 _ENOUGH = 1000
 
 
 def conform(
     coder: Coder, new: Columns, index: pd.Index, changed: Collection[str] | None = None
 ) -> dict[str, pd.Series]:
-    """New rows' columns with the fitted types; a level that was not fitted is an error.
+    """Give the new rows' columns the types of the fitted ones.
 
-    If only some have ``changed``, the others are known to conform, and the caller must ``verify``.
+    A level that was not fitted is an error.
+
+    If ``changed`` is given, only those columns are checked, and the caller must call ``verify``
+    itself.
     """
     if changed is None:
         verify(coder)
@@ -80,7 +88,9 @@ def require_rowwise(coder: Coder, new: Columns, codes: Iterable[str]) -> None:
 
 
 def witness(coder: Coder) -> None:
-    """Record, as the model is built, each part that the user's later changes could reach."""
+    """Record the values of each expression that uses an object of the user's, for ``verify`` to
+    compare with.
+    """
     for code in (*coder.formula.factors, *coder.formula.offsets):
         names = [name for some in names_in(code) for name in some if name in coder.values]
         if not all(np.isscalar(coder.values[name]) for name in names):
@@ -115,7 +125,9 @@ def _same(first: Array, second: Array, tolerance: float) -> bool:
 
 
 def _as_patsy_has_it(coder: Coder, code: str, columns: Columns) -> Array:
-    """A factor's values, with whatever ``center`` and its like have remembered."""
+    """An expression's values in some rows, using the constants that ``center`` and its like have
+    stored.
+    """
     info = coder.info.factor_infos.get(Factor(code))
     with coder.explained(code, [code], columns):
         if info is None:

@@ -1,4 +1,9 @@
-"""Frames and columns of any type, made plain, and the checks on what they hold."""
+"""Converts tables and columns of any library to a few plain pandas types, and checks what they
+hold.
+
+A column passes through two stages. ``tidy`` trims its text and finds its missing values. When the
+incomplete rows are gone, ``plain`` gives it one of four types: bool, int64, float64 or categorical.
+"""
 
 import numbers
 import unicodedata
@@ -42,7 +47,7 @@ def as_frame(data: Any, what: str, needed: Collection[str] | None = None) -> pd.
 
 
 def _reader(data: Any, what: str) -> tuple[list[Any], Callable[[list[Any]], pd.DataFrame]]:
-    """A table's names, and the function that makes a frame of some of them."""
+    """A table's column names, and a function that reads some of those columns into a frame."""
     if hasattr(data, "get_columns"):
         return data.columns, lambda some: pd.DataFrame({n: as_series(data[n]) for n in some})
     if hasattr(data, "to_pandas") and hasattr(data, "column_names"):
@@ -138,7 +143,7 @@ def _native(column: pd.Series) -> pd.Series:
 
 
 def column_of(frame: pd.DataFrame, name: Any) -> pd.Series:
-    """The column that a name ``matches``, which must be one alone."""
+    """The column with this name, but for invisible differences. Several matches are an error."""
     labels = matches(name, frame.columns) or [name]
     column = frame[labels[0]]
     if len(labels) > 1 or isinstance(column, pd.DataFrame):
@@ -219,7 +224,9 @@ def _fits(whole: pd.Series) -> bool:
 
 
 def _as_floats(whole: pd.Series) -> pd.Series:
-    """Whole numbers beyond 64 bits, unless rounding would make two of them one."""
+    """Convert whole numbers that need more than 64 bits to floats, unless rounding would merge two
+    of them.
+    """
     rounded = whole.astype(np.float64)
     if rounded.nunique() < whole.nunique():
         raise ValueError(

@@ -26,12 +26,12 @@ def spelled(name: object) -> str:
 
 @lru_cache(maxsize=8192)
 def loosely(name: str) -> str:
-    """A name without the differences that its reader cannot see."""
+    """A name without the differences that nobody can see: padding, and Unicode's variant forms."""
     return unicodedata.normalize("NFKC", PADDING.sub("", name))
 
 
 def matches(name: Hashable, columns: pd.Index) -> list[Hashable]:
-    """The labels that a name may mean: itself, or else any that read the same."""
+    """The column labels that a name may mean: the name itself, or else those that look the same."""
     if name in columns:
         return [name]
     labels = list(dict.fromkeys(columns))
@@ -40,6 +40,7 @@ def matches(name: Hashable, columns: pd.Index) -> list[Hashable]:
 
 
 def missing_column_hint(name: str, columns: pd.Index) -> str:
+    """A sentence with the likely reason why the data have no column of this name."""
     labels = [str(column) for column in columns]
     if len(labels) <= 2 and any(re.search(r"[;\t|]", label) for label in labels):
         return (

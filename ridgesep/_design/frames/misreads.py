@@ -11,12 +11,10 @@ from ..._common.warning_classes import DataWarning, warn
 from ..._numerics.arrays import Array
 from .labels import warn_of_labels
 from .outcome import Outcome, says_yes
-from .study import GROUPS, MATCHED
 
 # A screen of many outcomes reads its formula with these made-up counts on the left.
 STAND_INS = ("outcomes_present_", "outcomes_absent_")
 
-_UNITS = {GROUPS: "cluster", MATCHED: "matched set"}
 _TICKS = {"x", "✓", "✔", "+", "checked", "present", "positive"}
 _TIME = re.compile(
     r"(p|person|patient|fu|follow_?up|surv|survival)?[_ .-]?(years?|yrs|months|weeks|days|time)"
@@ -26,6 +24,7 @@ _TIME = re.compile(
 
 
 def warn_of_columns(
+    units: Mapping[str, str],
     tidied: Mapping[str, pd.Series],
     variables: Sequence[str],
     chosen: Array,
@@ -34,10 +33,11 @@ def warn_of_columns(
 ) -> None:
     """Check the labels in the ``complete`` rows, and the variables' blanks in the ``chosen`` ones.
 
+    ``units`` has the options that hold labels, each with the noun for what it labels.
     This comes before matched sets are left out, since a set that a misspelling has split may lack
     its case.
     """
-    for option, unit in _UNITS.items():
+    for option, unit in units.items():
         if option in tidied:
             warn_of_labels(tidied[option][complete], option, sources.get(option), unit)
     if (chosen & ~complete).any():

@@ -1,4 +1,8 @@
-"""Which value of the outcome is the event."""
+"""Reads a yes-or-no outcome, and decides which of its two values is the event.
+
+Only codings that leave no doubt, such as 0/1 and yes/no, are read without ``event=``, since a wrong
+guess would flip every sign.
+"""
 
 import datetime
 import re
@@ -17,7 +21,10 @@ _PAIRS = (("0", "1"), ("false", "true"), ("no", "yes"), ("n", "y"), ("control", 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The labels of the two levels; with grouped counts, the names of the two columns."""
+    """The outcome's ``name``, and the labels of the ``event`` and of the ``other`` level.
+
+    If it is ``grouped``, those two are the names of the columns that count events and non-events.
+    """
 
     name: str
     event: str
@@ -121,7 +128,7 @@ def from_indicators(table: pd.DataFrame) -> pd.Series | None:
     complete = values[~np.isnan(values).any(axis=1)]
     one_hot = np.isin(complete, (0, 1)).all() and (complete.sum(axis=1) == 1).all()
     if one_hot and parts[0] and parts[1] and parts[0][1] == parts[1][1]:
-        codes = np.nan_to_num(values[:, 1] + 0 * values[:, 0], nan=-1).astype(int)
+        codes = np.where(np.isnan(values).any(axis=1), -1, values[:, 1]).astype(int)
         levels = [part[2].removesuffix(".0") for part in parts if part]
         return pd.Series(pd.Categorical.from_codes(codes, levels), table.index, name=parts[0][1])
     ends = tuple(re.split(r"[_\[]", name)[-1].rstrip("]").casefold() for name in names)

@@ -1,7 +1,7 @@
-"""Which rows are used: subsets, missing values, and values that must stay with their rows."""
+"""Decides which rows are used, from ``subset=`` and the missing values, and counts the others."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -19,22 +19,54 @@ Key = TypeVar("Key")
 class Dropped:
     """How many rows were left out, and why.
 
-    ``gaps`` has the missing values by column, and ``sets`` the matched sets that were left out, by
-    the outcome that they lack. ``unmatched`` counts the rows of those sets.
+    ``gaps`` counts the missing values by column. ``uninformative`` counts the rows that the family
+    had no use for, and ``blocks`` the whole blocks that were lost, such as matched sets. The keys
+    of these two are the reasons, in words.
     """
 
     subset: int = 0
     missing: int = 0
     weightless: int = 0
-    unmatched: int = 0
     gaps: dict[str, int] = field(default_factory=dict)
-    sets: dict[str, int] = field(default_factory=dict)
+    uninformative: dict[str, int] = field(default_factory=dict)
+    blocks: dict[str, int] = field(default_factory=dict)
+
+    @classmethod
+    def from_saved(cls, fields: Mapping[str, Any]) -> "Dropped":
+        """From the fields that any release has saved. Up to 0.3.1, two of them had other names."""
+        fields = dict(fields)
+        if rows := fields.pop("unmatched", 0):
+            fields["uninformative"] = {"in sets without a case or without a control": rows}
+        if "sets" in fields:
+            fields["blocks"] = fields.pop("sets")
+        return cls(**fields)
+
+    @property
+    def total(self) -> int:
+        return self.subset + self.missing + self.weightless + sum(self.uninformative.values())
+
+    def with_rows(self, reason: str, rows: Array) -> "Dropped":
+        """With the ``rows`` that are marked counted as uninformative."""
+        return replace(self, uninformative=_added(self.uninformative, reason, int(rows.sum())))
+
+    def with_blocks(self, reason: str, count: int) -> "Dropped":
+        return replace(self, blocks=_added(self.blocks, reason, count))
+
+
+def _added(counts: dict[str, int], reason: str, count: int) -> dict[str, int]:
+    if not count:
+        return counts
+    return counts | {reason: counts.get(reason, 0) + count}
 
 
 def count_dropped(
     columns: Mapping[str, pd.Series], chosen: Array, keep: Array, sources: Mapping[str, str | None]
 ) -> Dropped:
-    """``sources`` has the user's names for the columns of options."""
+    """Count the rows that are not ``chosen`` by the subset, and the chosen ones that have missing
+    values.
+
+    ``sources`` has the user's names for the columns that options refer to.
+    """
     lost = chosen & ~keep
     gaps = {
         sources.get(k) or k: int(c[lost].isna().sum()) for k, c in columns.items() if lost.any()
@@ -43,7 +75,10 @@ def count_dropped(
 
 
 def beside(values: Any, index: pd.Index, what: str, labelled: bool = True) -> pd.Series:
-    """One value per row: a Series is matched by its labels, anything else by position."""
+    """Line up an option's values with the data's rows.
+
+    A Series is matched by its index if ``labelled``, and anything else by position.
+    """
     if isinstance(values, pd.DataFrame) and values.shape[1] == 1:
         values = values.iloc[:, 0]
     if isinstance(values, pd.Series) and labelled and not values.index.equals(index):

@@ -87,7 +87,9 @@ def _is_date(value: Any) -> bool:
 
 
 def _mostly(counts: pd.Series, test: Callable[[Any], bool]) -> bool:
-    """Whether most rows pass the test, or many different values do."""
+    """Whether the values that pass the test are most of the rows, or are more than ten different
+    ones.
+    """
     passed = np.array([test(value) for value in counts.index])
     marker = np.array([means_missing(_text(value)) for value in counts.index])
     return bool(counts[passed].sum() > counts[~marker].sum() / 2 or passed.sum() > 10)
@@ -128,7 +130,9 @@ def warn_of_levels(subjects: Mapping[Any, float], name: str) -> None:
 
 
 def _near_repeats(subjects: Mapping[Any, float]) -> Iterator[tuple[Any, Any]]:
-    """Each level that seems a slip for a more common one, with that one."""
+    """Yield each level that looks like a mistyping of a more common level, together with that
+    level.
+    """
     by_key: dict[str, Any] = {}
     words: dict[Any, list[str]] = {}
     by_length: dict[int, list[Any]] = defaultdict(list)

@@ -1,1 +1,3 @@
-"""The checked rows of a model, and new rows for it."""
+"""The checked rows of a model, the ``Family`` that reads their outcome, and new rows for a fitted
+model.
+"""

@@ -16,10 +16,8 @@ from ..frames import selection
 from ..frames.columns import as_frame, column_of
 from ..frames.headers import matches, missing_column_hint
 from ..frames.study import GROUPS, SAMPLING, read_study
-from .data import (
-    OFFSET,
-    WEIGHTS,
-    Data,
+from .data import OFFSET, WEIGHTS, Data
+from .from_input import (
     as_table,
     check_matrix,
     numeric_matrix,
@@ -32,7 +30,11 @@ from .data import (
 
 @dataclass(frozen=True, eq=False)
 class NewRows:
-    """``exog``, ``offset`` and ``columns`` hold only the ``complete`` rows of ``index``."""
+    """New rows in the model's columns.
+
+    ``index`` labels all of them, and ``complete`` marks those without missing values. ``exog``,
+    ``offset`` and ``columns`` hold only the complete ones.
+    """
 
     index: pd.Index
     complete: Array
@@ -42,7 +44,7 @@ class NewRows:
 
 
 class ReadAlready(NamedTuple):
-    """A validation set's rows, events and trials. These need the formula no more."""
+    """A validation set that has been read, so that it can be used again without the formula."""
 
     rows: NewRows
     events: Array
@@ -145,7 +147,10 @@ def read_subjects(data: Data, new: Any) -> tuple[Data, NewRows]:
 def _read_outcomes(
     data: Data, new: Any, option: str, kinds: list[str]
 ) -> tuple[NewRows, Array, Array, Array]:
-    """The rows, with the columns of some ``kinds`` of option, and events, trials and weights."""
+    """Read new rows that have outcomes, along with the columns of the options in ``kinds``.
+
+    Returns the rows, and their events, trials and frequency weights. ``option`` is named in errors.
+    """
     coder, offset = data.coder, None
     if coder is None:
         if not isinstance(new, tuple) or len(new) not in (2, 3):

@@ -1,1 +1,1 @@
-"""Checked rows to numerical problems and penalties."""
+"""From checked rows to what the solver takes: a problem, and the shape of its penalty."""

@@ -13,7 +13,10 @@ from .design import Design
 
 
 def alone(design: Design, variable: Variable) -> Data:
-    """The variable keeps its coding, so a spline stays a spline. Weights and offsets stay too."""
+    """The data with only this variable. It keeps its coding, so a spline stays a spline.
+
+    Weights, offsets and the study's design are kept too.
+    """
     data, coder = design.data, design.data.coder
     if coder is None:
         return _from_columns(design, variable)
@@ -37,7 +40,11 @@ def alone(design: Design, variable: Variable) -> Data:
 
 
 def _own_terms(data: Data, coder: Coder, variable: Variable) -> list[tuple[str, ...]]:
-    """Its main effects; for want of any, its share of the interactions, or the bare column."""
+    """The terms of the crude model.
+
+    These are the variable's main effects. If it has none, they are its own parts of the
+    interactions, or else the bare column.
+    """
     own = {code for code in variable.codes if set(inputs_of(coder, code)) <= set(variable.inputs)}
     terms = term_codes(data).values()
     main = [codes for codes in terms if own.issuperset(codes)]
@@ -46,12 +53,16 @@ def _own_terms(data: Data, coder: Coder, variable: Variable) -> list[tuple[str, 
 
 
 def _from_columns(design: Design, variable: Variable) -> Data:
+    """The same as ``alone``, for a model that was built from arrays."""
     data, intercept = design.data, design.problem.intercept
-    if not data.study.permits("risks"):
+    if not data.family.has_intercept:
         column, name = data.exog[:, variable.columns], variable.name
         return replace(data, exog=column, names=(name,), terms={name: [0]})
     if intercept is None:
-        constant, name = np.ones(len(data.index)), "const" + "_" * (variable.name == "const")
+        constant, name = (
+            np.ones(len(data.index)),
+            "const" + ("_" if variable.name == "const" else ""),
+        )
     else:
         constant, name = data.exog[:, intercept], data.names[intercept]
     exog = np.column_stack([constant, data.exog[:, variable.columns[0]]])

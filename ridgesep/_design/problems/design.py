@@ -9,10 +9,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._common.messages import check_choice, listing
+from ..._common.messages import check_choice
 from ..._numerics.arrays import Array
 from ..._numerics.rows.sample import Counts, Sample
-from ..._numerics.rows.sets import make_sets
 from ..inputs.data import Data
 from ..variables.catalog import Variables
 from .named_problem import NamedProblem
@@ -27,11 +26,12 @@ STANDARDIZATIONS = {
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """``group`` gives the merged row of each row of the data.
+    """A model's ``data``, the ``problem`` that is made of them, and the link between the two.
 
-    A working column is (x − ``centre``) / ``size``. ``deviation`` is a column's standard deviation
-    with n in the variance, and ``gap`` the distance between its values if it has just two.
-    ``sampling`` and ``tilt`` are those of ``Study.fitting_weights``.
+    ``group`` gives, for each row of the data, its row in the problem's sample. A working column is
+    (x − ``centre``) / ``size``. ``deviation`` is a column's standard deviation, with n in the
+    denominator. ``gap`` is the distance between its values if it has just two, and otherwise 0.
+    ``sampling`` and ``tilt`` are explained in ``Study.fitting_weights``.
     """
 
     data: Data
@@ -60,6 +60,7 @@ class Design:
         return Sample((exog - self.centre) / self.size, Counts(events, trials), offset)
 
     def penalty(self, standardize: str | None, unpenalized: Iterable[str] | None = None) -> Penalty:
+        """The ridge penalty at λ = 1, on the chosen scale. The intercept is never penalized."""
         check_choice("standardize", standardize, list(STANDARDIZATIONS))
         problem = self.problem
         weight = np.ones(len(problem.names))
@@ -82,9 +83,8 @@ class Design:
 
 
 def make_design(data: Data, tilted: bool = True) -> Design:
-    if data.study.sets is not None:
-        _require_discordance(data)
-    exog = data.exog
+    family, exog = data.family, data.exog
+    family.check_columns(data)
     p = exog.shape[1]
     low, high, distinct = np.empty((3, p))
     for j in range(p):
@@ -92,10 +92,7 @@ def make_design(data: Data, tilted: bool = True) -> Design:
         low[j], high[j] = ranked[0], ranked[-1]
         distinct[j] = 1 + np.count_nonzero(ranked[1:] != ranked[:-1])
     first, group = _merge(data, distinct)
-    counts = data.by_outcome
-    sampling, tilt = data.study.fitting_weights(exog, counts, tilted)
-    others, events = (np.bincount(group, side) for side in counts * sampling)
-    trials = events + others
+    counts, sampling, tilt = family.merge(data, group, tilted)
 
     # Values that differ only by rounding error are one value.
     extent = np.maximum(np.abs(low), np.abs(high))
@@ -107,14 +104,14 @@ def make_design(data: Data, tilted: bool = True) -> Design:
     xt = np.empty((p, len(first)))
     for j in range(p):
         xt[j] = exog[:, j].take(first)
-    share = trials / trials.sum()
+    share = counts.trials / counts.trials.sum()
     mean = np.where(constant, low, xt @ share)
     width = np.where(constant, np.inf, high - low)
     xt -= mean[:, None]
     xt /= width[:, None]
     relative = np.sqrt([(row * row) @ share for row in xt])
     deviation = relative * np.where(constant, 0.0, width)
-    if data.study.sets is not None:
+    if not family.has_intercept:
         centre, size = mean.copy(), deviation.copy()
     elif intercept is None:
         centre, size = np.zeros(p), np.hypot(mean, deviation)
@@ -131,16 +128,18 @@ def make_design(data: Data, tilted: bool = True) -> Design:
     offset = None if data.offset is None else data.offset[first]
     if tilt:
         offset = (np.zeros(len(first)) if offset is None else offset) - tilt
-    sample = Sample(xt.T, Counts(events, trials), offset)
-    if data.study.sets is not None:
-        sample, group = make_sets(xt.T, offset, group, data.study.sets, data.events)
-    problem = NamedProblem(sample, basis, intercept, Variables(data))
+    sample, group = family.sample(data, Sample(xt.T, counts, offset), group)
+    problem = NamedProblem(sample, basis, intercept, family, Variables(data))
     gap = np.where((distinct == 2) & ~constant, high - low, 0.0)
     return Design(data, problem, group, centre, size, deviation, gap, sampling, tilt)
 
 
 def _merge(data: Data, distinct: Array) -> tuple[Array, Array]:
-    """One representative of each set of equal rows, in sorted order, and each row's set."""
+    """Number the distinct rows of the design and the offset, in sorted order.
+
+    Returns the position of one example of each, and each row's number. ``distinct`` counts each
+    column's different values.
+    """
     # The most varied column sorts first: often it alone decides, whatever the terms' order.
     keys = [data.exog[:, j] for j in np.argsort(-distinct, kind="stable")]
     if data.offset is not None:
@@ -158,32 +157,3 @@ def _merge(data: Data, distinct: Array) -> tuple[Array, Array]:
     group = np.empty(n, dtype=np.intp)
     group[order] = np.cumsum(new) - 1
     return order[new], group
-
-
-def _require_discordance(data: Data) -> None:
-    if not data.names:
-        raise ValueError(
-            "A model of matched sets has no intercept, so this one is empty. Add a term."
-        )
-    if len(constant := np.flatnonzero(~data.study.discordant(data.exog).any(axis=0))):
-        terms = [term for term, own in data.terms.items() if own and set(own) <= set(constant)]
-        named = terms or [data.names[constant[0]]]
-        verb, it = ("is", "it") if len(named) == 1 else ("are", "them")
-        remedy = f"Remove {it}, or merge that level with another. The model needs no intercept."
-        if terms and data.coder:
-            pairs = [codes for codes in data.coder.formula.terms if len(codes) == 2]
-            met = [
-                (a, b)
-                for pair in pairs
-                for a, b in (pair, pair[::-1])
-                if b in terms and a not in terms
-            ]
-            other, own = met[0] if met else ("exposure", terms[0])
-            remedy = (
-                f"Remove {it}. To keep an interaction write '{other} + {other}:{own}', and not "
-                f"'{other} * {own}'."
-            )
-        raise ValueError(
-            f"{listing(named)} {verb} constant within every matched set, so the data can estimate "
-            f"no effect of {it}. {remedy}"
-        )

@@ -8,13 +8,14 @@ import numpy as np
 
 from ..._common.messages import listing
 from ..._numerics.arrays import Array, null_space
-from ..._numerics.rows.sets import Sets
 from ..._numerics.solver.problem import Problem
+from ..inputs.family import Family
 from ..variables.catalog import Variables
 
 
 @dataclass(frozen=True, eq=False)
 class NamedProblem(Problem):
+    family: Family
     variables: Variables
 
     @property
@@ -33,7 +34,7 @@ class NamedProblem(Problem):
         return null_space(self.triangle)
 
     def identified(self, contrasts: Array) -> Array:
-        """The combinations of some contrasts that the data can estimate without a penalty."""
+        """The combinations of these contrasts that can be estimated despite collinearity."""
         if not self._null.size or not len(contrasts):
             return contrasts
         working, back = np.linalg.qr((contrasts @ self.basis).T)
@@ -48,14 +49,15 @@ class NamedProblem(Problem):
         if dependent := self.dependent(columns):
             m, p = self.sample.x.shape
             cause = "is constant" if len(dependent) == 1 else "are constant or collinear"
-            cause += " within the matched sets" * isinstance(self.sample, Sets)
+            if self.family.stratum:
+                cause += f" within every {self.family.stratum}"
             few = f" There are {p} columns for {m} different rows." if m < p else ""
             cells = self.variables.empty_cells()
             empty = f" No row has {listing(cells)}." if cells else ""
             raise ValueError(
                 f"{method} needs linearly independent columns, but {listing(dependent, 12)} "
-                f"{cause}.{few}{empty} Remove the redundant terms, or penalize them with "
-                'lam=, prior_or= or tuning="D".'
+                f"{cause}.{few}{empty} Remove the redundant terms, or penalize them with a "
+                f"prior: log_f=, lam= or {self.family.ratio.prior_option}=."
             )
 
     @property

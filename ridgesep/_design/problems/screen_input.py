@@ -1,8 +1,12 @@
-"""Many models that differ in one term: the adjusters are read once, and each exposure is added.
+"""Reads the data of a screen, whose many models differ in one exposure or in the outcome.
 
-Each model must be the one that the formula gives with that exposure in it, down to the order of
-its columns, on which the bootstrap's draws depend. Rows that lack the exposure are therefore simply
-taken out only where the others' columns stay as they are; otherwise the formula is read again.
+Reading the formula for each model would take longer than fitting it. So the adjusters are read
+once, and each exposure's columns are added to them.
+
+Each model must still be exactly the one that the formula would give, down to the order of its
+columns, on which the bootstrap's draws depend. If an exposure has missing values, those rows are
+simply taken out, but only if that leaves the adjusters' columns as they are. If a level would
+vanish or a knot would move, the formula is read again.
 """
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
@@ -24,19 +28,24 @@ from ..frames.headers import loosely, matches, missing_column_hint
 from ..frames.misreads import STAND_INS, ticked_or_blank
 from ..frames.outcome import Outcome, read_any_outcome, says_yes
 from ..frames.typos import check_factor, looks_like_an_identifier, warn_of_levels
-from ..inputs.data import ROW_OPTIONS, Data, from_formula
+from ..inputs.data import Data
+from ..inputs.family import Family
+from ..inputs.from_input import from_formula
 from ..variables.catalog import Variables
 from ..variables.description import inputs_of, term_codes
 from .screen_model import Exposure, Response, Terms
 
-# With many outcomes the formula is read for grouped counts, of which every row has both kinds.
+# With many outcomes, the adjusters are read with a made-up outcome: grouped counts in which every
+# row has both events and non-events. Each real outcome replaces it later.
 _LEFT_SIDE = " + ".join(STAND_INS) + " "
 
 
 class Observed(NamedTuple):
-    """One of many outcomes: which rows of the frame have it, and their events.
+    """One of many outcomes.
 
-    ``total`` counts its events and its subjects.
+    ``present`` marks the frame's rows that have it, and ``events`` its events.
+
+    ``total`` has the number of its events and of its subjects.
     """
 
     outcome: Outcome
@@ -53,6 +62,7 @@ class Adjusters:
 
     def __init__(
         self,
+        family: Family,
         text: str,
         data: Any,
         exposures: Sequence[Hashable],
@@ -60,14 +70,15 @@ class Adjusters:
         caller: Mapping[str, Any],
         options: Mapping[str, Any],
     ) -> None:
+        self._family = family
         self._options, self._many = dict(options), outcomes is not None
         self._text, self._caller = _with_a_left_side(text, self._many), caller
-        if self._many and options.get("matched") is not None:
+        if self._many and family.block:
             raise ValueError(
-                "outcomes= cannot be combined with matched=, since each outcome has its own "
-                "informative sets. Call screen() once for each outcome."
+                f"outcomes= cannot be combined with {family.block_in_full}s, since each outcome "
+                f"has its own informative {family.block}s. Call screen() once for each outcome."
             )
-        named = [v for key in ROW_OPTIONS if isinstance(v := options.get(key), str)]
+        named = [v for key in family.row_options if isinstance(v := options.get(key), str)]
         columns = pd.Index(list(column_names(data, "data")), dtype=object, tupleize_cols=False)
         _require_columns("exposures=", exposures, columns)
         if outcomes is not None:
@@ -100,7 +111,7 @@ class Adjusters:
         self._last: tuple[Hashable, Exposure, Array] | None = None
 
     def observe(self, label: Hashable) -> Observed:
-        """One outcome, or a ``ValueError`` that says why it cannot be used."""
+        """Read one outcome. Raises a ``ValueError`` that says why, if it cannot be used."""
         name, column, present = self._column(label)
         used = self._rows & present
         values = selection.restrict({name: column}, used)[name]
@@ -110,7 +121,10 @@ class Adjusters:
         return Observed(outcome, used, events, total)
 
     def add(self, label: Hashable, observed: Observed | None = None) -> Exposure:
-        """One exposure, or a ``ValueError`` that says why it cannot be used."""
+        """The model with one exposure, for the formula's outcome or an ``observed`` one.
+
+        Raises a ``ValueError`` that says why, if the exposure cannot be used.
+        """
         if self._last is None or self._last[0] != label:
             self._last = label, *self._added(label, self._chosen)
         _, whole, rows = self._last
@@ -137,7 +151,7 @@ class Adjusters:
         warn(message, DataWarning)
 
     def _column(self, label: Hashable) -> tuple[str, pd.Series, Array]:
-        """Its name, its tidy values, and which of the chosen rows have one."""
+        """A column's name, its tidy values, and which of the chosen rows have a value."""
         name = str(label)
         if loosely(name) in self._used:
             raise ValueError(f"{name!r} is already in the model. Leave it out of one or the other.")
@@ -153,7 +167,10 @@ class Adjusters:
         return name, tidied[name], present
 
     def _added(self, label: Hashable, within: Array) -> tuple[Exposure, Array]:
-        """The model in some of the frame's rows, and those of them that it uses."""
+        """The model with an exposure, in the rows ``within``.
+
+        Also marks the frame's rows that it uses.
+        """
         name, tidied, present = self._column(label)
         whole, adjusters, terms, keep = self.whole, self._plain, self.terms, None
         if not (used := self._rows & present & within).any():
@@ -188,21 +205,26 @@ class Adjusters:
         return Exposure(name, adjusters, terms, keep, values, position, names, labels, levels), used
 
     def _number_the_rows(self) -> None:
-        """Rows are found again by their labels, so repeated labels give way to positions."""
+        """If the frame's index has repeated labels, number the rows instead, since they are looked
+        up by label.
+        """
         index = self._narrow.index
         if not index.is_unique:
             numbers = pd.RangeIndex(len(index))
-            for key in ROW_OPTIONS:
+            for key in self._family.row_options:
                 if not isinstance(given := self._options.get(key), str | None):
                     self._options[key] = selection.beside(given, index, f"{key}=").set_axis(numbers)
             self._narrow = self._narrow.copy(deep=False)
             self._narrow.index = numbers
 
     def _read(self, subset: Array) -> tuple[Data, Array]:
-        """The model in some of the frame's rows, and those of them that it uses."""
+        """Read the formula in a subset of the frame.
+
+        Also marks the frame's rows that the model uses.
+        """
         with _as_it_was_typed():
             data = from_formula(
-                self._text, self._narrow, self._caller, subset=subset, **self._options
+                self._family, self._text, self._narrow, self._caller, subset=subset, **self._options
             )
         return data, self._narrow.index.isin(data.index)
 
@@ -221,7 +243,12 @@ class Adjusters:
         return found
 
     def _stays_the_same(self, keep: Array) -> bool:
-        """Whether the rows kept have every level and their design, or else nothing to fit."""
+        """Whether the rows to ``keep`` can be taken from the adjusters without reading the formula
+        again.
+
+        They can if every level and the study's design survive, or if there is nothing left to fit
+        anyway.
+        """
         data = self.whole
         return not 0 < data.events[keep].sum() < data.trials[keep].sum() or (
             self._factors is not None
@@ -246,7 +273,7 @@ def _with_a_left_side(text: str, many: bool) -> str:
 
 @contextmanager
 def _as_it_was_typed() -> Iterator[None]:
-    """Errors quote the formula without the stand-ins."""
+    """Take the made-up outcome out of the formula that an error quotes."""
     try:
         yield
     except ValueError as error:
@@ -279,7 +306,10 @@ def _require_columns(option: str, labels: Sequence[Hashable], columns: pd.Index)
 
 
 def _two_values(values: Array) -> list[Any]:
-    """The lower and the higher, if there are no others. A constant is absent only if it is 0."""
+    """The two values of a two-valued column, lower first; an empty list if it has more.
+
+    A constant column is taken as "nobody exposed" if it is 0, and otherwise as "everybody exposed".
+    """
     low, high = values.min().item(), values.max().item()
     if low == high:
         return [0.0, high or 1.0]
@@ -289,7 +319,11 @@ def _two_values(values: Array) -> list[Any]:
 def _dummies(
     name: str, column: pd.Series, every: pd.Series, subjects: Array
 ) -> tuple[Array, list[Any]]:
-    """The indicators of all levels but the first, and the levels. ``every`` has unused rows too."""
+    """A factor's indicators for all levels but the first, and its levels.
+
+    ``every`` is the column with its unused rows too, which may show a level that the rows used
+    lack.
+    """
     if not isinstance(column.dtype, pd.CategoricalDtype):
         raise ValueError(f"{name!r} holds {column.dtype}. Convert it to numbers or to a category.")
     codes, levels = column.cat.codes.to_numpy(), list(column.cat.categories)

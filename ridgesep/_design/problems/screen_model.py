@@ -16,16 +16,21 @@ from .design import Design, make_design
 
 
 class Terms(NamedTuple):
-    """What the formula knew: the data's columns in each term, and the columns of splines."""
+    """What a worker must know of the formula, which is not sent to it.
+
+    ``inputs`` has the data's columns in each term, and ``bases`` the names of the columns of
+    splines.
+    """
 
     inputs: Mapping[str, Sequence[str]]
     bases: frozenset[str]
 
 
 class Response(NamedTuple):
-    """One of many outcomes, with its ``events`` in an exposure's rows.
+    """One of many outcomes, with its ``events`` in the rows of one exposure's model.
 
-    Those are the ``rows`` of the model ``within``, if that has the same columns for all outcomes.
+    If every outcome has the same columns, ``within`` is the model that they share, and ``rows``
+    marks this outcome's rows in it.
     """
 
     outcome: Outcome
@@ -65,7 +70,9 @@ class Exposure:
         exog = np.empty((len(data.exog), len(data.names) + width), order="F")
         exog[:, :at], exog[:, at + width :] = data.exog[:, :at], data.exog[:, at:]
         exog[:, at : at + width] = self.values
-        terms = {name: [j + width * (j >= at) for j in own] for name, own in data.terms.items()}
+        terms = {
+            name: [j + width if j >= at else j for j in own] for name, own in data.terms.items()
+        }
         names = (*data.names[:at], *self.names, *data.names[at:])
         return replace(data, exog=exog, names=names, terms={**terms, self.name: self.columns})
 
@@ -76,7 +83,7 @@ class Exposure:
 
     @cached_property
     def exposed(self) -> Array:
-        """Who is, with a column for each of ``names``."""
+        """Marks the exposed rows, with a column for each of ``names``."""
         low, high = self.values.min(axis=0), self.values.max(axis=0)
         two = ((self.values == low) | (self.values == high)).all(axis=0) & (low < high)
         return self.values != np.where(two, low, 0.0)
@@ -88,7 +95,7 @@ class Exposure:
 
     @property
     def subjects(self) -> Array:
-        """A row of events, and one of subjects."""
+        """A table of shape (2, rows): each row's events, and its subjects."""
         data, rows = self.adjusters, slice(None) if self.keep is None else self.keep
         events = self.response.events if self.response else data.events[rows]
         return np.array([events, data.trials[rows]]) * data.weights[rows]
@@ -101,9 +108,12 @@ class Exposure:
 
 
 class _OneVariable(Variables):
-    """Stands in for the formula, which no worker gets. A factor's levels are 0, 1, 2, ...
+    """Describes the exposure as a variable, in place of the formula.
 
-    As columns of an array, its indicators could be set only one by one, which gives wrong risks.
+    A factor's levels are 0, 1, 2, ...
+
+    Without this a factor's indicators would look like separate variables. They could then be set
+    only one at a time, which gives wrong risks.
     """
 
     def __init__(self, data: Data, exposure: Exposure) -> None:

@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 
 from ..._numerics.arrays import Array, diagonal, solve
-from ..._numerics.objectives.kinds import likelihood_of, loglikelihood
 from ..._numerics.objectives.penalties import (
     LogF,
     Prior,
@@ -43,26 +42,32 @@ class Penalty:
         return ~self.penalized | (lam == 0)
 
     def leaves_a_slope_free(self, lam: float) -> bool:
+        """Whether any coefficient but the intercept is unpenalized, so that separation matters."""
         return bool(self.free(lam).sum() > (self.problem.intercept is not None))
 
     @cached_property
     def shape(self) -> Array:
         """The diagonal penalty on working coefficients at λ = 1."""
-        return self.weight * diagonal(self.scale) ** 2
+        return self.problem.padded(self.weight * diagonal(self.scale) ** 2)
 
     def reach(self, lam: float) -> Array:
         """The half-width of each column's 95% prior interval, standardized; NaN if it has none."""
         return prior_reach(self.family, np.where(self.penalized, lam * self.weight, np.nan))
 
     def objective(self, lam: Array | float, counts: Counts | None = None) -> Ridge:
-        ridge = likelihood_of(self.problem.sample, counts), np.atleast_1d(lam), self.shape
+        ridge = self.problem.likelihood(counts), np.atleast_1d(lam), self.shape
         if self.family == "normal" and self.centre is None:
             return Ridge(*ridge)
         stretch = diagonal(self.scale)
         centre = np.zeros(len(stretch)) if self.centre is None else self.centre / stretch
-        return Prior(*ridge, centre) if self.family == "normal" else LogF(*ridge, centre, stretch)
+        centre = self.problem.padded(centre)
+        if self.family == "normal":
+            return Prior(*ridge, centre)
+        # Further parameters have no prior, and any stretch other than 0 serves them.
+        return LogF(*ridge, centre, np.append(stretch, np.ones(len(centre) - len(stretch))))
 
     def fits(self, lam: Array | float, start: Array | None = None) -> Fits:
+        """The fit at each value of ``lam``."""
         objective = self.objective(lam)
         start = self.problem.start if start is None else start
         return fit(objective, np.repeat(start, len(objective.lam), axis=0))
@@ -76,8 +81,11 @@ class Penalty:
         return objective.lam[:, None] * self.shape
 
     def degrees(self, fits: Fits, edf: str) -> tuple[Array, Array]:
-        """Each fit's unpenalized log-likelihood, and tr(S) or tr(S²) for S = H(H + λP)⁻¹."""
-        value, _, curvature = loglikelihood(self.problem.sample, fits.maximum.beta)
+        """Each fit's unpenalized log-likelihood, and its effective degrees of freedom.
+
+        With S = H(H + λP)⁻¹, those are tr(S) if ``edf`` is "trace", and otherwise tr(S²).
+        """
+        value, _, curvature = self.problem.likelihood().at(fits.maximum.beta)
         precision = self.precision(fits)
         add_precision(curvature, precision)
         identity = np.eye(len(self.shape))

@@ -1,7 +1,8 @@
-"""The one object that answers every question about a model's names.
+"""``Variables`` answers every question about a model's names.
 
-Looking up a name never evaluates the formula, so it works on a loaded result whose functions are
-gone. The variables themselves are described on first use.
+A user may name a coefficient (``g[T.b]``), a term (``C(g)``) or a variable (``g``), with any
+spacing or quoting. Looking up a name never evaluates the formula, so it works on a loaded result
+whose functions are gone. The variables themselves are described on first use.
 """
 
 import re
@@ -36,7 +37,10 @@ def _key(name: object) -> str:
 
 
 def flat_labels(given: Any) -> dict[Any, str]:
-    """Labels by name and by (name, level); the latter may also be given as a dict by name."""
+    """``labels=`` as one flat dict, whose keys are names or pairs of a name and a level.
+
+    The user may also give levels' labels as a nested dict, as in ``{"sex": {1: "male"}}``.
+    """
     if given is not None and not isinstance(given, Mapping):
         raise ValueError(f"labels={given!r} is no dict. Give one such as {{'site': 'Centre'}}.")
     flat: dict[Any, str] = {}
@@ -49,7 +53,10 @@ def flat_labels(given: Any) -> dict[Any, str]:
 
 
 class Variables:
-    """Iterating gives each ``Variable``, in the formula's order."""
+    """A model's variables, terms and coefficients.
+
+    Iterating gives each ``Variable``, in the formula's order.
+    """
 
     def __init__(self, data: Data) -> None:
         self._data, self.names, self.terms = data, data.names, data.terms
@@ -72,6 +79,7 @@ class Variables:
         return found[0] if len(found) == 1 else None
 
     def require(self, name: object, option: str) -> Variable:
+        """As ``get``, but an unknown name is an error that blames ``option``."""
         if (variable := self.get(name)) is not None:
             return variable
         coder, offset = self._data.coder, [self._data.sources.get(OFFSET)]
@@ -87,6 +95,7 @@ class Variables:
         raise ValueError(f"{option} names {name!r}, which is not a variable of the model. {hint}")
 
     def _plain(self, name: str) -> str:
+        """A name without the ``C(...)`` or ``Q(...)`` around its columns."""
         codes = self._data.coder.formula.factors if self._data.coder else []
         for code in sorted((c for c in codes if not c.isidentifier()), key=len, reverse=True):
             name = name.replace(code, column_in(code) or code)
@@ -102,7 +111,11 @@ class Variables:
 
     @cached_property
     def _loose(self) -> dict[str, list[int]]:
-        """Columns by other spellings: a variable stands for its own terms, or else for all."""
+        """The columns that each name stands for, in every spelling that is unambiguous.
+
+        A variable's name stands for the terms that it alone makes up. If there are none, it stands
+        for all the terms that it is in.
+        """
         found: dict[str, list[int]] = {}
         if coder := self._data.coder:
             own: dict[str, list[int]] = {}
@@ -156,7 +169,10 @@ class Variables:
 
     @cached_property
     def parts(self) -> list[tuple[Part, ...]]:
-        """What each column is a product of; only its name, if the formula cannot be evaluated."""
+        """For each column, the parts that it is a product of.
+
+        If the formula cannot be evaluated, only its name.
+        """
         coder = self._data.coder
         if coder is None or not coder.formula.factors:
             return [(Part(name),) for name in self.names]
@@ -170,6 +186,7 @@ class Variables:
         return any(part.basis for part in self.parts[j])
 
     def splines(self) -> str:
+        """The expressions that give a spline's basis, listed in one string."""
         return ", ".join(dict.fromkeys(p.code for parts in self.parts for p in parts if p.basis))
 
     def constants(self) -> list[str]:
@@ -227,6 +244,10 @@ class Variables:
         renamed: Mapping[str, str],
         levels: Mapping[tuple[str, Any], str] | None = None,
     ) -> str:
+        """The reader's name for a column with these parts.
+
+        ``renamed`` and ``levels`` are the user's labels.
+        """
         coder, pieces = self._data.coder, []
         for code, level, suffix, _ in parts:
             text = code
@@ -244,7 +265,9 @@ class Variables:
             if levels and (own := self.get(code)):
                 level = levels.get((own.name, level), level)
                 reference = reference and levels.get((own.name, own.reference), reference)
-            pieces.append(f"{text}: {level}" + f" (vs {reference})" * (reference is not None))
+            pieces.append(
+                f"{text}: {level}" + (f" (vs {reference})" if reference is not None else "")
+            )
         return " × ".join(pieces)
 
     def references(self) -> dict[str, str]:
@@ -252,7 +275,7 @@ class Variables:
         return {column_in(code) or code: level for code, level in self._data.references.items()}
 
     def interacting(self) -> list[str]:
-        """The terms that are a part of a larger one."""
+        """The terms whose variables all appear in some larger term, as ``a`` does in ``a:b``."""
         if self._data.coder is None:
             return []
         coder = self._data.coder

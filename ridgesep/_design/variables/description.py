@@ -20,14 +20,19 @@ from ..inputs.data import OFFSET, Data
 
 @dataclass(frozen=True, eq=False)
 class Variable:
-    """``kind`` is "factor", "binary" for a number with two values, or "number".
+    """One variable of a model.
 
-    ``inputs`` are the data's columns that it consists of, ``codes`` the formula's expressions that
-    read it, and ``examples`` the position of a fitted row with each level. ``modifiers`` are the
-    variables with which it shares a term. ``linear`` says that a number enters no term bent,
-    ``alone`` that its one term holds nothing else, and ``plain`` that its values are the column's.
-    A ``matching`` variable is constant within the matched sets, and can only modify another's
-    effect.
+    Its ``kind`` is "factor", "binary" for a number with two values, or "number".
+
+    ``inputs`` are the data's columns that it consists of, and ``codes`` the formula's expressions
+    that read it. ``terms`` and ``columns`` are the terms and the design's columns that it enters.
+    For each of its ``levels``, ``examples`` has the position of a fitted row with that level.
+    ``modifiers`` are the variables with which it shares a term.
+
+    A number is ``linear`` if every term is a straight line in it. A variable is ``alone`` if it has
+    one term, with no other variable in it. It is ``plain`` if its values are those of the data's
+    column, and not classes cut from it. A ``stratifier`` is constant within every stratum or
+    matched set, so it has no effect of its own, and can only modify another's.
     """
 
     name: str
@@ -44,7 +49,7 @@ class Variable:
     alone: bool = True
     plain: bool = True
     in_offset: bool = False
-    matching: bool = False
+    stratifier: bool = False
 
     def find(self, value: Any) -> int | None:
         """The position of a level that is given as it is, or as it prints."""
@@ -166,7 +171,7 @@ def formula_variables(data: Data) -> list[Variable]:
             modifiers=tuple(dict.fromkeys(others)),
             alone=len(own) == 1 and len(terms[own[0]]) == 1 and not others,
             plain=all(column_in(code) == name for code in codes),
-            matching=coder.matching.issuperset(reads),
+            stratifier=coder.stratifiers.issuperset(reads),
             in_offset=not in_offset.isdisjoint(reads),
         )
         found.append(_with_kind(variable, data, {code: infos[code] for code in codes}, terms))
@@ -176,6 +181,9 @@ def formula_variables(data: Data) -> list[Variable]:
 def _with_kind(
     variable: Variable, data: Data, infos: dict[str, Any], terms: dict[str, tuple[str, ...]]
 ) -> Variable:
+    """Decide whether a variable is a factor, a binary or a number, and fill in what follows from
+    that.
+    """
     coder = data.coder
     assert coder is not None
     column = coder.columns[variable.inputs[0]]
@@ -215,6 +223,7 @@ def _as_factor(
 
 
 def _with_values(variable: Variable, values: Any) -> Variable:
+    """A number, or a "binary" with its two levels if ``values`` take just two."""
     low, high = values.min().item(), values.max().item()
     if low == high or not ((values == low) | (values == high)).all():
         return variable

@@ -1,4 +1,8 @@
-"""A population whose variables can be set, with the design built again through the formula."""
+"""A population in which a variable can be set to one value for everyone.
+
+That is what standardization needs. The design is built again through the formula, so that
+interactions, splines and offsets follow the variable.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,18 +18,19 @@ from ..._numerics.arrays import Array
 from ..formulas import transfer
 from ..formulas.coder import Coder
 from ..frames.columns import as_frame, to_numbers
-from ..inputs.data import OFFSET, Data, total_offset
+from ..inputs.data import OFFSET, Data
+from ..inputs.from_input import total_offset
 from ..inputs.newdata import read_population
 from .description import Variable, inputs_of, term_codes
 
 
 @dataclass(frozen=True, eq=False)
 class Subjects:
-    """Rows of ``data``'s model. ``weight`` says how much each counts in an average.
+    """Rows in the columns of ``data``'s model. ``weight`` says how much each counts in an average.
 
-    ``columns`` are those of a formula, and any others by which the rows are to be divided.
-    ``observed`` has them as they were before any variable was set. Populations that derive from
-    one another share ``verified``, so that the formula is checked against the fit only once.
+    ``columns`` are those that the formula reads, and any others that define subgroups. ``observed``
+    has them as they were before any variable was set. Populations that derive from one another
+    share the set ``verified``, so that the formula is checked against the fit only once.
     """
 
     data: Data
@@ -41,7 +46,7 @@ class Subjects:
     def fitted(cls, data: Data) -> "Subjects":
         offset = np.zeros(len(data.index)) if data.offset is None else data.offset
         columns = data.coder.columns if data.coder else {}
-        weight = data.trials * data.weights * data.sampling
+        weight = data.family.population(data) * data.sampling
         return cls(data, data.exog, offset, weight, columns, data.index, columns)
 
     @classmethod
@@ -92,7 +97,9 @@ class Subjects:
         return {name: self.columns[name].iloc[row] for name in variable.inputs}
 
     def setting(self, variable: Variable, value: Any) -> "Subjects":
-        """With a variable at one checked value for everyone, or at an array of numbers."""
+        """The population with a variable set to one level or number for everyone, or to an array of
+        numbers.
+        """
         k = None if isinstance(value, np.ndarray) else variable.find(value)
         if k is not None:
             return self.at_example(variable, variable.examples[k])
@@ -110,7 +117,7 @@ class Subjects:
         return self._changed(variable, changed, own)
 
     def at_example(self, variable: Variable, row: int) -> "Subjects":
-        """With everyone given the variable's value in a fitted ``row``."""
+        """The population with a variable set, for everyone, to its value in one fitted ``row``."""
         coder, own, rows = self.data.coder, None, np.full(len(self.index), row)
         changed = {
             name: coder.columns[name].iloc[rows].set_axis(self.index)
@@ -124,7 +131,10 @@ class Subjects:
     def _changed(
         self, variable: Variable, changed: dict[str, pd.Series], own: Array | None
     ) -> "Subjects":
-        """``own`` holds the variable's columns of the design, where they need no formula."""
+        """The population with some of its data columns ``changed``.
+
+        ``own`` gives the variable's columns of the design, if they are known without the formula.
+        """
         columns = {**self.columns, **changed} if self.data.coder else self.columns
         exog = self.exog.copy()
         progress.advance()
@@ -143,7 +153,9 @@ class Subjects:
             ) from None
 
     def _rebuilt(self, variable: Variable, columns: Mapping[str, pd.Series]) -> Array:
-        """The variable's columns of the design. What its terms do not read stays as observed."""
+        """The variable's columns of the design, computed by the formula from the changed
+        ``columns``.
+        """
         coder = self.data.coder
         assert coder is not None
         codes = {code for term in variable.terms for code in term_codes(self.data)[term]}
@@ -173,7 +185,10 @@ class Subjects:
         return coder.matrix(read, self.index, variable.terms)
 
     def _offset(self, variable: Variable, new: Mapping[str, pd.Series]) -> Array:
-        """An offset that reads the variable moves with it."""
+        """The offset after a variable has been set.
+
+        It changes if it is computed from that variable.
+        """
         if not variable.in_offset:
             return self.offset
         coder, source = self.data.coder, self.data.sources.get(OFFSET)
@@ -192,13 +207,13 @@ class Subjects:
 
 
 def _as_run(columns: tuple[int, ...]) -> slice | tuple[int, ...]:
-    """Adjacent columns are written several times faster through a slice."""
+    """Adjacent columns as a slice, through which they are written several times faster."""
     run = range(min(columns, default=0), max(columns, default=-1) + 1)
     return slice(run.start, run.stop) if columns == tuple(run) else columns
 
 
 def quantiles(values: Array, weight: Array, shares: Array) -> Array:
-    """Quantiles over subjects; with whole weights, those of NumPy on the repeated rows."""
+    """Weighted quantiles. With whole weights, they are what NumPy gives for the rows repeated."""
     order = np.argsort(values, kind="stable")
     values, weight = values[order], weight[order]
     if not np.allclose(weight, weight.round(), rtol=1e-12, atol=0):

@@ -1,7 +1,8 @@
-"""Standardized risks, and odds ratios, risk ratios and risk differences between them.
+"""The effects of a variable, and the standardized means that some of them compare.
 
-The odds ratio is conditional, and so a linear contrast. The others average probabilities over a
-population, and go to the profile search as curved quantities.
+The model's own ratio, such as the odds ratio, is conditional on the other covariates, and so is a
+linear contrast of the coefficients. A standardized measure averages the mean outcome over a
+population, and goes to the profile search as a curved quantity.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -12,28 +13,31 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._common.messages import check_alpha, check_choice, counted, listing
+from ..._common.long_work import warning_if_long
+from ..._common.messages import check_alpha, counted, listing
+from ..._design.frames.measures import Measure
 from ..._numerics.arrays import Array
 from ..._numerics.progress import stage
 from ..._numerics.solver.curved import Curved
 from ..fit.estimate import Estimate
-from ..fit.number_cache import digest
-from ..fit.workload import forewarned
 from ..intervals.profiler import Profiler
-from .measures import AVERAGED, Measure
 from .populations import Populations, Shift, read_request
 from .standardized import Rows, Standard, remembered_as
 from .subgroups import By, Subgroup
 
-MEASURES = ("or", "rr", "rd")
-# The numbers that one search may hold: its populations, and for each line some per fitted row.
+# One search may hold this many numbers: those of its populations, and for each line a few for every
+# fitted row.
 _MOST_HELD, _HELD_PER_ROW, _MOST_LINES = 2**21, 4, 64
 _COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
 
 
 @dataclass(frozen=True, eq=False)
 class _Line:
-    """One row of the answer. A risk has no ``reference``, nor a ``_common_change``."""
+    """One row of the answer. A mean has no ``reference``.
+
+    ``change`` is the change in the design from the reference to the value, if that is the same for
+    all members.
+    """
 
     subgroup: Subgroup
     value: Any
@@ -42,19 +46,20 @@ class _Line:
     change: Array | None = None
 
 
-def risks(
+def means(
     profiler: Profiler, variable: object, at: Any, by: By, data: Any, alpha: float
 ) -> pd.DataFrame:
     designs = [estimate.design for estimate in profiler.estimates]
-    asked = read_request(designs, variable, "risk", at, None, None, by, data)
-    frame = _answer(profiler, "risk", *asked, alpha)
+    mean = designs[0].data.family.require_mean("risks()")
+    asked = read_request(designs, variable, mean, at, None, None, by, data)
+    frame = _answer(profiler, mean, *asked, alpha)
     return frame.iloc[:, np.r_[: frame.shape[1] - 5, -4:-1]]
 
 
 def effects(
     profiler: Profiler,
     variable: object,
-    measure: str,
+    measure: Measure,
     at: Any,
     ref: Any,
     per: Any,
@@ -62,7 +67,6 @@ def effects(
     data: Any,
     alpha: float,
 ) -> pd.DataFrame:
-    check_choice("measure", measure, MEASURES)
     designs = [estimate.design for estimate in profiler.estimates]
     asked = read_request(designs, variable, measure, at, ref, per, by, data)
     return _answer(profiler, measure, *asked, alpha)
@@ -70,7 +74,7 @@ def effects(
 
 def _answer(
     profiler: Profiler,
-    measure: str,
+    measure: Measure,
     populations: Populations,
     values: list[Any],
     reference: Any,
@@ -106,36 +110,32 @@ def subgroup_names(frame: pd.DataFrame) -> list[str]:
 
 
 def _numbers(
-    profiler: Profiler, populations: Populations, measure: str, lines: list[_Line], alpha: float
+    profiler: Profiler, populations: Populations, measure: Measure, lines: list[_Line], alpha: float
 ) -> Array:
     """Each line's estimate, limits and p-value, and whether one cluster alone identifies it."""
     numbers, same, wanted = np.full((len(lines), 5), np.nan), np.zeros(len(lines), bool), lines
-    if measure != "risk":
+    if measure.kind != "mean":
         wanted = []
         with stage("Comparisons", len(lines)) as finished:
             for k, each in enumerate(_differences(populations, lines)):
                 same[k] = not any(change.any() for _, change in each)
                 if not same[k]:
                     wanted.append(replace(lines[k], change=_common_change(each)))
-                    if measure == "or" and wanted[-1].change is None:
+                    if measure.averaging is None and wanted[-1].change is None:
                         raise ValueError(_modified(populations, lines[k]))
                 finished(1)
-    numbers[same, 0] = 0.0 if measure == "rd" else 1.0
+    numbers[same, 0] = measure.null
     if not wanted:
         return numbers
-    # Equal odds ratios, as in the subgroups of a model without the interaction, are searched once.
-    count = len(set(map(digest, _contrasts(wanted)))) if measure == "or" else len(wanted)
-    with forewarned(
-        profiler.seconds(count, measure, alpha),
-        f"This needs a search for {counted(count, 'interval')}",
+    with warning_if_long(
+        f"This needs a search for up to {counted(len(wanted), 'interval')}",
         "Give fewer values in at= or by=.",
     ):
-        if measure == "or":
-            numbers[~same] = _odds_ratios(profiler, wanted, alpha)
+        if measure.conditional and all(line.change is not None for line in wanted):
+            numbers[~same] = _conditional_ratios(profiler, wanted, alpha)
         else:
-            with stage("Risks", len(wanted)) as finished:
-                averaged = AVERAGED[measure]
-                numbers[~same] = _averages(profiler, populations, averaged, wanted, alpha, finished)
+            with stage(f"{measure.name.capitalize()}s", len(wanted)) as finished:
+                numbers[~same] = _averages(profiler, populations, measure, wanted, alpha, finished)
     return numbers
 
 
@@ -143,7 +143,11 @@ _Differences = list[tuple[Array, Array]]
 
 
 def _differences(populations: Populations, lines: list[_Line]) -> Iterator[_Differences]:
-    """By line and data set, the members' design at the reference and its change, offset last."""
+    """For each line and data set: the members' rows at the reference, and their change to the
+    value.
+
+    The offset is the last column.
+    """
 
     @lru_cache(maxsize=2, typed=True)
     def rows(subgroup: Subgroup, value: Any) -> list[Array]:
@@ -161,12 +165,15 @@ def _differences(populations: Populations, lines: list[_Line]) -> Iterator[_Diff
 
 
 def _contrasts(lines: Sequence[_Line]) -> Array:
-    """Those of the lines' odds ratios, with a middle axis if they differ by data set."""
+    """The contrasts of the lines' conditional ratios.
+
+    A middle axis runs over the data sets, if they differ.
+    """
     contrasts = np.array([line.change for line in lines])[..., :-1]
     return contrasts[:, 0] if (contrasts == contrasts[:, :1]).all() else contrasts
 
 
-def _odds_ratios(profiler: Profiler, lines: list[_Line], alpha: float) -> Array:
+def _conditional_ratios(profiler: Profiler, lines: list[_Line], alpha: float) -> Array:
     contrasts, shift = _contrasts(lines), np.array([line.change for line in lines])[:, 0, -1]
     numbers = profiler.table(contrasts, [line.label for line in lines], alpha, -shift)
     return np.column_stack([np.exp(numbers[:, :3]), numbers[:, 3], profiler.lone(contrasts)])
@@ -185,6 +192,9 @@ def _common_change(each: _Differences) -> Array | None:
 
 
 def _modified(populations: Populations, line: _Line) -> str:
+    """The error for a conditional ratio that differs between the subjects, with what to ask for
+    instead.
+    """
     variable, variables = populations.variable, populations.designs[0].variables
     modifiers = [variables.require(n, "by=") for n in variable.modifiers if n not in populations.by]
     causes, remedies = [], []
@@ -197,10 +207,13 @@ def _modified(populations: Populations, line: _Line) -> str:
     if not modifiers or (isinstance(line.value, Shift) and not variable.linear):
         causes.append(f"the subject's own {variable.name!r}")
         remedies.append("at=[...] with ref=")
+    family = populations.designs[0].data.family
+    remedy = " and ".join(remedies)
+    if averaged := [f'"{measure.key}"' for measure in family.measures if measure.averaging]:
+        remedy += f", or average over the subjects with measure={' or '.join(averaged)}"
     return (
-        f"The odds ratio for {variable.name!r} differs between the subjects: it depends on "
-        f"{' and on '.join(causes)}. Give {' and '.join(remedies)}, or average over the subjects "
-        'with measure="rr" or "rd".'
+        f"The {family.ratio.name} for {variable.name!r} differs between the subjects: it depends "
+        f"on {' and on '.join(causes)}. Give {remedy}."
     )
 
 
@@ -212,10 +225,13 @@ def _averages(
     alpha: float,
     finished: Callable[[int], None],
 ) -> Array:
-    """The lines are searched in runs, since each holds its population."""
+    """The numbers of standardized lines.
+
+    They are searched a few at a time, since each holds its population.
+    """
     standard, found, run, size = Standard(populations, merged=True), [], [], 0
     for line in lines:
-        values = (line.value, line.reference)[: len(measure.signs)]
+        values = (line.value, line.reference)[: len(measure.standardized.signs)]
         sides = [standard.rows(line.subgroup, value) for value in values]
         run.append(_quantity(profiler, populations, standard, measure, sides, line))
         for k, function in enumerate(run[-1].functions):
@@ -255,20 +271,25 @@ def _quantity(
     estimates = profiler.estimates
     means = []
     for side in sides:
-        each = [rows.risk(e.params, measure.mean) for rows, e in zip(side, estimates, strict=True)]
+        each = [
+            rows.mean(e.params, measure.standardized.mean)
+            for rows, e in zip(side, estimates, strict=True)
+        ]
         means.append(float(np.mean(each)))
     parts = []
-    if measure.parts is not None and profiler.point == "mean":
+    if measure.standardized.parts is not None and profiler.point == "mean":
         for side in sides:
-            parts.append(_quantity(profiler, populations, standard, measure.parts, [side], line))
+            parts.append(
+                _quantity(profiler, populations, standard, measure.standardized.parts, [side], line)
+            )
     return _Quantity(
         [
             standard.function(measure, k, rows, estimate.mixture.basis)
             for k, (estimate, *rows) in enumerate(zip(estimates, *sides, strict=True))
         ],
-        measure.combine(means),
+        measure.standardized.combine(means),
         line,
-        remembered_as(profiler.memory, measure.name, [rows for side in sides for rows in side]),
+        remembered_as(profiler.memory, measure.key, [rows for side in sides for rows in side]),
         _has_no_estimate(estimates[0], populations, [side[0] for side in sides]),
         parts,
     )
@@ -284,15 +305,19 @@ def _searched(profiler: Profiler, measure: Measure, run: list[_Quantity], alpha:
         [q.key for q in run],
         np.array([q.unsettled for q in run]),
     )
-    limits = profiler.limits(functions, labels, alpha, keys, unsettled, measure.shown)[0]
+    limits = profiler.limits(functions, labels, alpha, keys, unsettled, measure.standardized.shown)[
+        0
+    ]
     pvalues = np.full(len(run), np.nan)
-    if len(measure.signs) > 1:
+    if len(measure.standardized.signs) > 1:
         tested = _tested(profiler, run)
         pvalues = profiler.pvalues(tested, labels, np.zeros(len(run)), keys, unsettled)
     if profiler.point != "mode":
         point = _posterior_centres(profiler, measure, run)
     point[unsettled] = np.nan
-    return np.column_stack([point, measure.shown(limits), pvalues, profiler.lone(functions)])
+    return np.column_stack(
+        [point, measure.standardized.shown(limits), pvalues, profiler.lone(functions)]
+    )
 
 
 def _functions(run: list[_Quantity]) -> Array:
@@ -318,21 +343,30 @@ def _tested(profiler: Profiler, run: list[_Quantity]) -> Array:
 def _posterior_centres(profiler: Profiler, measure: Measure, run: list[_Quantity]) -> Array:
     """The posterior means or medians, on the measure's own scale."""
     labels, keys = [q.line.label for q in run], [q.key for q in run]
-    if measure.logarithmic:
-        return measure.shown(profiler.centres(_functions(run), labels, keys, shown=measure.shown))
+    if measure.standardized.logarithmic:
+        return measure.standardized.shown(
+            profiler.centres(_functions(run), labels, keys, shown=measure.standardized.shown)
+        )
     means = None
-    if measure.parts is not None and profiler.point == "mean":
+    if measure.standardized.parts is not None and profiler.point == "mean":
         parts = [part for quantity in run for part in quantity.parts]
-        each = profiler.means(_functions(parts), [part.key for part in parts], measure.parts.shown)
-        means = np.array([measure.combine(own) for own in each.reshape(len(run), -1).tolist()])
-    return profiler.centres(_functions(run), labels, keys, measure.shown, means=means)
+        each = profiler.means(
+            _functions(parts),
+            [part.key for part in parts],
+            measure.standardized.parts.standardized.shown,
+        )
+        means = np.array(
+            [measure.standardized.combine(own) for own in each.reshape(len(run), -1).tolist()]
+        )
+    return profiler.centres(_functions(run), labels, keys, measure.standardized.shown, means=means)
 
 
 def _null_is_flat(profiler: Profiler, lines: list[_Line]) -> bool:
-    """Whether the tests are those of odds ratios, which are far cheaper.
+    """Whether the tests can be those of linear contrasts, which are far cheaper.
 
-    If all logits change alike, no difference in risk means no change. But a design effect and a
-    posterior depend on the measure, and without an estimate risks can also meet at 0 or 1.
+    If every subject's predictor changes alike, the means are equal exactly when that change is 0.
+    But a design effect and a posterior depend on the measure. And if a coefficient has no estimate,
+    two risks can also meet at 0 or 1.
     """
     plain = all(e.mixture.effects.plain and e.cone is None for e in profiler.estimates)
     common = all(line.change is not None and not line.change[:, -1].any() for line in lines)
@@ -340,7 +374,11 @@ def _null_is_flat(profiler: Profiler, lines: list[_Line]) -> bool:
 
 
 def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[Rows]) -> bool:
-    """A separated adjuster only sends some subjects' risks to 0 or 1, which leaves an average."""
+    """Whether separation leaves a standardized quantity without an estimate.
+
+    A separated adjuster does not. It only sends some subjects' means to a bound, and their average
+    is still defined.
+    """
     if estimate.cone is None:
         return False
     own = np.eye(len(estimate.params))[list(populations.variable.columns)]

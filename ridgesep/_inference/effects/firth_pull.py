@@ -15,12 +15,13 @@ import numpy as np
 from scipy.special import expit
 
 from ..._common.memory import require_room
+from ..._common.notes import Note
 from ..._common.quiet import quiet
+from ..._design.frames.measures import Measure
 from ..._design.problems.design import Design
 from ..._numerics.arrays import Array
 from ..._numerics.solver.separation import Cone, Undecided
 from ..fit.estimate import Estimate
-from ..fit.notes import Note
 from .margins import marginal_effects
 from .populations import read_request
 from .standardized import Rows, Standard
@@ -42,7 +43,7 @@ class _Unpenalized(NamedTuple):
     def risk(self, rows: Rows) -> float:
         """The mean risk of the rows, as a limit if the data are separated; NaN if it has none."""
         if not self.cone.span.size:
-            return rows.risk(self.params)
+            return rows.mean(self.params, expit)
         present = rows.weight > 0
         x = rows.columns()[present]
         risk, contrasts = expit(x @ self.params + rows.offset[present]), x @ self.basis
@@ -95,18 +96,18 @@ def _unpenalized(design: Design) -> _Unpenalized | None:
     return memo["unpenalized"]
 
 
-def _quantity(measure: str, risks: Array) -> float:
-    if measure == "rr":
+def _quantity(measure: Measure, risks: Array) -> float:
+    if measure.kind == "ratio":
         with np.errstate(all="ignore"):
             return float(risks[0] / risks[1])
-    if measure == "rd":
+    if measure.kind == "difference":
         # Equal risks differ by rounding error, which must not be quoted.
         difference = float(risks[0] - risks[1])
         return 0.0 if abs(difference) < 1e-7 * risks.max() else difference
     return float(risks[0])
 
 
-def gap(measure: str, firth: Array, plain: Array) -> float:
+def gap(measure: Measure, firth: Array, plain: Array) -> float:
     """How far Firth's quantity is from that without a penalty, as a share to compare with ``FAR``.
 
     Each array has the risk at the row's value, and for an effect then that at the reference.
@@ -114,11 +115,11 @@ def gap(measure: str, firth: Array, plain: Array) -> float:
     shown, value = _quantity(measure, firth), _quantity(measure, plain)
     if np.isnan(value):
         return 0.0
-    if measure == "rd":
+    if measure.kind == "difference":
         # Near a difference of 0 any gap is a large share of it, so the risks set the scale there.
         scale = max(abs(value), np.minimum(firth, 1 - firth).max())
         return abs(shown - value) / scale if scale else 0.0
-    if measure == "risk":
+    if measure.kind == "mean":
         # Near 1 it is the risk of the other outcome that is pulled.
         side = int(shown > 0.5)
         shown, value = abs(side - shown), abs(side - value)
@@ -128,7 +129,7 @@ def gap(measure: str, firth: Array, plain: Array) -> float:
     return max(shown, value) / max(min(shown, value), 1e-12) - 1
 
 
-def figures(measure: str, firth: Array, plain: Array) -> dict[str, float]:
+def figures(measure: Measure, firth: Array, plain: Array) -> dict[str, float]:
     """The two numbers that a note quotes, from risks as for ``gap``."""
     return {"firth": _quantity(measure, firth), "unpenalized": _quantity(measure, plain)}
 
@@ -136,7 +137,7 @@ def figures(measure: str, firth: Array, plain: Array) -> dict[str, float]:
 def pull_notes(
     fits: Sequence[Estimate],
     name: str,
-    measure: str,
+    measure: Measure,
     at: Any = None,
     ref: Any = None,
     per: Any = None,
@@ -148,7 +149,9 @@ def pull_notes(
     The note names its row in words, as ``row``, and by its ``subgroup``'s key and its ``level``.
     """
     designs = [fit.design for fit in fits]
-    if measure == "or" or not all(fit.method.is_plain_firth and fit.converged for fit in fits):
+    if measure.conditional or not designs[0].data.permits("binary risks"):
+        return []
+    if not all(fit.method.is_plain_firth and fit.converged for fit in fits):
         return []
     others = [other for design in designs if (other := _unpenalized(design))]
     if len(others) < len(fits):
@@ -163,13 +166,16 @@ def pull_notes(
     def risks(subgroup: Subgroup, value: Any) -> Array:
         """Firth's, and those at the point where the unpenalized search stopped."""
         each = zip(standard.rows(subgroup, value), fits, others, strict=True)
-        return np.mean([[rows.risk(a.params), rows.risk(b.params)] for rows, a, b in each], axis=0)
+        return np.mean(
+            [[rows.mean(a.params, expit), rows.mean(b.params, expit)] for rows, a, b in each],
+            axis=0,
+        )
 
     def limit(subgroup: Subgroup, value: Any) -> float:
         each = zip(standard.rows(subgroup, value), others, strict=True)
         return float(np.mean([other.risk(rows) for rows, other in each]))
 
-    references = [] if measure == "risk" else [reference]
+    references = [] if measure.kind == "mean" else [reference]
     candidates = []
     for subgroup in subgroups:
         low = [risks(subgroup, value) for value in references]
@@ -186,7 +192,7 @@ def pull_notes(
             if references:
                 row += f" (vs {reference})"
             place = {"row": row, "subgroup": subgroup.key, "level": value}
-            return [Note("pulled", (), **place, **figures(measure, firth, plain))]
+            return [Note("pulled", (), None, **place, **figures(measure, firth, plain))]
     return []
 
 
@@ -212,7 +218,7 @@ def margin_notes(
             # A slope then has no finite value, but a step between levels is a risk difference.
             unknown.update(variable.columns)
             if dummy and (variable.kind == "factor" or variable.levels == (0, 1)):
-                notes += pull_notes([fit], variable.name, "rd")
+                notes += pull_notes([fit], variable.name, fit.design.data.family.measure("rd"))
     worst, farthest = FAR, []
     for margin, value, error in zip(shown, values, errors, strict=True):
         scale = np.fmax(abs(value.value), error)

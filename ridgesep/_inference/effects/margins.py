@@ -1,4 +1,9 @@
-"""Marginal effects with statsmodels' options, each variable moved through the formula."""
+"""Marginal effects, with the options of statsmodels' ``get_margeff``.
+
+statsmodels moves one column of the design at a time, which is wrong for a variable that is in an
+interaction or a spline. Here each variable is moved through the formula. Standard errors come from
+the delta method, so each effect is returned with its gradient.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -27,7 +32,11 @@ Table: TypeAlias = Array | csr_array
 
 
 class Margin(NamedTuple):
-    """``how`` is "slope", "dummy" or "count". ``at="all"`` has values by row, and no gradient."""
+    """One marginal effect. ``how`` says whether it is a "slope", or a step of a "dummy" or a
+    "count".
+
+    With ``at="all"`` there is a value for each row, and no gradient.
+    """
 
     name: str
     column: int
@@ -38,7 +47,11 @@ class Margin(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class _Setting:
-    """Where the effects are taken. ``pinned`` columns of the design were set one by one."""
+    """The subjects at whom the effects are taken.
+
+    ``pinned`` has the design's columns that ``atexog`` set directly. With ``log_risk`` the effects
+    are on the logarithm of the risk.
+    """
 
     subjects: Subjects
     pinned: dict[int, Any]
@@ -47,7 +60,10 @@ class _Setting:
     params: Array
 
     def rows(self, subjects: Subjects, moved: Variable | None = None) -> Array:
-        """The design with the offset as its last column; one mean row for a single point."""
+        """The design, with the offset as its last column.
+
+        If the effects are taken at one point, its mean row.
+        """
         table = np.column_stack([subjects.exog, subjects.offset])
         for j, value in self.pinned.items():
             if moved is None or j not in moved.columns:
@@ -67,7 +83,10 @@ class _Setting:
         return _thinned(self.here)
 
     def slope(self, direction: Array, scale: Array | float) -> tuple[Array, Array]:
-        """The derivative along ``direction``, and its gradient. One row may stand for all."""
+        """The derivative of the risk as the rows move in ``direction``, and its gradient.
+
+        If ``direction`` is a single row, it holds for all subjects.
+        """
         beta = np.append(self.params, 1.0)
         eta, change = self._thin @ beta, direction @ beta
         risk, rest = expit(eta), expit(-eta)
@@ -76,7 +95,9 @@ class _Setting:
         return self._mean(first * change, (first, direction), (second * change, self._thin))
 
     def step(self, low: Table, change: Array, share: float) -> tuple[Array, Array]:
-        """The same for the difference that a ``change`` in the rows makes."""
+        """The change in the risk when the rows ``low`` move by ``change``, times ``share``, and its
+        gradient.
+        """
         beta = np.append(self.params, 1.0)
         eta = low @ beta
         eta = np.array([eta, eta + change @ beta])
@@ -85,7 +106,10 @@ class _Setting:
         return self._mean(value[1] - value[0], (after - before, low), (after, change))
 
     def _mean(self, value: Array, *parts: tuple[Array, Table]) -> tuple[Array, Array]:
-        """Over the subjects. A subject's gradient is the sum of the ``parts``' factors × rows."""
+        """Average the subjects' effects and gradients.
+
+        A subject's gradient is Σ factor × row over the ``parts``.
+        """
         if self.at == "all":
             return value, np.zeros(0)
         weight = self.subjects.weight
@@ -98,7 +122,7 @@ class _Setting:
 
 
 def _thinned(table: Array) -> Table:
-    """A design that is mostly a factor's zeros, which each level would otherwise read again."""
+    """The table as a sparse matrix if it is mostly zeros, as it is with a factor of many levels."""
     if min(table.shape) > _WIDE and np.count_nonzero(table) < table.size / 8:
         return csr_array(table)
     return table
@@ -107,7 +131,7 @@ def _thinned(table: Array) -> Table:
 def marginal_effects(
     estimate: Estimate, at: str, method: str, atexog: Any, dummy: bool, count: bool
 ) -> list[Margin]:
-    estimate.design.data.study.require("get_margeff()", "risks")
+    estimate.design.data.require("get_margeff()", "binary risks", "population means")
     if estimate.method.is_credible:
         raise ValueError(
             f"get_margeff() applies the delta method at the mode, and this fit reports the "
@@ -150,6 +174,7 @@ def marginal_effects(
 
 
 def _treatment(variable: Variable, fitted: Subjects, dummy: bool, count: bool) -> str:
+    """Whether a variable's effect is a "slope", or a step of a "dummy" or a "count"."""
     if variable.kind == "factor" or variable.levels == (0, 1):
         return "dummy" if dummy else "slope"
     values = fitted.values(variable).to_numpy(float)
@@ -250,7 +275,11 @@ def _direction(subjects: Subjects, variable: Variable, values: Array) -> Array:
 
 
 def _at_typical(subjects: Subjects, variable: Variable, at: str) -> Subjects:
-    """A factor keeps its shares at the mean. At the median it takes a level that most have."""
+    """Set a variable to its mean, its median or 0.
+
+    At the mean, a factor keeps its levels' shares. At the median, it takes the level of the
+    majority, or else the reference.
+    """
     values, weight = subjects.values(variable), subjects.weight
     if variable.kind != "factor":
         numbers = values.to_numpy(float)
@@ -305,7 +334,11 @@ def _placed(
 
 
 def _names_a_value(variable: Variable, key: str, value: Any) -> bool:
-    """Otherwise it is a column's value, as ``{"sex": 1}`` is for the one column of a factor."""
+    """Whether an entry of ``atexog`` gives a value of the variable, and not of one of the design's
+    columns.
+
+    ``{"sex": 1}`` is a column's value, if sex is a factor with one column and no level 1.
+    """
     if variable.kind != "factor":
         return key == variable.name
     if np.ndim(value):
@@ -315,7 +348,10 @@ def _names_a_value(variable: Variable, key: str, value: Any) -> bool:
 
 
 def _owner(variables: Variables, j: int) -> Variable | None:
-    """The variable of a column that can be set by itself."""
+    """The variable to which column j belongs.
+
+    It is an error if that column cannot be set by itself.
+    """
     owners = [variable for variable in variables if j in variable.columns]
     if len(owners) == 1 and variables.names[j] == owners[0].name:
         return replace(owners[0], plain=True)

@@ -1,4 +1,8 @@
-"""Reads what ``risks`` and ``effects`` are asked: in which subgroups, and at which values."""
+"""The populations that ``risks`` and ``effects`` average over, and the values that they compare.
+
+This reads ``at=``, ``ref=``, ``per=``, ``by=`` and ``data=``. Subjects who would have equal rows
+are merged as early as possible, since a curve needs the population again at each of its points.
+"""
 
 import itertools
 import math
@@ -15,6 +19,7 @@ from ..._common.messages import counted, is_number, listing
 from ..._common.warning_classes import DataWarning, warn
 from ..._design.formulas import transfer
 from ..._design.frames.headers import matches
+from ..._design.frames.measures import Measure
 from ..._design.problems.design import Design
 from ..._design.variables.description import Variable
 from ..._design.variables.subjects import Subjects, quantiles
@@ -23,14 +28,15 @@ from ..._numerics.arrays import Array, distinct_rows
 from .subgroups import By, Subgroup, find_members, listed_values, read_by
 
 MOST_SUBGROUP_VALUES = 20
-# A row of an answer takes some five copies of its contrast, and labels worth so many columns.
+# The most numbers that an answer may take. Each of its rows has a contrast, and labels that take as
+# much room as _LABELS columns.
 _MOST_ENTRIES, _LABELS = 30_000_000, 30
 QUARTILES = np.array([0.25, 0.5, 0.75])
 
 
 @dataclass(frozen=True)
 class Shift:
-    """Every subject's own value, moved up by ``amount``."""
+    """Stands in place of a value, and means every subject's own value plus ``amount``."""
 
     amount: float
 
@@ -39,12 +45,17 @@ class Shift:
 
 
 class Populations:
-    """The subjects of each pooled data set, under any value of one variable."""
+    """The subjects of each imputed data set, with one variable set to any value.
+
+    A single fit has one set.
+    """
 
     def __init__(
         self, designs: Sequence[Design], name: object, by: By, data: Any, moved: bool = False
     ) -> None:
-        """With ``moved`` the subjects keep their own values of a number, so ``data`` needs them."""
+        """``moved`` says that the variable will be shifted and not replaced, so ``data`` must have
+        its values.
+        """
         self.designs = designs
         self.variable = designs[0].variables.require(name, "variable=")
         self.by = read_by(designs[0], self.variable, by, data is not None)
@@ -72,14 +83,15 @@ class Populations:
         if variable.kind == "number" and hasattr(data, "columns"):
             self._observed &= all(matches(n, pd.Index(data.columns)) for n in variable.inputs)
         needed = moved or variable.name in self.by or (variable.kind == "number" and self._observed)
-        replaced += [variable.name] * (not needed)
+        if not needed:
+            replaced.append(variable.name)
         others = [name for name in self.by if variables.get(name) is None]
         return Subjects.given(
             design.data, data, [variables.require(n, "by=") for n in replaced], others
         )
 
     def quantiles(self, shares: Array) -> list[float]:
-        """Those of the variable, which is a number, over all data sets."""
+        """The distinct quantiles of a numeric variable, over all the data sets."""
         subjects = (
             self.subjects if self._observed else [Subjects.fitted(d.data) for d in self.designs]
         )
@@ -88,13 +100,20 @@ class Populations:
         return list(dict.fromkeys(found.tolist()))
 
     def values(self, at: Any) -> list[Any]:
-        """The values that ``at=`` lists, or those that stand in for it."""
+        """The values that ``at=`` lists.
+
+        By default they are a factor's levels, or a number's quartiles.
+        """
         if at is None:
             return list(self.variable.levels) or self.quantiles(QUARTILES)
         return listed_values(self.variable, at, "at=")
 
     def subgroups(self, each: int) -> list[Subgroup]:
-        """Those that have subjects, for ``each`` rows of an answer. A warning names the others."""
+        """The subgroups that have subjects. A warning names the empty ones.
+
+        ``each`` is the number of rows that the answer will have for each subgroup, for the check on
+        its size.
+        """
         choices, labels = {}, {}
         for name, values in self.by.items():
             if values is None:
@@ -119,7 +138,7 @@ class Populations:
             else:
                 empty.append(", ".join(f"{n}={value}" for n, value in pairs if n in labels))
         if empty:
-            where = " in every imputed data set" * (len(self.designs) > 1)
+            where = " in every imputed data set" if len(self.designs) > 1 else ""
             warn(
                 f"There are no subjects with {listing(dict.fromkeys(empty))}{where}, so there is "
                 "no row for that. In effects() or risks(), a dict in by= sets values for everyone.",
@@ -141,7 +160,11 @@ class Populations:
         return f"{self.variable.name}={value}{where}"
 
     def own_columns(self, value: Any) -> list[Array] | None:
-        """By data set, a row with only the variable's columns, if they are the same for all."""
+        """The variable's columns of the design at a value, if they are the same for every subject;
+        else None.
+
+        There is one row for each data set, with 0 in all the other columns.
+        """
         if isinstance(value, Shift) or not self.variable.alone or self.variable.in_offset:
             return None
         if (key := (type(value), value)) not in self._own:
@@ -154,10 +177,11 @@ class Populations:
         return self._own[key]
 
     def under(self, subgroup: Subgroup, value: Any, whole: bool) -> list[Subjects]:
-        """Each data set's members, with the subgroup's settings and the variable's value.
+        """A subgroup's members in each data set, with the variable set to ``value``.
 
-        Members who would then be equal are one. Unless their ``whole`` rows are needed, so are
-        those whose rows would change alike, and for an odds ratio that often leaves a single one.
+        Members whose rows would be equal are merged. A conditional ratio needs only the change in a
+        row, and not the ``whole`` row. Then members whose rows would change alike are merged too,
+        which often leaves just one.
         """
         moved, found = isinstance(value, Shift), []
         if self._members.get(whole, (None,))[0] != (subgroup, moved):
@@ -179,7 +203,11 @@ class Populations:
 
     @cached_property
     def _entangled(self) -> bool:
-        """Whether what is set meets a term that needs all the rows, such as ``pd.qcut(x, 3)``."""
+        """Whether a variable that is set interacts with a term that needs all the rows, such as
+        ``pd.qcut(x, 3)``.
+
+        If so, no rows can be merged or taken out before the formula is evaluated.
+        """
         data, variables = self.designs[0].data, self.designs[0].variables
         if data.coder is None:
             return False
@@ -202,6 +230,7 @@ class Populations:
         moved: bool,
         whole: bool,
     ) -> Subjects:
+        """As few rows as can stand for a subgroup's members, with the values that ``by=`` sets."""
         variables, fixed = design.variables, dict(subgroup.fixed)
         variable = variables.require(self.variable.name, "variable=")
         settings = {variables.require(name, "by="): level for name, level in fixed.items()}
@@ -211,7 +240,8 @@ class Populations:
             everyone = self._entangled or len(members) == len(subjects.index)
             subjects = subjects if everyone else subjects.take(members)
         else:
-            # What the formula reads beside the variables that are set, wherever it meets them.
+            # Members can be merged if they agree in every variable that interacts with those that
+            # are set.
             meeting = {name for v in (variable, *settings) for name in v.modifiers} - {
                 variable.name,
                 *fixed,
@@ -232,7 +262,8 @@ class Populations:
                     np.append(first, [values.argmin(), values.argmax()]),
                     np.append(weight, [0, 0]),
                 )
-            # The members, their copy with the value, and the columns of that which vary.
+            # Memory is needed for the members, for a copy with the value set, and for its varying
+            # columns.
             width = subjects.exog.shape[1]
             room_to_average(2 + whole * (1 - len(variable.columns) / width), len(first), width)
             subjects = replace(subjects.take(members[first]), weight=weight)
@@ -298,7 +329,7 @@ def _comparisons(populations: Populations, at: Any, ref: Any, per: Any) -> tuple
 def read_request(
     designs: Sequence[Design],
     name: object,
-    measure: str,
+    measure: Measure,
     at: Any,
     ref: Any,
     per: Any,
@@ -306,15 +337,15 @@ def read_request(
     data: Any,
 ) -> tuple[Populations, list[Any], Any]:
     """Whom to average over, at which values, and for an effect against which."""
-    if measure != "or":
-        what = "risks()" if measure == "risk" else f"measure={measure!r}"
-        designs[0].data.study.require(what, "risks")
-    if (variable := designs[0].variables.require(name, "variable=")).matching:
+    if not measure.conditional:
+        what = f"{measure.name}s()" if measure.kind == "mean" else f"measure={measure.key!r}"
+        designs[0].data.require(what, "population means")
+    if (variable := designs[0].variables.require(name, "variable=")).stratifier:
         raise ValueError(
-            f"{variable.name!r} is constant within the matched sets, so it has no effect of its "
-            f"own. Give it as by= to see how it modifies another variable's."
+            f"{variable.name!r} is constant within every {designs[0].data.family.stratum}, so it "
+            "has no effect of its own. Give it as by= to see how it modifies another variable's."
         )
-    if measure == "risk":
+    if measure.kind == "mean":
         populations = Populations(designs, name, by, data)
         return populations, populations.values(at), None
     number = variable.kind == "number"

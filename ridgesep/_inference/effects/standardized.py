@@ -1,7 +1,8 @@
-"""The rows over which a risk is averaged, and the functions of the coefficients that they make.
+"""The rows over which a mean is averaged, and the functions of the coefficients that they make.
 
-A variable that meets no other changes every row alike. So all its values share one set of rows, and
-each costs only one more row, however many levels or points of a curve there are.
+If a variable is in no interaction, changing it adds the same amount to every subject's linear
+predictor. So all its values can share one set of rows, and each value costs only one more row,
+however many levels or points of a curve there are.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
+from ..._design.frames.measures import Measure
 from ..._design.variables.subjects import Subjects
 from ..._numerics.arrays import Array, distinct_rows
 from ..._numerics.rows.arrow import Levels, find_levels
 from ..._numerics.solver.curved import Curved
 from ..fit.number_cache import Memory, digest
-from .measures import RISK, Measure
 from .populations import Populations, room_to_average
 from .subgroups import Subgroup
 
@@ -28,10 +29,11 @@ _Stack = tuple[Array | Levels, Array, Array]
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """Rows of a design, with their weights in a population.
+    """The design's rows in a population, with their weights.
 
-    ``x`` has the ``varying`` columns, and ``constant`` the values of the others. Once the rows are
-    merged, ``name`` is the digest of all but those values.
+    To save memory, ``x`` holds only the columns that are ``varying``, and ``constant`` has the
+    values of the others. After merging, ``name`` is a digest of everything but those constant
+    values.
     """
 
     x: Array
@@ -56,12 +58,12 @@ class Rows:
         name = digest(x, self.varying, offset, weight)
         return replace(self, x=x, offset=offset, weight=weight, name=name)
 
-    def risk(self, params: Array, mean: Callable[[Array], Array] = RISK.mean) -> float:
+    def mean(self, params: Array, inverse_link: Callable[[Array], Array]) -> float:
         eta = self.x @ params[self.varying] + self.constant @ params + self.offset
-        return float(mean(eta) @ self.weight / self.weight.sum())
+        return float(inverse_link(eta) @ self.weight / self.weight.sum())
 
     def columns(self, marked: Array | slice = slice(None)) -> Array:
-        """Of the design, some columns that include all the varying ones."""
+        """The rows in full, or in the columns ``marked``, which include all the varying ones."""
         if (varying := self.varying[marked]).all():
             return self.x
         found = np.tile(self.constant[marked], (len(self.x), 1))
@@ -70,7 +72,10 @@ class Rows:
 
 
 class Standard:
-    """Gives the ``Rows`` of some populations, and keeps what the next line is likely to share."""
+    """Builds the ``Rows`` of each subgroup and value.
+
+    It keeps the latest, which the next line can often share.
+    """
 
     def __init__(self, populations: Populations, merged: bool) -> None:
         @lru_cache(maxsize=2, typed=True)
@@ -83,7 +88,7 @@ class Standard:
         self._stacks: dict[tuple[str, int], tuple[list[str], _Stack]] = {}
 
     def rows(self, subgroup: Subgroup, value: Any) -> list[Rows]:
-        """By data set."""
+        """A subgroup's rows with the variable set to ``value``, in each data set."""
         if (own := self._populations.own_columns(value)) is None:
             return self._built(subgroup, value)
         others = np.ones(len(own[0]), dtype=bool)
@@ -96,22 +101,25 @@ class Standard:
         ]
 
     def function(self, measure: Measure, k: int, sides: Sequence[Rows], basis: Array) -> Curved:
-        """Of data set ``k``, from the merged rows at a value and at any reference."""
+        """The measure as a function of the fit's parameters, in data set k.
+
+        ``sides`` are the merged rows at a value and, for a comparison, at the reference.
+        """
         varying = np.any([side.varying for side in sides], axis=0)
         # Each side's constant columns become one indicator.
         into = np.vstack([np.eye(len(varying))[varying], *(s.constant * ~varying for s in sides)])
         names = [f"{side.name} {digest(side.constant[varying])}" for side in sides]
-        key = (measure.name, k)
+        key = (measure.key, k)
         if self._stacks.get(key, (None,))[0] != names:
             self._stacks[key] = names, _stacked(measure, sides, varying)
         x, offset, weight = self._stacks[key][1]
-        return measure.function(x, into @ basis, offset, weight, len(sides[0].x))
+        return measure.standardized.function(x, into @ basis, offset, weight, len(sides[0].x))
 
 
 def _stacked(measure: Measure, sides: Sequence[Rows], varying: Array) -> _Stack:
     """The design, offsets and weights of the sides' rows, with the signs that the measure needs."""
     sizes = [len(side.x) for side in sides]
-    sign = np.repeat(measure.signs, sizes)
+    sign = np.repeat(measure.standardized.signs, sizes)
     room_to_average(len(sign) / sizes[0], sizes[0], varying.sum() + len(sides))
     x = np.zeros((len(sign), varying.sum() + len(sides)), order="F")
     for j, (side, part) in enumerate(zip(sides, np.split(x, sizes[:1]), strict=False)):
@@ -124,7 +132,11 @@ def _stacked(measure: Measure, sides: Sequence[Rows], varying: Array) -> _Stack:
 
 
 def remembered_as(memory: Memory, measure: str, every: Sequence[Rows]) -> str:
-    """A quantity's name. Files up to release 0.3.0 have the digest of the full rows instead."""
+    """The name under which a quantity's numbers are cached and saved.
+
+    Files up to release 0.3.0 used the digest of the full rows, so that name is used if the file has
+    it.
+    """
     own = (np.append(list(rows.name.encode()), rows.constant) for rows in every)
     name = f"{measure} {digest(*own)}"
     if name in memory.saved_names or not any(

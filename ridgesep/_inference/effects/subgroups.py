@@ -16,7 +16,11 @@ By = str | Mapping[str, Any] | Sequence[str | Mapping[str, Any]] | None
 
 @dataclass(frozen=True, eq=False)
 class Subgroup:
-    """``fixed`` are the values that ``by=`` sets, and ``rows`` the members' by data set."""
+    """``key`` has the subgroup's value of each variable in ``by=``, and ``rows`` its members in
+    each data set.
+
+    ``fixed`` has the variables that ``by=`` sets to a value for everyone, with those values.
+    """
 
     key: tuple[Any, ...]
     fixed: tuple[tuple[str, Any], ...]
@@ -24,6 +28,7 @@ class Subgroup:
 
 
 def listed_values(variable: Variable, values: Any, option: str) -> list[Any]:
+    """The checked values of a variable that an option gives, always as a list."""
     several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
     listed = list(values) if several and variable.find(values) is None else [values]
     if not listed:
@@ -32,7 +37,11 @@ def listed_values(variable: Variable, values: Any, option: str) -> list[Any]:
 
 
 def read_by(design: Design, own: Variable, by: By, new: bool) -> dict[str, list[Any] | None]:
-    """For each name the values to set, or ``None`` for subgroups."""
+    """For each variable in ``by=``, the values to set it to, or None if its levels define
+    subgroups.
+
+    If there are ``new`` data, a column of those that is not in the model may define subgroups too.
+    """
     found: dict[str, list[Any] | None] = {}
     items = [] if by is None else by if isinstance(by, list | tuple) else [by]
     for item in items:
@@ -44,8 +53,10 @@ def read_by(design: Design, own: Variable, by: By, new: bool) -> dict[str, list[
             try:
                 variable = design.variables.require(name, "by=")
             except ValueError as error:
-                remedy = " For a column outside the model, pass the frame as data=." * (
-                    values is None
+                remedy = (
+                    " For a column outside the model, pass the frame as data=."
+                    if values is None
+                    else ""
                 )
                 raise ValueError(f"{error}{remedy}") from None
             if (variable is own and values is not None) or variable.name in found:
@@ -62,7 +73,11 @@ def read_by(design: Design, own: Variable, by: By, new: bool) -> dict[str, list[
 def find_members(
     present: Array, columns: list[tuple[pd.Series, list[Any]]]
 ) -> dict[tuple[int, ...], Array]:
-    """The ``present`` rows, by the places of their labels among each column's levels."""
+    """The rows of each subgroup, among those marked ``present``.
+
+    Each of ``columns`` has the rows' labels and the list of levels. A subgroup's key has the
+    position of its level in each of those lists.
+    """
     cells: dict[tuple[int, ...], Array] = {(): np.flatnonzero(present)}
     for labels, levels in columns:
         codes = pd.factorize(labels, use_na_sentinel=False)[0]

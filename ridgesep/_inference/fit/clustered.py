@@ -1,24 +1,30 @@
-"""An estimate whose inference allows for clusters and sampling weights."""
+"""Adjusts a fit's inference for clusters and sampling weights, and notes what that means for it.
+
+The estimate stays as it is. Its profiles are stretched by the design effects of
+``_numerics/profile/design_effects.py``.
+"""
 
 from dataclasses import replace
 
 import numpy as np
-from scipy.special import expit
 
+from ..._common.notes import Note
 from ..._design.problems.design import Design
 from ..._numerics.arrays import null_space
-from ..._numerics.objectives.binomial import moments
 from ..._numerics.profile.design_effects import Sandwich
 from ..._numerics.profile.jackknife import Members, sandwich
 from .estimate import Estimate
-from .notes import Note
 
 _FEW_CLUSTERS = 10
 
 
 def with_design_effects(estimate: Estimate) -> Estimate:
+    """The estimate with its study's design effects.
+
+    It is unchanged if there are no clusters or weights.
+    """
     design, mixture, study = estimate.design, estimate.mixture, estimate.design.data.study
-    if study.kind != "survey" or not estimate.converged:
+    if not study.is_survey or not estimate.converged:
         return estimate
     sample, inverse = mixture.central.objective.sample, estimate.inner_covariance
     if estimate.cone is not None:
@@ -28,7 +34,8 @@ def with_design_effects(estimate: Estimate) -> Estimate:
         inverse = closed @ np.linalg.solve(closed.T @ curvature @ closed, closed.T)
     eta = sample.predictor(mixture.central.maximum.beta)[0]
     members, clustered = _members(design), study.groups is not None
-    found = sandwich(sample, expit(eta), moments(eta).variance, inverse, members, clustered)
+    mean, variance = design.data.family.inverse_link(eta), design.data.family.variance(eta)
+    found = sandwich(sample, mean, variance, inverse, members, clustered)
     return replace(estimate, mixture=replace(mixture, effects=found))
 
 
@@ -47,12 +54,17 @@ def design_notes(estimate: Estimate) -> list[Note]:
     if design.tilt:
         noun = estimate.method.penalty_noun
         notes.append(Note("outcome weights", factor=np.exp(-design.tilt), penalty=noun))
-    notes += [Note("weighted")] * (study.weights is not None)
-    notes += [Note("effective size")] * (study.weights is not None and clustered)
-    notes += [Note("few clusters", clusters=found.clusters)] * (found.clusters < _FEW_CLUSTERS)
+    if study.weights is not None:
+        notes.append(Note("weighted"))
+    if study.weights is not None and clustered:
+        notes.append(Note("effective size"))
+    if found.clusters < _FEW_CLUSTERS:
+        notes.append(Note("few clusters", clusters=found.clusters))
     lone, absent = found.unidentified(mixture.basis), estimate.open(np.eye(len(mixture.basis)))
-    notes += [Note("one cluster", np.flatnonzero(lone))] * bool(lone.any())
-    notes += [Note("no design effect", np.flatnonzero(absent))] * bool(absent.any())
+    if lone.any():
+        notes.append(Note("one cluster", np.flatnonzero(lone)))
+    if absent.any():
+        notes.append(Note("no design effect", np.flatnonzero(absent)))
     with np.errstate(all="ignore"):
         df = np.where(lone | absent, np.inf, found.stretch(mixture.basis)[:, 0, 1])
     if few := [
@@ -67,17 +79,13 @@ def design_notes(estimate: Estimate) -> list[Note]:
 
 
 def _members(design: Design) -> Members:
-    """Those of one row and outcome are equal. Without groups, each subject is a cluster."""
+    """The clusters' rows. Without ``groups=``, each subject is a cluster."""
     data = design.data
-    counts = data.by_outcome
-    outcome, row = np.nonzero(counts)
-    weight, trials = (
-        np.broadcast_to(design.sampling, counts.shape)[outcome, row],
-        counts[outcome, row],
-    )
+    row, events, trials, number = data.family.alike(data)
+    # Sampling weights may differ between the events and the other subjects of a row.
+    weight = np.broadcast_to(design.sampling, (2, len(data.index)))[(events > 0).astype(int), row]
     if data.study.groups is None:
-        cluster, copies, trials = np.arange(len(row)), trials, np.ones(len(row))
-    else:
-        cluster = np.unique(data.study.groups, return_inverse=True)[1][row]
-        copies = np.ones(cluster.max() + 1)
-    return Members(design.group[row], cluster, outcome * trials, trials, weight, copies)
+        return Members(design.group[row], np.arange(len(row)), events, trials, weight, number)
+    cluster = np.unique(data.study.groups, return_inverse=True)[1][row]
+    copies = np.ones(cluster.max() + 1)
+    return Members(design.group[row], cluster, events * number, trials * number, weight, copies)

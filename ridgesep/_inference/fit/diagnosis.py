@@ -1,4 +1,4 @@
-"""Separation, in the user's terms and rows."""
+"""The diagnosis of separation as the user sees it, by the names of terms and of rows."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
@@ -38,7 +38,7 @@ class Separation:
 
     def __getstate__(self) -> dict[str, Any]:
         # The findings alone: the design holds the data, and a formula that cannot be pickled.
-        found = ("kind", "directions", "rows", "empty_cells", "_subjects", "_dependent")
+        found = ("kind", "directions", "rows", "empty_cells", "_finding", "_dependent")
         return {name: getattr(self, name) for name in found}
 
     @cached_property
@@ -77,9 +77,10 @@ class Separation:
         return self._design.variables.empty_cells()
 
     @cached_property
-    def _subjects(self) -> float:
+    def _finding(self) -> str:
         data = self._design.data
-        return round(float((data.trials * data.weights)[self._found[2]].sum()), 1)
+        subjects = round(float((data.trials * data.weights)[self._found[2]].sum()), 1)
+        return data.family.separated(self.kind, counted(subjects, "subject"))
 
     @cached_property
     def _dependent(self) -> list[str]:
@@ -96,10 +97,7 @@ class Separation:
         marks = {1: " (+inf)", -1: " (-inf)", 0: ""}
         terms = [name + marks[direction] for name, direction in self.directions.items()]
         shown = ", ".join(terms[:12]) + (f" and {len(terms) - 12} more" if len(terms) > 12 else "")
-        return (
-            f"The data show {self.kind} separation: {counted(self._subjects, 'subject')} can be "
-            f"predicted perfectly, and maximum likelihood has no estimate for {shown}."
-        )
+        return f"{self._finding}, and maximum likelihood has no estimate for {shown}."
 
     def __repr__(self) -> str:
         lines = [self._sentence()]

@@ -5,27 +5,28 @@ from functools import cached_property
 
 import numpy as np
 
+from ..._common.notes import Note
 from ..._design.problems.design import Design
 from ..._numerics.arrays import Array, invert
 from ..._numerics.objectives.firth import Firth
-from ..._numerics.objectives.kinds import loglikelihood
 from ..._numerics.objectives.objective import Objective
 from ..._numerics.profile.mixture import Mixture
 from ..._numerics.solver.newton import maximize
 from ..._numerics.solver.separation import Cone
 from ..._tuning import Tuning
 from .method import Method
-from .notes import Note
 
 _NO_PENALTY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class OwnScale:
-    """An objective, as a function of coefficients on the data's own scale.
+    """An objective as a function of the coefficients on the data's own scale, as statsmodels
+    expects it.
 
-    ``into`` maps working coefficients to the objective's first ones; any further one is maximized
-    out. ``constant`` makes up for the change of basis in Firth's determinant.
+    ``into`` maps working coefficients to the objective's first parameters. Any further parameters
+    are set to their best values. Firth's determinant depends on the scale of the columns, and
+    ``constant`` is the difference.
     """
 
     design: Design
@@ -43,10 +44,13 @@ class OwnScale:
         beta = np.zeros((1, size))
         beta[0, :p] = self.into @ problem.to_working(params)
         if size > p:
+            beta[0, size - len(problem.family.further) :] = problem.start[0, p:]
             beta = maximize(self.objective, beta, normals=np.eye(size)[None, :p]).beta
         value, gradient, curvature = (part[0] for part in self.objective.at(beta))
         if size > p:
-            curvature = curvature - np.outer(curvature[p], curvature[p]) / curvature[p, p]
+            curvature = curvature - curvature[:, p:] @ np.linalg.solve(
+                curvature[p:, p:], curvature[p:]
+            )
         chain = self.into @ np.column_stack([problem.to_working(unit) for unit in np.eye(p)])
         hessian = -chain.T @ curvature[:p, :p] @ chain
         return float(value + self.constant), gradient[:p] @ chain, hessian
@@ -54,10 +58,11 @@ class OwnScale:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """``working`` holds the coefficients in the problem's basis.
+    """A fit of any method to one data set. ``working`` has the coefficients of the working columns.
 
-    ``cone`` is given when some coefficients have no estimate: because they are unpenalized and
-    separate the outcomes, or, if ``vanished``, because tuning drove the penalty to its lower edge.
+    ``cone`` is given if some coefficients have no finite estimate. That happens when they separate
+    the outcomes and are not penalized, or when the penalty has ``vanished`` because tuning drove λ
+    to its lower edge.
     """
 
     method: Method
@@ -79,19 +84,31 @@ class Estimate:
 
     @cached_property
     def params(self) -> Array:
-        """The fit itself on the data's scale, finite even where the estimate is not."""
+        """The coefficients on the data's scale.
+
+        Where there is no estimate, they are where the solver stopped.
+        """
         return self.design.problem.basis @ self.working
+
+    @property
+    def further(self) -> Array:
+        """The family's further parameters, such as the logarithm of a standard deviation."""
+        beta = self.mixture.central.maximum.beta[0]
+        return beta[len(beta) - len(self.design.data.family.further) :]
 
     @cached_property
     def inner_covariance(self) -> Array:
-        """In the basis of the mixture, where it is accurate."""
+        """The inverse information, with any ridge penalty, in the objective's own parameters."""
         central = self.mixture.central
         if not isinstance(central.objective, Firth):
             return central.covariance[0]
-        return invert(loglikelihood(self.design.problem.white, central.maximum.beta).curvature)[0]
+        problem = self.design.problem
+        return invert(problem.family.likelihood(problem.white).at(central.maximum.beta).curvature)[
+            0
+        ]
 
     def covariance(self, contrasts: Array) -> Array:
-        """That of some linear combinations of the coefficients, under the study's design."""
+        """The covariance of some contrasts of the coefficients, under the study's design."""
         return self.mixture.effects.covariance(
             contrasts @ self.mixture.basis, self.inner_covariance
         )
@@ -101,14 +118,16 @@ class Estimate:
 
     @cached_property
     def limiting(self) -> Mixture:
-        """The fit whose profiles are flat wherever ``cone`` says that there is no estimate."""
+        """The fit with a vanished penalty taken to its limit of 0, so that open profiles are truly
+        flat.
+        """
         if not self.vanished or self.tuning is None:
             return self.mixture
         return Mixture(self.tuning.penalty.fits(_NO_PENALTY), self.mixture.basis)
 
     def predictor(self) -> Array:
         """The linear predictor of each row of the data."""
-        self.design.data.study.require("A fitted value or residual", "risks")
+        self.design.data.require("A fitted value or residual", "fitted values")
         return (
             self.design.problem.sample.predictor(self.working[None])[0, self.design.group]
             + self.design.tilt

@@ -17,10 +17,11 @@ FIRTH = "Firth"
 
 @dataclass(frozen=True, eq=False)
 class Method:
-    """``name`` is Firth's or a rule's, and ``options`` are that one's own.
+    """``name`` is "Firth" or the name of a tuning rule, and ``options`` are the options of that
+    method.
 
-    ``point`` is the posterior's "mode", "mean" or "median". After loading, ``lost`` says what the
-    file lacks to repeat the method.
+    ``point`` says which estimate is reported: the posterior's "mode", "mean" or "median". After
+    loading, ``lost`` says what the file lacks to repeat the method, such as validation data.
     """
 
     name: str
@@ -31,9 +32,15 @@ class Method:
     lost: str = ""
 
     @classmethod
-    def of(cls, given: Mapping[str, Any]) -> "Method":
-        """From the keywords of ``fit``. Those with ``correction`` are Firth's."""
+    def of(cls, given: Mapping[str, Any], prior_option: str = "prior_or") -> "Method":
+        """The method that the keywords of ``fit`` ask for.
+
+        If they include ``correction``, it is Firth's.
+        """
         options = dict(given)
+        if prior_option in options:
+            # Whatever a family calls its prior by term, the rule knows it as prior_or.
+            options["prior_or"] = options.pop(prior_option)
         if "correction" in options:
             check_choice("correction", options["correction"], [None, "flic", "flac"])
             return cls(FIRTH, options)
@@ -52,9 +59,9 @@ class Method:
         ):
             raise ValueError(
                 f"estimate={options['estimate']!r} needs a prior that was fixed beforehand. Give "
-                f"log_f=, prior_or= or lam=."
+                f"log_f=, {prior_option}= or lam=."
             )
-        rule, options = choose_rule(tuning, options)
+        rule, options = choose_rule(tuning, options, prior_option)
         if free is not None:
             free = list(free) if np.iterable(free) and not isinstance(free, str) else [free]
         options = {option: copy.copy(value) for option, value in options.items()}
@@ -62,7 +69,13 @@ class Method:
 
     @classmethod
     def labelled(cls, label: str, given: Any) -> "Method":
-        """From a label, or from options to which ``label`` supplies the rule if they name none."""
+        """A method of ``compare`` or ``screen``.
+
+        ``given`` is a standard label, or a dict of options.
+
+        If the options name no rule, and the user's ``label`` is a standard one, that supplies the
+        rule.
+        """
         if not isinstance(given, Mapping):
             check_choice("methods", given, list(LABELS))
             given = LABELS[given]
@@ -110,10 +123,16 @@ class Method:
 
     @property
     def traits(self) -> list[str]:
-        """What fits must share to count as made in one way, whatever their seeds and λ."""
-        modes = self.name == "B" and self.options.get("estimate") == "mode"
-        parts = self.name, self.correction, self.standardize, "mode" * modes
-        return [part for part in parts if part] + [self.point] * (self.point != "mode")
+        """What two fits must share to count as made by the same method.
+
+        Seeds and tuned λ may differ.
+        """
+        traits = [part for part in (self.name, self.correction, self.standardize) if part]
+        if self.name == "B" and self.options.get("estimate") == "mode":
+            traits.append("mode")
+        if self.is_credible:
+            traits.append(self.point)
+        return traits
 
     def require_repeatable(self, purpose: str) -> None:
         if self.lost:

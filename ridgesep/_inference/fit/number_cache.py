@@ -1,7 +1,7 @@
-"""The numbers that a result has computed, and those that were saved with it.
+"""Keeps the limits and p-values that a result has computed, and those that were saved with it.
 
-A number may be in print by the time that its file is opened again. So a saved one is reported as it
-was if this release confirms it, and is never replaced without a warning.
+A number may be in print by the time that its file is opened again. So a saved number is reported
+exactly as it was if this release confirms it, and is never replaced without a warning.
 """
 
 import hashlib
@@ -13,7 +13,7 @@ import numpy as np
 from ..._common.warning_classes import RidgesepWarning, warn
 from ..._numerics.arrays import Array
 
-# The kind of number, its alpha or level, and the digest of the quantity.
+# A key has the kind of number, its alpha or the value that it tests, and the quantity's digest.
 Key = tuple[str, float, str]
 Pair = tuple[float, float]
 
@@ -22,7 +22,7 @@ _AGREEMENT = 1e-5
 
 
 def digest(*arrays: Array) -> str:
-    """A name for a quantity that does not give away the covariates in it."""
+    """A hash that identifies a quantity, without giving away the covariates that define it."""
     found = hashlib.sha256()
     for array in arrays:
         long = array.size > _PIECE
@@ -36,17 +36,25 @@ def keys(kind: str, levels: Iterable[float], contrasts: Array) -> list[Key]:
 
 
 def warn_of_change(what: str, changes: Sequence[tuple[Any, float, float]]) -> None:
-    """Each change holds a label, the saved number and today's."""
+    """Warn that saved numbers have changed. A change is a label, the old number and the new."""
     shown = "; ".join(f"{label} was {old:.6g} and is {new:.6g}" for label, old, new in changes[:6])
+    if len(changes) > 6:
+        shown += " and others"
     warn(
-        f"This release of ridgesep disagrees with the saved {what}: {shown}"
-        f"{' and others' * (len(changes) > 6)}. The new numbers are reported. See the changelog, "
+        f"This release of ridgesep disagrees with the saved {what}: {shown}. "
+        "The new numbers are reported. See the changelog, "
         "and check any that you have published.",
         RidgesepWarning,
     )
 
 
 class Memory:
+    """``known`` has the numbers computed since the result was made or loaded, and ``saved`` those
+    of its file.
+
+    Each is a pair: the value, and how much one draw of λ makes it vary.
+    """
+
     def __init__(self) -> None:
         self.known: dict[Key, Pair] = {}
         self.saved: dict[Key, Pair] = {}
@@ -62,7 +70,7 @@ class Memory:
         self.saved_names = {name for _, _, name in self.saved}
 
     def saved_pairs(self, wanted: Sequence[Key]) -> Array:
-        """With NaN for those that were not saved."""
+        """The saved pair for each key, or NaN if there is none."""
         return np.array([self.saved.get(key, (np.nan, np.nan)) for key in wanted]).reshape(-1, 2)
 
     def learn(
@@ -72,9 +80,10 @@ class Memory:
         labels: Sequence[Any],
         shown: Callable[[Array], Array] = np.asarray,
     ) -> None:
-        """Keep new numbers. Each that confirms a saved one is replaced in place by that.
+        """Keep newly ``found`` numbers, and compare them with any saved ones.
 
-        ``shown`` maps the numbers to the scale on which the user has seen them.
+        Where the two agree, the saved one replaces the new one in ``found``. Where they do not, the
+        user is warned.
         """
         changes = []
         for (key, (new, _)), label in zip(found.items(), labels, strict=True):

@@ -1,4 +1,10 @@
-"""Posterior means and medians, from a few quantiles that the profile search finds."""
+"""Posterior means and medians, from a few quantiles.
+
+The profile search finds any quantile of a posterior, as the point where r* reaches a normal deviate
+(see ``_numerics/profile/posterior_root.py``). A mean is the average of the quantile function over a
+standard normal deviate, and a five-point Gauss rule gives that. So seven quantiles, which include
+the 95% limits, serve everything.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -6,14 +12,13 @@ from dataclasses import replace
 import numpy as np
 from scipy.special import ndtri
 
+from ..._common.long_work import warning_if_long
 from ..._common.messages import counted, listing
-from ..._numerics.arrays import Array
-from ..._numerics.profile import cost, search
+from ..._numerics.arrays import Array, nan_unless_finite
+from ..._numerics.profile import search
 from .estimate import Estimate
 from .number_cache import digest
-from .workload import forewarn
 
-_REMEDY = "Fit ridge_logit with log_f=2, prior_or= or lam=."
 UNTRUSTED = (
     "The approximation to the posterior of {terms} fails, so its values are NaN. That happens "
     "where a weak prior meets complete separation. Use a stronger prior, such as log_f=2, or the "
@@ -30,16 +35,18 @@ _AT_NODES, _MEDIAN, LIMITS = [0, 2, 3, 4, 6], 3, [1, 5]
 
 def require_prior(estimate: Estimate, what: str) -> None:
     """Refuse, with the reason, a fit that has no posterior."""
-    estimate.design.data.study.require(what, "posterior")
+    estimate.design.data.require(what, "posterior")
+    family = estimate.design.data.family
+    remedy = f"Fit {family.ridge_model} with log_f=2, {family.ratio.prior_option}= or lam=."
     if estimate.tuning is None:
         raise ValueError(
             f"{what} needs a prior that was fixed beforehand, and Firth's penalty is made from "
-            f"the data at hand. {_REMEDY}"
+            f"the data at hand. {remedy}"
         )
     if not estimate.method.is_fixed:
         raise ValueError(
             f"{what} needs a prior that was fixed beforehand, and this penalty was tuned to "
-            f"the data: {estimate.tuning.title}. {_REMEDY}"
+            f"the data: {estimate.tuning.title}. {remedy}"
         )
     if estimate.cone is not None:
         names = np.array(estimate.design.problem.names)
@@ -61,20 +68,23 @@ def as_posterior(estimate: Estimate, point: str) -> Estimate:
 def quantile_table(
     estimates: Sequence[Estimate], contrasts: Array, names: Sequence[str] = ()
 ) -> Array:
-    """Seven quantiles by data set and quantity. All are NaN where one is not to be trusted."""
+    """The seven quantiles, with shape (data sets, quantities, 7).
+
+    If one cannot be trusted, all seven are NaN.
+    """
     names, tables = names or list(map(digest, contrasts)), []
-    if count := len({name for name in names if name not in estimates[0].mixture.known}):
-        forewarn(
-            cost.intervals([e.mixture for e in estimates], count, contrasts.dtype == object),
-            f"This needs the posterior of {counted(count, 'value')}",
-            "Ask for fewer terms or rows. Without estimate=, fitted values need no search.",
-        )
+
     for k, estimate in enumerate(estimates):
         known, own = estimate.mixture.known, contrasts
         if contrasts.dtype == object or contrasts.ndim == 3:
             own = contrasts[:, k : k + 1]
         if new := list({name: j for j, name in enumerate(names) if name not in known}.values()):
-            known.update(zip((names[j] for j in new), _quantiles(estimate, own[new]), strict=True))
+            with warning_if_long(
+                f"This needs the posterior of {counted(len(new), 'value')}",
+                "Ask for fewer terms or rows. Without estimate=, fitted values need no search.",
+            ):
+                found = _quantiles(estimate, own[new])
+            known.update(zip((names[j] for j in new), found, strict=True))
         tables.append([known[name] for name in names])
     return np.reshape(tables, (len(estimates), len(names), 7))
 
@@ -94,16 +104,21 @@ def _quantiles(estimate: Estimate, contrasts: Array) -> Array:
         tangents = np.vstack(
             [f.unsigned(mixture.central.maximum.beta, False)[1] for f in contrasts[:, 0]]
         )
-        table += 0 * _quantiles(estimate, tangents @ np.linalg.inv(mixture.basis))
+        linear = _quantiles(estimate, tangents @ np.linalg.inv(mixture.basis))
+        table = nan_unless_finite(table, linear)
     return np.where(np.isfinite(table).all(axis=1, keepdims=True), table, np.nan)
 
 
 def _may_have_a_plateau(estimate: Estimate) -> bool:
+    """Whether the posterior is wide enough that Laplace's approximation needs its check."""
     return bool(np.trace(estimate.mixture.central.covariance[0]) > 1)
 
 
 def means(table: Array, scale: Callable[[Array], Array] = np.asarray) -> Array:
-    """Over the data sets too. ``scale`` maps the search's scale to that on which they are taken."""
+    """The posterior means, averaged over the data sets.
+
+    ``scale`` maps the search's scale to the one on which the mean is wanted.
+    """
     return (scale(table[..., _AT_NODES]) @ _WEIGHTS).mean(axis=0) / _WEIGHTS.sum()
 
 

@@ -1,9 +1,12 @@
-"""The hypotheses that a variable has no effect, no interaction, or a linear one.
+"""The hypotheses that a variable has no effect, no interaction, or only a linear effect.
 
-Each is stated about the linear predictor and not about coefficients, so no coding of the factors or
-choice of basis can change it. The changes in the design from one value of the variable to each
-subject's own span the first hypothesis. Their differences from the changes in one fixed subject
-span the second, and their departures from a straight line the third.
+Which coefficients these concern depends on how factors are coded and on a spline's basis. So each
+is stated about the linear predictor instead, and no coding can change it. Take, for each subject,
+the change in the design's row when the variable goes from a fixed value to the subject's own.
+
+There is no effect if all those changes are at right angles to β. There is no interaction if they
+have the same effect as in one fixed subject. And the effect is linear if they have the same effect
+as a straight line through the ends of the variable's range.
 """
 
 import numpy as np
@@ -15,7 +18,10 @@ from ..._numerics.arrays import Array, triangle
 
 
 def hypotheses(design: Design, variable: Variable) -> dict[str, Array]:
-    """Independent contrasts for "" (everything) and, if any, "interaction" and "nonlinear"."""
+    """Linearly independent contrasts for each hypothesis that the model can test.
+
+    The keys are "" for any effect, "interaction" and "nonlinear".
+    """
     own = np.eye(len(design.variables.names))[list(variable.columns)]
     constant = variable.kind == "factor" and len(variable.levels) < 2
     if constant or (variable.alone and variable.linear and design.problem.intercept is not None):
@@ -58,6 +64,7 @@ def hypotheses(design: Design, variable: Variable) -> dict[str, Array]:
 
 
 def _span(rows: Array, noise: float) -> Array:
+    """Orthonormal rows that span the given ones, without the directions that are only ``noise``."""
     if not rows.size:
         return rows[:0]
     _, singular, vectors = np.linalg.svd(triangle(rows), full_matrices=False)

@@ -11,21 +11,21 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._common.long_work import warning_if_long
 from ..._common.messages import counted
 from ..._common.quiet import quiet
 from ..._design.inputs.data import Data
 from ..._design.problems.design import Design, make_design
 from ..._design.problems.shrinkage import Penalty
-from ..._numerics.arrays import Array, blocks, diagonal, null_space
+from ..._numerics.arrays import Array, blocks, diagonal, distinct_rows, null_space
 from ..._numerics.objectives.firth import Firth
-from ..._numerics.objectives.kinds import likelihood_of
 from ..._numerics.objectives.objective import Objective, Penalized
 from ..._numerics.objectives.penalties import Ridge
-from ..._numerics.profile import cost, search
+from ..._numerics.profile import search
 from ..._numerics.profile.batch import Batch, defend
 from ..._numerics.profile.mixture import Mixture
 from ..._numerics.progress import stage
-from ..._numerics.rows.inestimable import find_lost
+from ..._numerics.rows.inestimable import estimable_columns, find_lost, order_of_dropping
 from ..._numerics.rows.sample import Counts
 from ..._numerics.solver.fits import Fits
 from ..._numerics.solver.newton import Maximum, maximize
@@ -33,7 +33,6 @@ from ..fit import posterior
 from ..fit.clustered import with_design_effects
 from ..fit.estimate import Estimate
 from ..fit.fitting import fitted, penalized
-from ..fit.workload import forewarn
 from .profiler import Profiler
 
 # The Gauss rule that stands for B's values of λ, and the counts that one batch may hold.
@@ -43,35 +42,52 @@ _FAR = 2.0
 
 
 class Units(NamedTuple):
-    """Unit k is the rows whose ``of_row`` is k, or one subject of ``row[k]`` and ``outcome[k]``."""
+    """The things that are left out, one at a time.
+
+    If they are clusters or blocks, unit k is the rows whose ``of_row`` is k. Otherwise it is one
+    subject of the data's ``row[k]``, who has ``events[k]`` in ``trials[k]``.
+    """
 
     labels: pd.Index
     noun: str
     of_row: Array | None
     row: Array
-    outcome: Array
+    events: Array
+    trials: Array
 
 
 def find_units(data: Data) -> Units:
-    of_row, labels, noun = data.study.units(data.index)
+    of_row, labels, noun = data.units()
     if of_row is not None:
         first = np.unique(of_row, return_index=True)[1]
-        return Units(labels, noun, of_row, first, 0 * first)
-    counts = data.by_outcome.T
-    if (np.abs(counts - counts.round()) > 1e-9).any():
+        return Units(labels, noun, of_row, first, np.zeros(len(first)), np.zeros(len(first)))
+    row, events, trials, number = data.family.alike(data)
+    if (np.abs(number - number.round()) > 1e-9).any():
         raise ValueError("leave_one_out needs whole subjects. Use whole-number freq_weights.")
-    row, outcome = np.nonzero(counts)
     labels = labels[row]
     if data.outcome.grouped:
-        kinds = np.array([data.outcome.other, data.outcome.event])[outcome]
+        kinds = np.where(events > 0, data.outcome.event, data.outcome.other)
         labels = pd.MultiIndex.from_arrays(
             [labels.to_flat_index(), kinds], names=["row", "outcome"]
         )
-    return Units(labels, noun, None, row, outcome)
+    return Units(labels, noun, None, row, events, trials)
+
+
+def _distinct(design: Design, units: Units) -> tuple[Array, Array]:
+    """One example of each kind of unit, and each unit's kind. Equal units need only one refit."""
+    if units.of_row is None:
+        return distinct_rows(1.0 * design.group[units.row], 1.0 * units.events, units.trials)
+    order = np.lexsort([design.group, units.of_row])
+    members = np.split(design.group[order], np.bincount(units.of_row).cumsum()[:-1])
+    keys = pd.factorize(np.array([rows.tobytes() for rows in members], dtype=object))[0]
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
 def _in_order_of(first: Units, own: Units) -> Units:
-    """Another imputed data set's units: by label, or by position if it has labels of its own."""
+    """Put another imputed data set's units in the order of the ``first``.
+
+    They are matched by label, or by position if the two data sets share no labels.
+    """
     if len(own.row) == len(first.row):
         if own.labels.equals(first.labels) or not own.labels.isin(first.labels).any():
             return own
@@ -81,7 +97,9 @@ def _in_order_of(first: Units, own: Units) -> Units:
             and ((order := own.labels.get_indexer(first.labels)) >= 0).all()
         ):
             of_row = None if own.of_row is None else np.argsort(order)[own.of_row]
-            return Units(first.labels, own.noun, of_row, own.row[order], own.outcome[order])
+            return Units(
+                first.labels, own.noun, of_row, own.row[order], own.events[order], own.trials[order]
+            )
     raise ValueError(
         f"The pooled fits have different {own.noun}s, so none can be left out of all. Use "
         f"leave_one_out on each of .results."
@@ -93,22 +111,18 @@ def without_each(estimates: Sequence[Estimate], j: int, alpha: float) -> tuple[U
     first, each = estimates[0], [find_units(e.design.data) for e in estimates]
     units, design = each[0], first.design
     each = [_in_order_of(units, own) for own in each]
-    keys = np.arange(len(units.row))
+    distinct = back = np.arange(len(units.row))
     if len(estimates) == 1 and first.mixture.effects.plain:
-        keys = 2 * design.group[units.row] + units.outcome
-        if units.of_row is not None:
-            np.minimum.at(keys, units.of_row, 2 * design.group)
-    _, distinct, back = np.unique(keys, return_index=True, return_inverse=True)
+        distinct, back = _distinct(design, units)
     table = np.full((len(distinct), 4), np.nan)
     together = all(_can_batch(estimate, j) for estimate in estimates)
-    forewarn(
-        len(distinct) * cost.omission([e.mixture for e in estimates], together),
+    timed = warning_if_long(
         f"leave_one_out must refit the model {counted(len(distinct), 'time')}",
         f"To check a few {units.noun}s, fit the model without them.",
     )
     size = sum(design.problem.sample.x.shape) * len(estimates)
     size *= 1 if first.mixture.draws is None else _NODES
-    with stage("Leaving out", len(distinct)) as finished, quiet():
+    with timed, stage("Leaving out", len(distinct)) as finished, quiet():
         for run in blocks(len(distinct), size, _MOST_COUNTS):
             if together:
                 pairs = zip(estimates, each, strict=True)
@@ -122,6 +136,9 @@ def without_each(estimates: Sequence[Estimate], j: int, alpha: float) -> tuple[U
 
 
 def _can_batch(estimate: Estimate, j: int) -> bool:
+    """Whether this fit's refits can be solved together, as problems that differ only in their
+    counts.
+    """
     method, objective = estimate.method, estimate.mixture.central.objective
     # With collinear columns, only a fit of its own tells what a unit alone informs.
     if not estimate.mixture.effects.plain or len(estimate.design.problem.redundant()):
@@ -136,18 +153,17 @@ def _can_batch(estimate: Estimate, j: int) -> bool:
 
 
 def _counts(design: Design, units: Units, chosen: Array) -> Counts:
-    counts = design.problem.sample.counts
+    """The counts of the merged rows without each of the ``chosen`` units."""
+    counts, data = design.problem.sample.counts, design.data
     events, trials = (np.tile(c, (len(chosen), 1)) for c in (counts.events, counts.trials))
     if units.of_row is None:
-        place, outcome = (
-            (np.arange(len(chosen)), design.group[units.row[chosen]]),
-            units.outcome[chosen],
-        )
+        refit, rows = np.arange(len(chosen)), units.row[chosen]
+        gone = units.events[chosen], units.trials[chosen]
     else:
-        k, rows = np.nonzero(units.of_row == chosen[:, None])
-        place, outcome = (k, design.group[rows]), design.data.events[rows]
-    events[place] -= outcome
-    trials[place] -= 1
+        refit, rows = np.nonzero(units.of_row == chosen[:, None])
+        gone = (data.events * data.weights)[rows], (data.trials * data.weights)[rows]
+    for left, taken in zip((events, trials), gone, strict=True):
+        np.subtract.at(left, (refit, design.group[rows]), taken)
     return Counts(events, trials)
 
 
@@ -173,7 +189,7 @@ def _batch(estimate: Estimate, counts: Counts, j: int) -> _Refits:
         objective, count = fits.objective, len(fits.weight)
         assert isinstance(objective, Penalized)
         own = Counts(*(c.repeat(count, axis=0) for c in (counts.events, counts.trials)))
-        objective = replace(objective, likelihood=likelihood_of(objective.sample, own))
+        objective = replace(objective, likelihood=replace(objective.likelihood, counts=own))
         if isinstance(objective, Ridge) and count > 1:
             objective = replace(objective, lam=np.tile(objective.lam, len(unsure)))
         return objective, maximize(objective, np.tile(fits.maximum.beta, (len(unsure), 1)))
@@ -197,7 +213,7 @@ def _batch(estimate: Estimate, counts: Counts, j: int) -> _Refits:
 
 
 def _together(estimates: Sequence[Estimate], refits: Sequence[_Refits], alpha: float) -> Array:
-    """NaN where a refit must be made by itself."""
+    """Each refit's estimate, limits and p-value, or NaN where it must be made singly."""
     table = np.full((len(refits[0].coef), 4), np.nan)
     table[:, 0] = np.mean([each.coef for each in refits], axis=0)
     if len(number := np.flatnonzero(~np.any([each.unsure for each in refits], axis=0))):
@@ -221,6 +237,7 @@ def _centres(estimates: Sequence[Estimate], mixtures: Sequence[Mixture], contras
 def _singly(
     estimates: Sequence[Estimate], each: list[Units], k: int, j: int, alpha: float
 ) -> Array:
+    """The estimate, limits and p-value without unit k, from a fit of its own in each data set."""
     name, fits = estimates[0].design.data.names[j], []
     for estimate, units in zip(estimates, each, strict=True):
         if (fit := _without(estimate, units, k, j)) is None:
@@ -235,31 +252,28 @@ def _singly(
 
 
 def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate | None:
-    """None if the other units cannot estimate coefficient ``j``."""
+    """The fit without unit k, or None if the other units cannot estimate coefficient j."""
     design, tuning = estimate.design, estimate.tuning
     data, problem = design.data, design.problem
-    events, trials = data.events * data.weights, data.trials * data.weights
     if units.of_row is None:
-        events[units.row[k]] -= units.outcome[k]
-        trials[units.row[k]] -= 1
-    keep = trials > 0.5 if units.of_row is None else units.of_row != k
-    data = replace(data, events=events, trials=trials, weights=np.ones(len(keep))).take(keep)
-    rows = np.unique(design.group[keep])
+        data = data.family.without_one(data, units.row[k], units.events[k])
+        keep = data.trials * data.weights > 0.5
+    else:
+        keep = units.of_row != k
+    data, rows = data.take(keep), np.unique(design.group[keep])
     x = problem.sample.triangle(rows)  # It has the null space of those rows, and is short.
     null = null_space(x)
     lost = np.linalg.norm(problem.basis[j] @ null) > 1e-7 * np.linalg.norm(problem.basis[j])
-    if (lost and j not in problem.redundant()) or not 0 < data.total_events < data.subjects:
+    if (lost and j not in problem.redundant()) or not data.family.can_be_fitted(data):
         return None
-    # Another column that only this unit informed goes too, unless a penalty holds it.
-    held = (
-        tuning.penalty.penalized & (tuning.lam > 0) if tuning else np.zeros(len(data.names), bool)
-    )
-    kept = np.ones(len(held), dtype=bool)
-    if null.size and not data.study.permits("risks"):
-        kept = np.abs(problem.sample.x[rows]).max(axis=0) > 1e-12
-    while null.size and (free := kept & ~held).any() and (null := null_space(x[:, free])).size:
-        involved = np.flatnonzero(free)[np.linalg.norm(null, axis=1) > 1e-6]
-        kept[max(involved, key=lambda column: (column != problem.intercept, column))] = False
+    kept = np.ones(len(data.names), dtype=bool)
+    if null.size:
+        # Another column that only this unit informed goes too, unless a penalty holds it.
+        free = tuning.penalty.free(tuning.lam) if tuning else kept
+        if not data.family.has_intercept:
+            # Such a family refuses a column that does not vary within its strata, penalty or not.
+            free = free | (np.abs(problem.sample.x[rows]).max(axis=0) <= 1e-12)
+        kept = estimable_columns(x, free, order_of_dropping(problem.intercept, ~free))
     try:
         return with_design_effects(_refit(estimate, data.with_columns(kept), kept))
     except ValueError:  # What is left is refused as a user's data would be: too few clusters, say.
@@ -267,6 +281,7 @@ def _without(estimate: Estimate, units: Units, k: int, j: int) -> Estimate | Non
 
 
 def _refit(estimate: Estimate, data: Data, kept: Array) -> Estimate:
+    """Fit fewer rows and the columns ``kept``, under the penalty of the full fit."""
     less, tuning = make_design(data), estimate.tuning
     if tuning is None:
         return fitted(estimate.method, less)

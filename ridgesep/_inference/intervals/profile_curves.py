@@ -13,8 +13,10 @@ from .profiler import Profiler
 _PERCENTILES = (2.5, 10, 25, 50, 75, 90, 97.5)
 
 
-def span(estimate: float, lower: float, upper: float) -> Array:
-    """Points that reach somewhat beyond the limits, or far towards an infinite one."""
+def grid(estimate: float, lower: float, upper: float) -> Array:
+    """The values at which to draw a profile: somewhat beyond each limit, or far towards an infinite
+    one.
+    """
     known = [value for value in (lower, estimate, upper) if np.isfinite(value)] or [0.0]
     width = (max(known) - min(known)) or 8.0
     low = min(known) - width * (0.2 if np.isfinite(lower) else 1.0)
@@ -22,7 +24,9 @@ def span(estimate: float, lower: float, upper: float) -> Array:
 
 
 def components(profiler: Profiler, contrast: Array, at: pd.Index) -> tuple[pd.DataFrame, str]:
-    """The likelihood-ratio statistics of the profiles that are pooled, and what those are."""
+    """The likelihood-ratio statistics of the single profiles that a pooled one averages, and their
+    legend.
+    """
     mixtures, label = profiler.mixtures, "Each imputation"
     if len(mixtures) == 1:
         whole, mixtures = mixtures[0], []

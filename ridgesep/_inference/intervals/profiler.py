@@ -1,7 +1,8 @@
 """Estimates, limits and p-values, for one fit or for pooled ones.
 
-This is the only caller of the profile search. It remembers what was computed, sets the limits that
-separation makes infinite, and warns by name of any search that failed.
+The search itself is in ``_numerics/profile/search.py``. The profiler adds what a result needs: it
+remembers what was computed, sets the limits that separation makes infinite, and warns by name of
+any search that failed.
 """
 
 from collections.abc import Callable, Sequence
@@ -10,18 +11,17 @@ from itertools import repeat
 from typing import Any
 
 import numpy as np
-from scipy.special import chdtri, expit, fdtrc, logit
+from scipy.special import chdtri, fdtrc
 
+from ..._common.long_work import warning_if_long
 from ..._common.messages import check_alpha, counted, listing
 from ..._common.warning_classes import ConvergenceWarning, DataWarning, RidgesepWarning, warn
 from ..._numerics.arrays import Array, dot
-from ..._numerics.profile import cost, search
-from ..._numerics.profile.mixture import Mixture
+from ..._numerics.profile import search
 from ..._numerics.profile.mode import modes
 from ..fit import posterior
 from ..fit.estimate import Estimate
 from ..fit.number_cache import Key, Memory, digest, keys
-from ..fit.workload import forewarn
 
 # A risk within exp(-25) of 0 or 1 is on that bound.
 _AT_THE_BOUND = 25.0
@@ -35,15 +35,19 @@ ONE_CLUSTER = (
 
 NO_DESIGN_EFFECT = (
     "There is no interval or p-value for {terms}: what has no estimate has no design effect. Use "
-    "firth_logit, or a prior such as log_f=1."
+    "Firth's penalty, or a prior such as log_f=1."
 )
 
 
 class Profiler:
-    """Contrasts are rows on the data's own scale; a middle axis may run over the data sets.
+    """Gives the numbers of one fit, or of the fits to several imputed data sets.
 
-    Limits and tails also take curved quantities: a ``Curved`` for each data set. A "spread" is as
-    in ``_numerics.profile``. Every search runs inside ``watch()``, which may show its progress.
+    ``contrasts`` are rows of multipliers of the coefficients on the data's own scale. If they
+    differ between the data sets, a middle axis runs over those. ``limits`` and ``tails`` also take
+    curved quantities, as an array with a ``Curved`` function for each data set.
+
+    A "spread" is how much one of B's draws of λ makes a number vary. Every search runs inside
+    ``watch()``, which may show its progress.
     """
 
     def __init__(
@@ -59,27 +63,11 @@ class Profiler:
 
     @property
     def by_mode(self) -> bool:
+        """Whether B-tuning was asked for the modes of its combined profiles."""
         return self._first.tuning is not None and self._first.tuning.estimate == "mode"
 
-    def seconds(self, count: int, measure: str, alpha: float) -> float:
-        """For so many intervals, less as many as are known of that measure."""
-        prefix = "" if measure == "or" else measure
-        known = sum(
-            key[:2] == ("upper", alpha) and key[2].rpartition(" ")[0] == prefix
-            for key in self.memory.known
-        )
-        return cost.intervals(self.mixtures, max(count - known, 0), measure != "or")
-
-    def forewarn_of_tests(self, count: int) -> None:
-        """Of so many, less as many as are known. Each costs about half a limit."""
-        left = count - sum(key[:2] in (("tail", 0), ("test", 0)) for key in self.memory.known)
-        forewarn(
-            cost.limits(self.mixtures, left) / 2,
-            "This needs a refit for each test",
-            "lr_test('x') tests only the terms that you name.",
-        )
-
     def absent(self, contrasts: Array) -> Array:
+        """Which contrasts have no finite estimate."""
         return self._first.open(contrasts)
 
     def lone(self, contrasts: Array) -> Array:
@@ -100,7 +88,7 @@ class Profiler:
     def _withheld(
         self, contrasts: Array, opened: Array | None = None, names: Sequence[str] = ()
     ) -> Array:
-        """For each quantity why it gets no interval, or an empty text."""
+        """For each quantity, the reason why it gets no interval, or else an empty text."""
         reasons = np.full(len(contrasts), "", dtype=object)
         if self.point != "mode":
             with self.watch():
@@ -168,7 +156,7 @@ class Profiler:
             f"posterior {self.point}",
             wanted,
             labels,
-            lambda k: (found[k], 0 * found[k]),
+            lambda k: (found[k], np.zeros(len(k))),
             withheld,
             shown,
         )[0]
@@ -179,12 +167,21 @@ class Profiler:
         """Posterior means that are only a step to another quantity's, and so get no warning."""
         return posterior.means(posterior.quantile_table(self.estimates, contrasts, names), scale)
 
-    def logits(self, exog: Array, offset: Array, labels: Sequence[Any], of_risks: bool) -> Array:
-        """The rows' posterior logits, or the logits of their posterior risks, less the offset."""
-        if not of_risks or self.point == "median":
+    def predictors(
+        self, exog: Array, offset: Array, labels: Sequence[Any], of_means: bool
+    ) -> Array:
+        """Each row's posterior linear predictor, less the offset.
+
+        With ``of_means`` it is instead the predictor that gives the posterior mean of the row's
+        risk or rate. For a median the two are the same.
+        """
+        if not of_means or self.point == "median":
             return self.centres(exog, labels)
-        risks = self.centres(exog, labels, (), lambda z: expit(z + offset[:, None]), offset)
-        return logit(risks) - offset
+        family = self._first.design.data.family
+        means = self.centres(
+            exog, labels, (), lambda eta: family.inverse_link(eta + offset[:, None]), offset
+        )
+        return family.link(means) - offset
 
     def modes(self, contrasts: Array, labels: Sequence[Any]) -> tuple[Array, Array]:
         wanted = keys("mode", repeat(0), contrasts)
@@ -230,8 +227,12 @@ class Profiler:
                     0, :, posterior.LIMITS
                 ]
                 found[todo, 0], todo = (sign * known.ravel())[rows[todo]], todo & False
-            announce_limits(self.mixtures, int(todo.sum()))
-            found[todo] = np.column_stack(search.limits(self.mixtures, both[rows[todo]], alpha))
+            with warning_if_long(
+                f"This needs a search for each of {counted(int(todo.sum()), 'confidence limit')}",
+                "contrast('x') and conf_int(cols=...) search only for the terms that you name, "
+                'and get_prediction(method="wald") needs no search.',
+            ):
+                found[todo] = np.column_stack(search.limits(self.mixtures, both[rows[todo]], alpha))
             if opened is not None and not self.mixtures[0].effects.plain:
                 # A design effect can put a risk's limit on its bound, where the search gets lost.
                 found[self._reach_the_bound(both[rows], np.isnan(found[:, 0]), alpha)] = np.inf, 0.0
@@ -247,7 +248,9 @@ class Profiler:
         return value.reshape(2, -1).T, spread.reshape(2, -1).T
 
     def _reach_the_bound(self, functions: Array, opened: Array, alpha: float) -> Array:
-        """Which curved quantities have no upper limit."""
+        """Which of the ``opened`` curved quantities have an interval that reaches the end of their
+        range.
+        """
         found = opened.copy()
         if opened.any():
             level = np.full(opened.sum(), _AT_THE_BOUND)
@@ -263,7 +266,9 @@ class Profiler:
         names: Sequence[str] = (),
         opened: Array | None = None,
     ) -> tuple[Array, Array]:
-        """As ``_numerics.profile.tails``."""
+        """The smaller tail of each profile distribution at its ``level``, and its spread; see
+        ``search.tails``.
+        """
 
         def compute(rows: Array) -> tuple[Array, Array]:
             return search.tails(self.mixtures, contrasts[rows], level[rows])
@@ -335,7 +340,11 @@ class Profiler:
         withheld: Array | None = None,
         shown: Callable[[Array], Array] = np.asarray,
     ) -> tuple[Array, Array]:
-        """Look up the pairs by key, and compute each distinct unknown one once."""
+        """Look up the numbers that are ``wanted``, and compute those that are not known, each once.
+
+        ``compute`` gets their positions. A number that is withheld or that failed is NaN, with a
+        warning that names its label.
+        """
         withheld = np.full(len(wanted), "", dtype=object) if withheld is None else withheld
         known, blank = self.memory.known, (np.nan, np.nan)
         new = {key: k for k, key in enumerate(wanted) if key not in known and not withheld[k]}
@@ -361,7 +370,8 @@ class Profiler:
             if not self._first.mixture.effects.plain and self._first.tuning is None:
                 advice = "A few clusters or weights may put it too far out: use a prior, log_f=1."
             elif self._first.cone is not None:
-                advice = "The data are separated: use firth_logit, or a prior such as log_f=1."
+                firth = self._first.design.data.family.firth_model
+                advice = f"The data are separated: use {firth}, or a prior such as log_f=1."
             warn(
                 f"The search for a {what} of {named(failed)} did not converge, so that value is "
                 f"NaN. {advice}",
@@ -391,14 +401,3 @@ def _combine(statistics: Array, df: int) -> float:
     increase = max((1 + 1 / m) * np.var(np.sqrt(statistics), ddof=1), 1e-6)
     f = (statistics.mean() / df - (m + 1) / (m - 1) * increase) / (1 + increase)
     return float(fdtrc(df, df ** (-3 / m) * (m - 1) * (1 + 1 / increase) ** 2, np.maximum(f, 0.0)))
-
-
-def announce_limits(mixtures: Sequence[Mixture], count: int) -> None:
-    # For a single interval there is no cheaper call to name.
-    if count > 2:
-        forewarn(
-            cost.limits(mixtures, count),
-            f"This needs a search for each of {counted(count, 'confidence limit')}",
-            "contrast('x') and conf_int(cols=...) search only for the terms that you name, and "
-            'get_prediction(method="wald") needs no search.',
-        )

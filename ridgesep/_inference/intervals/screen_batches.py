@@ -1,4 +1,9 @@
-"""Firth's estimates, limits and p-values for many rare exposures, or many outcomes, at once."""
+"""Solves many of a screen's Firth fits at once, where they have nearly all their rows in common.
+
+That is so for rare exposures, and for many outcomes in one design. ``_numerics/profile/bundle.py``
+explains how. A model that this cannot settle is left out of the answer, and the caller fits it
+alone.
+"""
 
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -9,8 +14,6 @@ from scipy.special import logit
 from ..._design.problems.design import Design, make_design
 from ..._design.problems.screen_model import Exposure, Response
 from ..._numerics.arrays import Array
-from ..._numerics.objectives.kinds import firth_of
-from ..._numerics.objectives.restart_check import in_doubt
 from ..._numerics.profile import search
 from ..._numerics.profile.bundle import Bundle, Column, fit_bundle
 from ..._numerics.profile.mixture import Mixture
@@ -19,7 +22,8 @@ from ..._numerics.rows.sample import Counts
 from ..._numerics.solver.newton import maximize
 from ..._numerics.solver.problem import Problem
 
-# Each model is evaluated in the others' exposed rows too, so a bundle has few of those.
+# Each model of a bundle is also evaluated in the other models' exposed rows. So those may be at
+# most this share of the shared rows, or this many.
 _SHARE_OF_ROWS, _ROWS_AT_NO_COST = 0.25, 500
 # The counts of a bundle take at most so many numbers.
 _MOST_COUNTS = 2**22
@@ -28,18 +32,20 @@ _WIDEST_RATIO = 10.0
 
 
 class Settled(NamedTuple):
-    """Four numbers for each of an exposure's columns, and the design that its bundle shares."""
+    """The estimate, limits and p-value of each of an exposure's columns, and the design that its
+    bundle shared.
+    """
 
     numbers: Array
     design: Design
 
 
 def rare_exposures(exposures: Sequence[Exposure], alpha: float) -> dict[Exposure, Settled]:
-    """Those that a bundle settles. The others are left out."""
+    """The results of those exposures that a bundle can settle."""
     found: dict[Exposure, Settled] = {}
     for adjusters in dict.fromkeys(exposure.adjusters for exposure in exposures):
         own = [e for e in exposures if e.adjusters is adjusters and _is_rare(e)]
-        if len(own) < 2 or adjusters.study.kind != "independent":
+        if len(own) < 2 or not adjusters.study.is_simple:
             continue
         design = make_design(adjusters)
         problem = design.problem
@@ -59,7 +65,7 @@ def many_outcomes(models: Sequence[Exposure], alpha: float) -> dict[Exposure, Se
             groups.setdefault(model.response.within, {})[model] = model.response
     found: dict[Exposure, Settled] = {}
     for whole, own in groups.items():
-        if len(own) < 2 or whole.adjusters.study.kind != "independent":
+        if len(own) < 2 or not whole.adjusters.study.is_simple:
             continue
         design = whole.design()
         problem, size = design.problem, len(design.problem.sample.x)
@@ -81,13 +87,17 @@ def _settled(models: Iterable[Exposure], tables: Array, design: Design) -> dict[
 
 
 def _of_outcomes(problem: Problem, counts: Counts, column: int) -> Bundle:
-    """The orthonormal columns are turned until the last coefficient is that of ``column``."""
+    """Fit many outcomes as a bundle.
+
+    A bundle reports its last coefficient. So the orthonormal columns are rotated until the last one
+    stands for ``column``.
+    """
     wanted = problem.basis[column] @ problem.whitening
     turn = np.linalg.qr(wanted[:, None], mode="complete")[0][:, ::-1]
     turn *= np.sign(wanted @ turn[:, -1])
     sample = problem.sample.whitened(problem.whitening @ turn)
     lost = find_lost(sample, counts.trials)
-    objective = firth_of(sample, counts, lost.padding if lost else None)
+    objective = problem.family.firth(sample, counts, lost.padding if lost else None)
     start = np.tile(problem.start, (len(counts.events), 1))
     risk = (counts.events.sum(axis=1) + 0.5) / (counts.trials.sum(axis=1) + 1)
     share = problem.sample.counts.events.sum() / problem.sample.subjects
@@ -96,7 +106,7 @@ def _of_outcomes(problem: Problem, counts: Counts, column: int) -> Bundle:
     sure = np.isfinite(found.value)
     sure[lost.rows if lost else []] = False
     with np.errstate(all="ignore"):
-        sure[sure] = ~in_doubt(objective, found.beta[sure], None, np.flatnonzero(sure))
+        sure[sure] = ~objective.in_doubt(found.beta[sure], None, np.flatnonzero(sure))
     unit = np.full(len(start), 1 / np.linalg.norm(wanted))
     return Bundle(objective, found, np.ones(1), unit=unit, doubtful=~sure)
 
@@ -111,6 +121,7 @@ def _is_rare(exposure: Exposure) -> bool:
 
 
 def _bundles(design: Design, exposures: list[Exposure]) -> Iterator[dict[Exposure, Column]]:
+    """Split the exposures into bundles that are small enough."""
     shared = len(design.problem.sample.x)
     room = max(_SHARE_OF_ROWS * shared, _ROWS_AT_NO_COST)
     some, copies = dict[Exposure, Column](), 0

@@ -1,8 +1,4 @@
-"""What "the same method" means for a crude model, which has one variable alone.
-
-A rule that tunes λ tunes it again. A fixed λ or a prior stays with the columns that had it, and a
-variable that had no penalty gets none.
-"""
+"""The crude model of a variable: that variable alone, fitted by the full model's method."""
 
 from dataclasses import replace
 from typing import Any
@@ -11,25 +7,16 @@ import numpy as np
 import pandas as pd
 
 from ..._design.frames.columns import as_frame
-from ..._design.inputs.data import as_table
+from ..._design.inputs.from_input import as_table
 from ..._design.inputs.newdata import read_validation
 from ..._design.problems.crude_data import alone
 from ..._design.problems.design import Design, make_design
 from ..._design.variables.description import Variable
-from ..._numerics.arrays import Array
 from ..._tuning import Tuning
-from ..._tuning.mse import make_target
 from ..fit.estimate import Estimate
 from ..fit.fitting import apply
 from ..fit.method import Method
-
-
-def prior_limits(tuning: Tuning) -> Array:
-    """The 95% interval of odds ratios that ``prior_or`` gave each column; NaN if it gave none."""
-    penalty = tuning.penalty
-    reach = penalty.reach(tuning.lam)
-    centre = 0.0 if penalty.centre is None else penalty.centre
-    return np.exp(np.column_stack([centre - reach, centre + reach]))
+from ..fit.narrowing import by_column, narrowed
 
 
 def require_repeatable(method: Method) -> None:
@@ -42,56 +29,40 @@ def require_repeatable(method: Method) -> None:
 
 
 def refit(estimate: Estimate, name: str) -> Estimate:
-    variable = estimate.design.variables.require(name, "variables=")
-    crude = make_design(alone(estimate.design, variable))
-    return apply(
-        _narrowed(estimate, variable, crude) if estimate.tuning else estimate.method, crude
-    )
-
-
-def _narrowed(estimate: Estimate, variable: Variable, crude: Design) -> Method:
-    tuning, names, own = estimate.tuning, estimate.design.data.names, crude.data.names
-    assert tuning is not None
-    slopes = [name for j, name in enumerate(own) if j != crude.problem.intercept]
-    position = {name: names.index(name) for name in own if name in names}
-    columns = _counterparts(tuning, variable, slopes, position)
-    penalized = [name for name in slopes if tuning.penalty.penalized[columns[name]]]
-    if not penalized or (estimate.method.name == "fixed" and not tuning.lam):
-        return Method.of({"lam": 0.0, "estimate": estimate.method.point})
-
-    options, free = dict(estimate.method.options), [n for n in slopes if n not in penalized]
-    if estimate.method.name == "prior":
-        limits = {name: tuple(prior_limits(tuning)[columns[name]].tolist()) for name in penalized}
-        options["prior_or"] = limits if tuning.details.get("by_term") else limits[penalized[0]]
-    if not isinstance(options.get("df", ""), str):
-        options["df"] = min(options["df"], len(penalized))
-    if options.get("focus") is not None:
-        bias = options.get("bias", "published")
-        matrix = make_target(tuning.penalty, options["focus"], bias, "B").focus
-        kept = columns | position
-        focus = pd.DataFrame(matrix).iloc[[*kept.values()], [*kept.values()]]
-        focus = focus.set_axis(list(kept)).set_axis(list(kept), axis=1)
-        # A focus on other variables says nothing about this one.
-        options["focus"] = focus if focus.loc[penalized].any(axis=None) else None
-    if "validation" in options:
-        options["validation"] = _validation(estimate.design, variable, options["validation"])
-    return replace(estimate.method, options=options, unpenalized=free)
+    """The crude model of one variable, fitted by the same method."""
+    design, tuning = estimate.design, estimate.tuning
+    variable = design.variables.require(name, "variables=")
+    crude = make_design(alone(design, variable))
+    if tuning is None:
+        return apply(estimate.method, crude)
+    columns = _counterparts(estimate, tuning, variable, crude)
+    method = narrowed(by_column(estimate), tuning.penalty.penalized, columns)
+    if "validation" in method.options:
+        # The crude model may code the variable differently, so it reads those subjects itself.
+        subjects = _validation(design, variable, estimate.method.options["validation"])
+        method = replace(method, options={**method.options, "validation": subjects})
+    return apply(method, crude)
 
 
 def _counterparts(
-    tuning: Tuning, variable: Variable, slopes: list[str], position: dict[str, int]
-) -> dict[str, int]:
-    """For each crude slope, the column of the full model whose penalty it takes."""
+    estimate: Estimate, tuning: Tuning, variable: Variable, crude: Design
+) -> dict[str, int | None]:
+    """For each column of the crude model, the column of the full model whose penalty it takes."""
     penalty, own = tuning.penalty, list(variable.columns)
-    if all(name in position for name in slopes):
-        return {name: position[name] for name in slopes}
-    by_column = tuning.details.get("by_term") and penalty.penalized[own].any()
-    if by_column or np.ptp(penalty.weight[own]):
-        raise ValueError(
-            "alone it has other columns than in the full model, where the penalty differs by "
-            "column. Give it a main effect beside an intercept, or leave it out of variables=."
-        )
-    return {name: position.get(name, own[0]) for name in slopes}
+    position = {name: j for j, name in enumerate(estimate.design.data.names)}
+    by_term = tuning.details.get("by_term") and penalty.penalized[own].any()
+    found: dict[str, int | None] = {}
+    for j, name in enumerate(crude.data.names):
+        if name in position or j == crude.problem.intercept:
+            found[name] = position.get(name)
+        elif by_term or np.ptp(penalty.weight[own]):
+            raise ValueError(
+                "alone it has other columns than in the full model, where the penalty differs by "
+                "column. Give it a main effect beside an intercept, or leave it out of variables=."
+            )
+        else:
+            found[name] = own[0]
+    return found
 
 
 def _validation(design: Design, variable: Variable, given: Any) -> Any:

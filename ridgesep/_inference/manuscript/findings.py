@@ -1,4 +1,6 @@
-"""The numbers in the rows of a manuscript table, and the facts behind its marks."""
+"""Finds the numbers in a manuscript table's rows: the effects, the counts, and what the data leave
+open.
+"""
 
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
@@ -7,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._common.notes import Note
 from ..._common.warning_classes import DataWarning, warn
 from ..._design.problems.design import Design
 from ..._design.variables.description import Variable
@@ -16,7 +19,6 @@ from ..._numerics.solver.separation import Undecided
 from ..effects import comparisons
 from ..effects.firth_pull import pull_notes
 from ..effects.populations import Shift
-from ..fit.notes import Note
 from ..intervals.profiler import Profiler
 from .tabulation import Condition, Count, Effect, Request, Row, View
 
@@ -31,10 +33,10 @@ def find_effects(
     at = view.levels if per is None else None
     asked = variable.name, request.measure, at, view.reference, per, by, None
     frame = comparisons.effects(profiler, *asked, alpha)
-    if per and request.measure == "or" and frame["estimate"].isin([0, np.inf]).any():
+    if per and request.measure.conditional and frame["estimate"].isin([0, np.inf]).any():
         warn(
-            f"The odds ratio of {variable.name!r} per {per:g} is too far from 1 to compute. Give "
-            f"a smaller unit with per={{{variable.name!r}: ...}}.",
+            f"The {request.measure.name} of {variable.name!r} per {per:g} is too far from 1 to "
+            f"compute. Give a smaller unit with per={{{variable.name!r}: ...}}.",
             DataWarning,
         )
     keys = [frame.iloc[:, k].tolist() for k in range(len(by))]
@@ -62,7 +64,9 @@ def find_effects(
 def with_open_ends(
     designs: Sequence[Design], rows: dict[Row, Effect], view: View
 ) -> dict[Row, Effect]:
-    """Records where some data set puts no bound on the log odds ratio of one variable's rows."""
+    """Mark the sides on which, in some data set, the unpenalized likelihood puts no bound on a
+    row's effect.
+    """
     ends = np.zeros((2, len(rows)), dtype=bool)
     for design in designs if rows else ():
         variable = design.variables.require(next(iter(rows)).variable, "variables=")
@@ -79,10 +83,10 @@ def with_open_ends(
 
 
 def find_counts(designs: Sequence[Design], rows: Iterable[Row]) -> dict[Row, Count]:
-    """The subjects of those rows that have any of their own, without sampling weights.
+    """The events and subjects of each row that has subjects of its own, without sampling weights.
 
-    A level's rows at the fixed values of a modifier share their subjects, who are therefore counted
-    in a row of their own, without those values.
+    If a level is shown at several fixed values of a modifier, all those rows have the same
+    subjects. These are then counted once, in a row without the fixed values.
     """
     members = [_Members(design) for design in designs]
     found = {}
@@ -104,7 +108,7 @@ def find_counts(designs: Sequence[Design], rows: Iterable[Row]) -> dict[Row, Cou
 
 
 class _Members:
-    """The subjects of one data set who have given levels."""
+    """Finds the subjects of one data set who have given levels."""
 
     def __init__(self, design: Design) -> None:
         self._design, self._subjects = design, Subjects.fitted(design.data)

@@ -8,7 +8,7 @@ from ..._design.inputs.data import Data
 
 
 def imputed_columns(each: Sequence[Data]) -> list[str]:
-    """Those that differ between the data sets; none if their rows cannot be paired."""
+    """The columns that differ between the data sets. The list is empty if that cannot be told."""
     first, *others = map(_columns, each)
     found = {name for other in others for name in _differing(first, other)}
     return [name for name in first if name in found]
@@ -23,12 +23,19 @@ def _columns(data: Data) -> pd.DataFrame:
 
 
 def _differing(one: pd.DataFrame, other: pd.DataFrame) -> list[str]:
-    """Rows are paired by label or by position. A wrong pairing makes every column differ."""
+    """The columns in which two data sets differ.
+
+    The rows are paired by label and by position, and the pairing with fewer differences counts,
+    since a wrong pairing makes every column differ. If both are wrong, the columns' frequencies are
+    compared.
+    """
     names, pairings = [name for name in one if name in other], []
     if one.index.is_unique and other.index.is_unique:
         shared = one.index.intersection(other.index)
-        pairings += [(one.loc[shared], other.loc[shared])] * bool(len(shared))
-    pairings += [(one, other)] * (len(one) == len(other))
+        if len(shared):
+            pairings.append((one.loc[shared], other.loc[shared]))
+    if len(one) == len(other):
+        pairings.append((one, other))
     found = [[n for n in names if (a[n].to_numpy() != b[n].to_numpy()).any()] for a, b in pairings]
     if len(fewest := min(found, key=len, default=names)) < len(names):
         return fewest

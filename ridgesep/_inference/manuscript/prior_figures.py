@@ -1,4 +1,4 @@
-"""How much of a result is its priors' doing."""
+"""Measures how much of a result is due to its priors, and notes where that is most of it."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,20 +7,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import betainc, expit, ndtr
 
+from ..._common.notes import Note
 from ..._numerics.arrays import Array, diagonal
 from ..._numerics.solver.separation import Undecided
 from ..fit import posterior
 from ..fit.estimate import Estimate
-from ..fit.notes import Note
 
-# A prior all but decides an estimate when it supplies this share of the information,
+# A prior all but decides an estimate when it supplies this share of the information.
 _DOMINANT = 0.8
-# and a test when it leaves no more than this probability on one side of an odds ratio of 1.
+# It all but decides a test when it leaves no more than this probability on one side of no effect.
 _ONE_SIDED = 0.05
-# In docs/study.md a binary exposure's intervals fall short once estimates lie this share of the way
-# to the prior's limit.
+# In docs/study.md, a binary exposure's intervals cover too rarely once the estimate lies this share
+# of the way from the prior's centre to its 95% limit.
 _STRAINED = 0.75
-# With a standard error below this share of that way, the prior hardly moves an interval.
+# If the standard error is below this share of that distance, the prior hardly moves the interval.
 _FELT = 0.15
 # The notes that are a reason to report a weaker prior too.
 _ADVISING = ("prior decides limit", "prior in conflict", "prior strained")
@@ -44,7 +44,7 @@ class PriorFigures(NamedTuple):
 
 
 def prior_figures(estimates: Sequence[Estimate]) -> dict[int, PriorFigures]:
-    """By column, as means over the imputed data sets; none for a fit that was given no prior."""
+    """The figures of each column that has a prior, averaged over any imputed data sets."""
     tuning = estimates[0].tuning
     if tuning is None or not estimates[0].method.is_prior:
         return {}
@@ -64,7 +64,8 @@ def prior_notes(estimates: Sequence[Estimate]) -> list[Note]:
     far = [(j, abs(p.estimate - p.centre) / p.reach, p.error / p.reach) for j, p in priors]
     binary = estimates[0].design.gap > 0
     m = estimates[0].method.options.get("log_f")
-    weaker = "a wider prior_or=" if m is None else f"the weaker log_f={min(m / 2, 1):g}"
+    option = estimates[0].design.data.family.ratio.prior_option
+    weaker = f"a wider {option}=" if m is None else f"the weaker log_f={min(m / 2, 1):g}"
     notes = [
         Note(
             "prior decides test",
@@ -143,6 +144,6 @@ def describe_priors(estimate: Estimate) -> list[str]:
     symbol = "lambda" if penalty.family == "normal" else "m"
     return [
         f"{penalty.problem.names[j]}: {penalty.family}, {symbol} {lam * penalty.weight[j]:.8g}"
-        + ("" if penalty.centre is None else f", median OR {np.exp(penalty.centre[j]):.8g}")
+        + ("" if penalty.centre is None else f", median {np.exp(penalty.centre[j]):.8g}")
         for j in np.flatnonzero(penalty.penalized)
     ]

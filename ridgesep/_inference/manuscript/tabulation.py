@@ -14,20 +14,23 @@ import numpy as np
 import pandas as pd
 
 from ..._common.messages import is_number, listing
+from ..._common.notes import Note
+from ..._design.frames.measures import Measure
 from ..._design.problems.design import Design
 from ..._design.variables.description import Variable
 from ..._design.variables.subjects import Subjects, quantiles
 from ..._numerics.arrays import Array
 from ..effects.populations import QUARTILES, Shift
 from ..fit.estimate import Estimate
-from ..fit.notes import Note
 
-# The first is the reference.
+# The quantiles at which a curve is shown. The first is the reference.
 _ALONG_A_CURVE = np.array([0.5, 0.1, 0.25, 0.75, 0.9])
 
 
 class Condition(NamedTuple):
-    """A modifier's level, which picks out subjects, or a value that is ``fixed`` for everyone."""
+    """One modifier's part in a subgroup: a level that picks out subjects, or a value ``fixed`` for
+    everyone.
+    """
 
     variable: str
     value: Any
@@ -35,7 +38,10 @@ class Condition(NamedTuple):
 
 
 class Row(NamedTuple):
-    """``level`` is a ``Shift`` for an effect per unit."""
+    """One row of a table: a variable's level within a subgroup.
+
+    For an effect per unit, the level is a ``Shift``.
+    """
 
     variable: str
     subgroup: tuple[Condition, ...]
@@ -43,7 +49,11 @@ class Row(NamedTuple):
 
 
 class Effect(NamedTuple):
-    """It is ``lone`` if one cluster alone identifies it, and open where the likelihood is flat."""
+    """The numbers of one row.
+
+    It is ``lone`` if one cluster alone identifies it. It is open below or above if, without a
+    penalty, the data would put no bound on it on that side.
+    """
 
     estimate: float
     lower: float
@@ -56,7 +66,10 @@ class Effect(NamedTuple):
 
 
 class Count(NamedTuple):
-    """Means over the imputed data sets, and whether any of these lacks one of the outcomes."""
+    """A row's events and subjects, averaged over any imputed data sets.
+
+    The flags say whether in some data set the row has no events, or nothing but events.
+    """
 
     events: float
     n: float
@@ -65,7 +78,9 @@ class Count(NamedTuple):
 
 
 class View(NamedTuple):
-    """The levels or values at which a variable is shown, or else one ``Shift``."""
+    """How a variable is shown: at some ``levels`` or values against a reference, or as one
+    ``Shift``.
+    """
 
     levels: list[Any]
     reference: Any = None
@@ -92,12 +107,15 @@ class Findings:
 
 
 class Request:
-    """What ``variables=``, ``per=``, ``at=`` and ``ref=`` ask of models, given by their designs."""
+    """The checked options ``variables=``, ``per=``, ``at=`` and ``ref=`` of a table.
+
+    Each of the ``models`` is given by its designs, one for each imputed data set.
+    """
 
     def __init__(
         self,
         models: Sequence[Sequence[Design]],
-        measure: str,
+        measure: Measure,
         variables: Any,
         per: Any,
         at: Any,
@@ -106,7 +124,7 @@ class Request:
         self._models, self.measure = models, measure
         if variables is None:
             variables = [
-                v.name for designs in models for v in designs[0].variables if not v.matching
+                v.name for designs in models for v in designs[0].variables if not v.stratifier
             ]
             if not variables:
                 raise ValueError("The model has no variable, so there is nothing to tabulate.")
@@ -153,10 +171,11 @@ class Request:
             )
         if all(variable.kind == "factor" for variable in versions):
             raise ValueError(f"per= names {name!r}, which is a factor and has no unit. Remove it.")
-        if self.measure == "or" and all(map(_is_curve, versions)):
+        if self.measure.conditional and all(map(_is_curve, versions)):
             raise ValueError(
-                f"per= names {name!r}, whose effect is a curve and so has no single odds ratio per "
-                f"unit. Choose values with at={{{name!r}: [...]}}; the first is the reference."
+                f"per= names {name!r}, whose effect is a curve and so has no single "
+                f"{self.measure.name} per unit. Choose values with at={{{name!r}: [...]}}; the "
+                "first is the reference."
             )
         if name in self._ref:
             raise ValueError(f"per= and ref= both name {name!r}. Remove it from one of them.")
@@ -166,7 +185,11 @@ class Request:
 
     def view(self, variable: Variable) -> View:
         name, factor = variable.name, variable.kind == "factor"
-        if name in self._per and not factor and (self.measure != "or" or not _is_curve(variable)):
+        if (
+            name in self._per
+            and not factor
+            and (not self.measure.conditional or not _is_curve(variable))
+        ):
             return View([Shift(self._per[name])])
         if name in self._at:
             values = self._chosen(variable)
@@ -187,7 +210,9 @@ class Request:
         return View(values if factor else sorted(values), values[0])
 
     def by(self, variable: Variable, design: Design) -> dict[str, list[Any] | None]:
-        """The modifiers, as ``effects`` takes them."""
+        """The variable's modifiers, in the form of ``by=``: a factor by its levels, a number at a
+        few values.
+        """
         found: dict[str, list[Any] | None] = {}
         for name in variable.modifiers:
             modifier = design.variables.require(name, "by=")
@@ -200,7 +225,7 @@ class Request:
         return found
 
     def rank(self, condition: Condition, design: Design) -> int:
-        """Subgroups come in the order of the modifier's own rows."""
+        """A subgroup's place in the table. They come in the order of the modifier's own rows."""
         if condition.fixed:
             return 0
         levels = self.view(design.variables.require(condition.variable, "by=")).levels
@@ -210,7 +235,10 @@ class Request:
         return list(dict.fromkeys(variable.checked(v, "at=") for v in self._at[variable.name]))
 
     def _default(self, variable: Variable, values: list[Any]) -> list[Any]:
-        """The values, behind the reference that holds unless ``at=`` gives one."""
+        """The values, with the reference put first.
+
+        That is the one of ``ref=``, or else the usual one.
+        """
         if variable.name in self._ref:
             return list(
                 dict.fromkeys([variable.checked(self._ref[variable.name], "ref="), *values])
@@ -220,7 +248,10 @@ class Request:
         return list(dict.fromkeys([reference if number else variable.reference, *values]))
 
     def _is_ranked(self, variable: Variable) -> bool:
-        """Whether the levels have an order, which a reference in their midst should not break."""
+        """Whether the levels have a natural order.
+
+        If so, the reference keeps its place, and is not put first.
+        """
         if all(is_number(v) or isinstance(v, pd.Interval) for v in variable.levels):
             return True
         design = next(d[0] for d in self._models if variable in list(d[0].variables))

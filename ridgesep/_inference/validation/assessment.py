@@ -1,4 +1,6 @@
-"""From a model's refits, or from other subjects, to what a validation reports."""
+"""Turns a model's refits, or its predictions for other subjects, into the numbers that a validation
+reports.
+"""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -120,6 +122,6 @@ def external(estimate: Estimate, data: Data) -> Assessment:
     params = coefficients(estimate)
     eta = predictors(params[None], data, cells.first)
     values = measures(eta, cells.outcome, cells.weight[None])
-    limits = Unseen(cells, eta[0]).limits(values[0], data.study.permits("independence"))
+    limits = Unseen(cells, eta[0], data.family).limits(values[0], not data.study.is_survey)
     apparent = _apparent(estimate, make_cells(design.data, design.group))
     return Assessment(params, data, cells, apparent, values, expit(eta[0]), limits=limits)

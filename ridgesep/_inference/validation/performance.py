@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtrc, expit, logit, ndtri, stdtrit
 
-from ..._design.inputs.data import from_arrays
+from ..._design.inputs.family import Family
+from ..._design.inputs.from_input import from_arrays
 from ..._design.problems.design import make_design
-from ..._numerics.arrays import Array, dot
-from ..._numerics.objectives.binomial import moments
+from ..._numerics.arrays import Array, dot, nan_unless_finite
+from ..._numerics.logistic import moments
 from ..._numerics.objectives.objective import Evaluation, Objective
 from ..._numerics.rows.sample import Counts, Sample
 from ..._numerics.solver.newton import maximize
@@ -67,10 +68,10 @@ def accuracy(eta: Array, y: Array, weight: Array) -> Array:
 
     which = np.flatnonzero(~up & ~down)
     free = maximize(line, np.column_stack([rate, np.minimum(spread, 1)])[which], which=which)
-    slope[which] = free.beta[:, 1] / spread[which] + 0 * free.value
+    slope[which] = nan_unless_finite(free.beta[:, 1] / spread[which], free.value)
     start = np.column_stack([np.where(spread > 3, mean, rate), spread])
     fixed = maximize(line, start, normals=np.tile([0.0, 1.0], (len(eta), 1, 1)))
-    intercept = fixed.beta[:, 0] - mean + 0 * fixed.value
+    intercept = nan_unless_finite(fixed.beta[:, 0] - mean, fixed.value)
     risk = expit(eta)
     with np.errstate(divide="ignore"):
         ratio = weight @ y / dot(weight, risk)
@@ -104,6 +105,7 @@ class Unseen:
 
     cells: Cells
     eta: Array
+    family: Family
 
     def limits(self, values: Array, independent: bool) -> Array:
         """95% limits of the measures, which have these ``values``; NaN where there are none.
@@ -162,7 +164,9 @@ class Unseen:
 
     def _profile(self, exog: Array, offset: Array | None = None) -> Array:
         """The limits of the last column's coefficient."""
-        data = from_arrays(self.cells.outcome, exog, freq_weights=self.cells.number, offset=offset)
+        data = from_arrays(
+            self.family, self.cells.outcome, exog, freq_weights=self.cells.number, offset=offset
+        )
         profiler = Profiler([apply(Method.of({"lam": 0.0}), make_design(data))])
         return profiler.limits(np.eye(exog.shape[1])[-1:], ["the calibration"], 0.05)[0][0]
 

@@ -1,23 +1,25 @@
-"""A fit's whole method, scaling and tuning included, repeated on other counts of its rows."""
+"""Repeats a fit's whole method, scaling and tuning included, on the training rows of a validation.
 
-from collections.abc import Mapping
+Under a fixed penalty, all the refits are problems of one objective and are solved at once. Any
+other method is repeated by a ``Refitter``, one training set at a time.
+"""
+
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from ..._design.inputs.data import Data
-from ..._design.inputs.newdata import read_validation
 from ..._design.problems.design import Design, make_design
-from ..._numerics.arrays import Array
+from ..._numerics.arrays import Array, nan_unless_finite
 from ..._numerics.objectives.penalties import Ridge
-from ..._numerics.profile import cost
+from ..._numerics.rows.inestimable import estimable_columns, order_of_dropping
 from ..._numerics.solver.newton import maximize
 from ..._tuning import holdout
-from ..._tuning.mse import make_target
 from ..fit.estimate import Estimate
 from ..fit.fitting import fitted
-from ..fit.method import FIRTH, Method
+from ..fit.method import Method
+from ..fit.narrowing import by_column, narrowed
 from ..intervals.profiler import Profiler
 from .resampling import Cells
 
@@ -25,7 +27,9 @@ _MOST_TRACED = 10**7
 
 
 def coefficients(estimate: Estimate) -> Array:
-    """What a validation predicts with, for the fit itself and for every refit by ``fitted``."""
+    """The coefficients that a validation predicts with: the mode, or the posterior estimate that
+    was asked for.
+    """
     if not estimate.method.is_credible or not estimate.converged:
         return estimate.params
     return Profiler([estimate]).points(np.eye(len(estimate.params)), estimate.design.data.names)
@@ -50,10 +54,11 @@ class Refit(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Refitter:
-    """One row of ``data`` for each cell, and a method whose options name single columns.
+    """Refits the method on any counts of the validation's cells.
 
-    Neither needs the formula, so this can go to another process. The columns marked ``free`` must
-    be linearly independent.
+    ``data`` has one row for each cell, with ``number`` subjects in the full data. Nothing here
+    needs the formula, so it can be sent to another process. The columns marked ``free`` have no
+    penalty to tell them apart, and must be linearly independent.
     """
 
     data: Data
@@ -72,18 +77,21 @@ class Refitter:
         penalized = np.zeros(p, dtype=bool) if tuning is None else tuning.penalty.penalized
         # B and T start from an unpenalized information.
         whole = tuning is None or not tuning.lam or method.name in ("B", "T")
-        method = replace(method, options=_by_column(estimate))
+        method = by_column(estimate)
         intercept, varying = design.problem.intercept, design.deviation > 0
         return cls(data, cells.number, method, intercept, varying, penalized, ~penalized | whole)
 
     def __call__(self, counts: Array, seed: tuple[int, int] | None = None) -> Refit:
-        """A ``seed`` marks the counts as drawn with replacement."""
+        """Refit on these counts of the cells.
+
+        A ``seed`` says that they were drawn with replacement.
+        """
         params = np.zeros(len(self.data.names))
         try:
             design, kept = self._design(counts)
             if seed and _holds_out(self.method):
                 self._declare_copies(design, counts, seed)
-            estimate = fitted(self._narrowed(kept), design)
+            estimate = fitted(narrowed(self.method, self.penalized, self._columns(kept)), design)
             params[kept] = coefficients(estimate)
         except ValueError as error:
             return Refit(params * np.nan, failure=str(error))
@@ -107,42 +115,23 @@ class Refitter:
             kept = np.asarray(data.exog.any(axis=0))
         else:
             kept = (design.deviation > 0) | (np.arange(len(data.names)) == self.intercept)
-        while (kept & self.free).sum() > 1 and len(
-            tied := design.problem.redundant(kept & self.free)
-        ):
-            kept[tied[tied != self.intercept][-1]] = False
+        order = order_of_dropping(self.intercept, self.penalized)
+        kept = kept & estimable_columns(design.problem.triangle, kept & self.free, order)
         if kept.all():
             return design, kept
         if not kept.any():
             raise ValueError("Every column was 0 in the training rows.")
         return make_design(data.with_columns(kept)), kept
 
-    def _names(self, marked: Array) -> list[str]:
-        return [self.data.names[j] for j in np.flatnonzero(marked)]
-
-    def _narrowed(self, kept: Array) -> Method:
-        if self.method.name == FIRTH:
-            return self.method
-        options, penalized = dict(self.method.options), self._names(kept & self.penalized)
-        if not penalized:
-            return replace(Method.of({"lam": 0.0}), point=self.method.point)
-        if isinstance(intervals := options.get("prior_or"), Mapping):
-            options["prior_or"] = {name: intervals[name] for name in penalized}
-        if not isinstance(options.get("df", ""), str):
-            options["df"] = min(options["df"], len(penalized))
-        if "focus" in options:
-            options["focus"] = options["focus"][np.ix_(kept, kept)]
-        if "true_params" in options:
-            options["true_params"] = options["true_params"][kept]
-        if read := options.get("validation"):
-            rows = replace(read.rows, exog=read.rows.exog[:, kept])
-            options["validation"] = read._replace(rows=rows)
-        return replace(
-            self.method, options=options, unpenalized=self._names(kept & ~self.penalized)
-        )
+    def _columns(self, kept: Array) -> dict[str, int]:
+        return {self.data.names[j]: j for j in np.flatnonzero(kept).tolist()}
 
     def _declare_copies(self, design: Design, counts: Array, seed: tuple[int, int]) -> None:
-        """Share each cell's draws among its subjects, to tell copies from equal subjects."""
+        """Tell a cross-validation within a resample which subjects are copies of one another.
+
+        The resample has only counts of cells. So each cell's draws are shared out at random among
+        its subjects.
+        """
         if counts.sum() > _MOST_TRACED:
             raise ValueError('There are too many subjects to trace their copies. Use method="cv".')
         present = counts > 0
@@ -161,31 +150,13 @@ def _holds_out(method: Method) -> bool:
     return method.name in ("D", "E", "C") and "validation" not in method.options
 
 
-def _by_column(estimate: Estimate) -> dict[str, Any]:
-    """The method's options, with the names of terms and the user's frames resolved."""
-    problem, tuning = estimate.design.problem, estimate.tuning
-    options = dict(estimate.method.options)
-    if isinstance(intervals := options.get("prior_or"), Mapping):
-        options["prior_or"] = {
-            problem.names[j]: interval
-            for term, interval in intervals.items()
-            for j in problem.columns([term], "prior_or=")
-        }
-    if tuning and "focus" in options:
-        bias = options.get("bias", "published")
-        options["focus"] = make_target(tuning.penalty, options["focus"], bias, "B").focus
-    if "true_params" in options:
-        true = options["true_params"]
-        true = [true[name] for name in problem.names] if hasattr(true, "items") else true
-        options["true_params"] = np.asarray(true, dtype=float)
-    if "validation" in options:
-        options["validation"] = read_validation(estimate.design.data, options["validation"])
-    return options
-
-
 @dataclass(frozen=True, eq=False)
 class _Rescaled(Ridge):
-    """A ``prior`` whose columns have, in each problem, ``ratio`` times their standard unit."""
+    """A ``prior`` on standardized coefficients, for refits that each have their own standard
+    deviations.
+
+    ``ratio`` has each refit's standard deviations over those of the full data.
+    """
 
     prior: Ridge
     ratio: Array
@@ -194,21 +165,6 @@ class _Rescaled(Ridge):
         ratio = self.ratio[which]
         value, slope, precision = self.prior.log_prior(beta * ratio, which)
         return value, slope * ratio, precision * ratio**2
-
-
-def seconds(estimate: Estimate) -> float:
-    """About what one refit takes."""
-    objective, tuning = estimate.mixture.central.objective, estimate.tuning
-    total = cost.single_fit(objective)
-    if _is_simple(estimate):
-        return total
-    if estimate.method.is_credible:
-        total += cost.intervals([estimate.mixture], len(estimate.params))
-    elif tuning and tuning.draws is not None:
-        total += cost.bootstrap(estimate.design.problem.firth_objective, len(tuning.draws))
-    elif tuning and not estimate.method.is_fixed:
-        total += cost.tuning(objective)
-    return total + cost.preparation(objective)
 
 
 def _is_simple(estimate: Estimate) -> bool:
@@ -268,5 +224,6 @@ def all_at_once(estimate: Estimate, cells: Cells, training: Array) -> list[Refit
     prior = tuning.penalty.objective(tuning.lam, counts)
     objective = _Rescaled(prior.likelihood, prior.lam, prior.shape, prior, ratio)
     found = maximize(objective, np.tile(estimate.working, (len(n), 1)))
-    params[simple] = (found.beta * ~lost[simple]) @ problem.basis.T + 0 * found.value[:, None]
+    beta = np.where(lost[simple], 0.0, found.beta)
+    params[simple] = nan_unless_finite(beta @ problem.basis.T, found.value[:, None])
     return [Refit(b, tuple(np.flatnonzero(k).tolist())) for b, k in zip(params, lost, strict=True)]

@@ -1,7 +1,8 @@
-"""Who trains each refit of a validation and who is held out, as counts of equal subjects.
+"""Decides who trains each refit of a validation, and who is held out.
 
-The cells are sorted by their content, so neither the order of the rows nor whether they come singly
-or as counts changes a draw.
+Subjects who agree in everything form a cell, and a draw is a count for each cell. The cells are
+sorted by their content. So a draw depends neither on the order of the rows, nor on whether subjects
+come singly or as counts.
 """
 
 from collections.abc import Callable, Iterator
@@ -94,7 +95,9 @@ def _distinct(keys: list[Array]) -> tuple[Array, Array]:
 
 
 class Round(NamedTuple):
-    """The subjects of each cell that some refits are trained on, and that they have not seen."""
+    """For some refits, how many subjects of each cell are in the ``training`` set, and how many are
+    ``held`` out.
+    """
 
     training: Array
     held: Array
@@ -147,7 +150,9 @@ def random_folds(cells: Cells, folds: int, repeats: int, seed: int) -> Plan:
 
 
 def _deal_clusters(events: Array, folds: int, generator: np.random.Generator) -> Array:
-    """Of the clusters with the most events each fold gets one, then one of the next, and so on."""
+    """Deal clusters into folds like cards, from those with the most events down, so that the folds
+    are alike.
+    """
     order = np.lexsort([generator.random(len(events)), -events])
     hands = np.tile(np.arange(folds), (-(-len(events) // folds), 1))
     fold = np.empty(len(events), dtype=int)

@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from ..._common.messages import check_choice
+from ..._design.frames.measures import Measure
 from ..._design.inputs.data import OFFSET
+from ..._design.inputs.family import Family
 from ..._design.variables.subjects import Subjects
 from ..._inference.effects import comparisons
 from ..._inference.effects.firth_pull import pull_notes
@@ -20,18 +21,22 @@ from ..._report.tables.records import noted
 from ..._report.words import wording
 from ..._report.words.naming import Names
 from ..._report.words.note_texts import for_analyst
+from ..keywords import MeasureName
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-Measure = Literal["or", "rr", "rd"]
 
 _CURVE_POINTS = 41
 
 
 class Effects:
     _profiler: Profiler
+
+    @property
+    def _family(self) -> Family:
+        return self._profiler.estimates[0].design.data.family
 
     def risks(
         self,
@@ -67,15 +72,16 @@ class Effects:
             A column for each ``by`` variable, then ``level, estimate, lower, upper``, with profile
             or CLIP limits. ``estimate`` is NaN where the fit has none.
         """
+        mean = self._family.require_mean("risks()")
         with self._profiler.watch():
-            frame = comparisons.risks(self._profiler, variable, at, by, data, alpha)
-            return self._noted(frame, variable, "risk", alpha, at=at, by=by, data=data)
+            frame = comparisons.means(self._profiler, variable, at, by, data, alpha)
+            return self._noted(frame, variable, mean, alpha, at=at, by=by, data=data)
 
     def effects(
         self,
         variable: str,
         *,
-        measure: Measure = "or",
+        measure: MeasureName | None = None,
         at: object = None,
         ref: object = None,
         per: float | None = None,
@@ -89,9 +95,10 @@ class Effects:
         ----------
         variable, by, data, alpha
             As for ``risks``.
-        measure : {"or", "rr", "rd"}
-            The odds ratio is conditional, and must be the same for all subjects of a subgroup. The
-            other two compare the standardized risks of ``risks``.
+        measure : {"or", "rr", "rd", "hr"}, optional
+            By default the model's own ratio. An odds ratio is conditional, and must be the same for
+            all subjects of a subgroup. A risk ratio or difference compares the standardized risks
+            of ``risks``.
         at : value or list of values, optional
             By default a factor's levels, or the values of a two-valued column.
         ref : value, optional
@@ -105,19 +112,20 @@ class Effects:
             A column for each ``by`` variable, then ``level, reference, estimate, lower, upper,
             pvalue``. Ratios are not logarithms. The reference has 1 (0 for "rd") and no limits.
         """
+        shown = self._family.measure(measure)
         with self._profiler.watch():
             frame = comparisons.effects(
-                self._profiler, variable, measure, at, ref, per, by, data, alpha
+                self._profiler, variable, shown, at, ref, per, by, data, alpha
             )
             return self._noted(
-                frame, variable, measure, alpha, at=at, ref=ref, per=per, by=by, data=data
+                frame, variable, shown, alpha, at=at, ref=ref, per=per, by=by, data=data
             )
 
     def plot_effects(
         self,
         variable: str,
         *,
-        measure: Literal["or", "rr", "rd", "risk"] = "or",
+        measure: MeasureName | Literal["risk"] | None = None,
         at: object = None,
         ref: object = None,
         per: float | None = None,
@@ -136,7 +144,7 @@ class Effects:
         notes are written on a figure whose ``ax`` you give.
         """
         captions = Captions.of(None, notes)
-        check_choice("measure", measure, [*comparisons.MEASURES, "risk"])
+        shown = self._family.measure(measure, or_mean=True)
         designs = [estimate.design for estimate in self._profiler.estimates]
         own = designs[0].variables.require(variable, "variable=")
         curve = own.kind == "number" and per is None
@@ -146,35 +154,37 @@ class Effects:
                 Populations([d], variable, None, None).quantiles(np.arange(2.0)) for d in designs
             ]
             at = np.linspace(max(e[0] for e in ends), min(e[-1] for e in ends), _CURVE_POINTS)
-            if measure != "risk":
+            if shown.kind != "mean":
                 population = Populations(designs, variable, None, data)
                 ref = population.quantiles(np.array([0.5]))[0] if ref is None else ref
                 at = np.union1d(at, [own.checked(ref, "ref=")])
-        if measure == "risk" and (ref is not None or per is not None):
-            raise ValueError('Risks have no reference. Remove ref= and per=, or use measure="rd".')
-        profiler, asked = self._profiler, (variable, measure, at, ref, per, by, data)
+        if shown.kind == "mean" and (ref is not None or per is not None):
+            raise ValueError(
+                f'A {shown.name} has no reference. Remove ref= and per=, or use measure="rd".'
+            )
+        profiler, asked = self._profiler, (variable, shown, at, ref, per, by, data)
         with profiler.watch():
-            if measure == "risk":
-                frame = comparisons.risks(profiler, variable, at, by, data, alpha)
+            if shown.kind == "mean":
+                frame = comparisons.means(profiler, variable, at, by, data, alpha)
             else:
                 frame = comparisons.effects(profiler, *asked, alpha)
             pulled = pull_notes(profiler.estimates, *asked)
         frame.attrs = {}
-        ours = [] if measure == "or" else wording.risk_notes(profiler.estimates[0])
+        ours = [] if shown.conditional else wording.risk_notes(profiler.estimates[0])
         ours = self._if_additive(frame, variable) + ours
         ours += [for_analyst(note, designs[0]) for note in pulled]
-        shown = [*ours, *captions.added] if captions.ours else captions.added
+        said = [*ours, *captions.added] if captions.ours else captions.added
         names = Names(designs[:1], labels, {})
         observed = Subjects.fitted(designs[0].data).values(own).to_numpy(float) if curve else None
-        figure: Any = effect_plots.draw(frame, own.name, names, measure, observed, alpha, shown, ax)
+        figure: Any = effect_plots.draw(frame, own.name, names, shown, observed, alpha, said, ax)
         return figure
 
     def _if_additive(self, frame: pd.DataFrame, variable: str) -> list[str]:
         own = self._profiler.estimates[0].design.variables.require(variable, "variable=")
-        return wording.additive_notes(own, comparisons.subgroup_names(frame))
+        return wording.additive_notes(own, comparisons.subgroup_names(frame), self._family.ratio)
 
     def _noted(
-        self, frame: pd.DataFrame, variable: str, measure: str, alpha: float, **asked: Any
+        self, frame: pd.DataFrame, variable: str, measure: Measure, alpha: float, **asked: Any
     ) -> pd.DataFrame:
         estimates, absent = self._profiler.estimates, bool(frame["estimate"].isna().any())
         more, sources = self._if_additive(frame, variable), estimates[0].design.data.sources

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ..._common.messages import suggest
+from ..._families.binomial.risk_measures import ODDS_RATIO
 from ..._report.formats.csv import csv_text
 from ..._report.formats.html import as_html
 from ..._report.formats.latex import as_latex
@@ -22,7 +23,7 @@ from ..keywords import Labels
 from ..saving import Storable, restore
 from .comparison_notes import Outcomes, method_notes, model_notes, prior_name
 from .lr_tests import Terms
-from .single import LogitResults
+from .single import Results
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -52,7 +53,7 @@ class Comparison(Printed, Storable, kind="comparison"):
         self._labels = labels
         self._outcomes, self._alpha, self._odds_ratios = outcomes, alpha, odds_ratios
         self._several = len(outcomes) > 1
-        flat: dict[Any, LogitResults | str] = {
+        flat: dict[Any, Results | str] = {
             (model, label) if self._several else label: outcome
             for model, methods in outcomes.items()
             for label, outcome in methods.items()
@@ -118,12 +119,14 @@ class Comparison(Printed, Storable, kind="comparison"):
         if ax is not None or figures.fits_one_forest(frames.values()):
             series = {": ".join(k) if self._several else k[1]: f for k, f in frames.items()}
             every = {term: name for own in names.values() for term, name in own.items()}
-            figure = figures.forest(series, every, self._alpha, ax, note)
+            figure = figures.forest(series, every, ODDS_RATIO, self._alpha, ax, note)
         else:
-            figure = figures.forest_panels(*self._panels(frames, names), self._alpha, note)
+            figure = figures.forest_panels(
+                *self._panels(frames, names), ODDS_RATIO, self._alpha, note
+            )
         return figure
 
-    def _fits(self, model: str) -> dict[str, LogitResults]:
+    def _fits(self, model: str) -> dict[str, Results]:
         return {k: fit for k, fit in self._outcomes[model].items() if not isinstance(fit, str)}
 
     def _asked(self, terms: Terms | None) -> dict[str, Terms | None]:
@@ -220,15 +223,15 @@ class Comparison(Printed, Storable, kind="comparison"):
         return {"kind": "comparison", "outcomes": outcomes, "labels": self._labels, **options}
 
 
-def _without_basis(fit: LogitResults, frame: pd.DataFrame) -> pd.DataFrame:
+def _without_basis(fit: Results, frame: pd.DataFrame) -> pd.DataFrame:
     """A spline's basis columns have no odds ratios."""
     return frame.loc[[not fit._variables.is_basis(fit._names.index(term)) for term in frame.index]]
 
 
-def _penalty(label: str, fit: LogitResults, heading: str) -> str:
+def _penalty(label: str, fit: Results, heading: str) -> str:
     if prior := prior_name(label, fit._estimate):
         return prior
     if fit.tuning is None or (heading == "prior" and not fit.lam):
         return "-"
-    text = "lambda " * (heading != "lambda") + f"{fit.lam:.3g}"
+    text = ("lambda " if heading != "lambda" else "") + f"{fit.lam:.3g}"
     return text + {"lower": "*", "upper": "**"}.get(str(fit.tuning.boundary), "")

@@ -5,20 +5,20 @@ import re
 from collections.abc import Sequence
 
 from ..._common.method_labels import LABELS
-from ..._design.frames.selection import Dropped
+from ..._inference.fit.data_notes import design_notes
 from ..._inference.fit.estimate import Estimate
-from ..._inference.fit.notes import design_notes
-from ..._inference.manuscript.crude import prior_limits
+from ..._inference.fit.narrowing import prior_limits
 from ..._inference.manuscript.prior_figures import prior_notes
 from ..._report.words import wording
-from ..._report.words.methods import gaps_by_column, odds_range
+from ..._report.words.dropped_rows import dropped_rows
+from ..._report.words.methods import ratio_range
 from ..._report.words.naming import labels_for
-from ..._report.words.note_texts import WORDINGS, for_analyst, general_notes
+from ..._report.words.note_texts import for_analyst, general_notes, wording_of
 from ..keywords import Labels
-from .single import LogitResults
+from .single import Results
 
 # By model and then by method, the results or the reason why there are none.
-Outcomes = dict[str, dict[str, LogitResults | str]]
+Outcomes = dict[str, dict[str, Results | str]]
 
 _EDGES = {
     "lower": "* The lower edge of lambda's range. If the penalty has vanished there, a separated "
@@ -40,7 +40,7 @@ def prior_name(label: str, estimate: Estimate) -> str:
     if tuning.details.get("by_term"):
         return f"{tuning.penalty.family}, by term"
     low, high = prior_limits(tuning)[tuning.penalty.penalized][0]
-    return f"{tuning.penalty.family}, {odds_range(low, high, 2 if labelled else 4)}"
+    return f"{tuning.penalty.family}, {ratio_range(low, high, 2 if labelled else 4)}"
 
 
 def _method_name(label: str, estimate: Estimate) -> str:
@@ -52,17 +52,6 @@ def _method_name(label: str, estimate: Estimate) -> str:
         )
         return f"Firth's correction{correction}"
     return re.sub(r"^\w+ \((.*)\)$", r"\1", estimate.tuning.title)
-
-
-def _dropped(dropped: Dropped, labels: Labels) -> str:
-    gaps = gaps_by_column([dropped.gaps], lambda name: str((labels or {}).get(name, name)))
-    causes = {
-        "with missing values" + f" ({gaps})" * bool(gaps): dropped.missing,
-        "of weight 0": dropped.weightless,
-        "outside the subset": dropped.subset,
-        "in sets without a case or without a control": dropped.unmatched,
-    }
-    return ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count) or "0"
 
 
 def model_notes(outcomes: Outcomes, headings: Sequence[str], labels: Labels) -> list[str]:
@@ -81,21 +70,25 @@ def model_notes(outcomes: Outcomes, headings: Sequence[str], labels: Labels) -> 
             rows = f"outcome {facts['Outcome']} in {facts['Events']}; rows dropped: "
             separation, names = copy.copy(fit.separation), labels_for(fit._variables, labels)
             separation.directions = {names[t]: way for t, way in separation.directions.items()}
-            rows += _dropped(fit._estimate.design.data.dropped, labels)
+            dropped = fit._estimate.design.data.dropped
+            rows += dropped_rows(dropped, lambda name: str((labels or {}).get(name, name)))
             described.append((name, f"{rows}.", separation._sentence()))
     if alike := len(described) > 2 and len({rows for _, rows, _ in described}) == 1:
         notes.append(f"Every model: {described[0][1]}")
-    notes += [f"{name}: {f'{rows} ' * (not alike)}{said}" for name, rows, said in described]
+    for name, rows, said in described:
+        notes.append(f"{name}: {said}" if alike else f"{name}: {rows} {said}")
     return notes + failures
 
 
 def _cautions(estimate: Estimate) -> list[str]:
-    """Those that a manuscript table would give, unless the comparison has its own sign for them."""
+    """The cautions that a manuscript table would give, except those for which a comparison has its
+    own mark.
+    """
     notes = (*estimate.notes, *design_notes(estimate.design), *prior_notes([estimate]))
     return [
         for_analyst(note, estimate.design)
         for note in notes
-        if WORDINGS[note.kind].reader and not WORDINGS[note.kind].general
+        if wording_of(note).reader and not wording_of(note).general
         if note.kind not in ("vanished", "no penalty", "edge", "no estimate", "unconverged")
     ]
 
@@ -115,15 +108,14 @@ def method_notes(outcomes: Outcomes) -> list[str]:
             if tuning is not None:
                 what = "The prior" if prior_name(label, fit._estimate) else "Lambda"
                 edges |= {tuning.boundary} if tuning.boundary else set()
-                lines += [f'{what} is on the "{fit._estimate.method.standardize}" scale.'] * bool(
-                    tuning.lam
-                )
+                if tuning.lam:
+                    lines.append(f'{what} is on the "{fit._estimate.method.standardize}" scale.')
                 if tuning.draws is not None:
                     lines.append(f"{len(tuning.draws):,} resamples, seed {tuning.details['seed']}.")
                 elif "ties" in tuning.details or fit._estimate.method.is_prior:
                     where = f"For {model}, " if len(outcomes) > 1 and tuning.naive else ""
                     lines += [where + note for note in tuning.notes]
-            prefix = f"For {model}: " * (len(outcomes) > 1)
+            prefix = f"For {model}: " if len(outcomes) > 1 else ""
             lines += [prefix + text for text in _cautions(fit._estimate)]
             for line in lines:
                 said.setdefault(line, {})[label] = None
@@ -132,4 +124,5 @@ def method_notes(outcomes: Outcomes) -> list[str]:
         merged.setdefault(", ".join(labels), []).append(line)
     notes = [f"{labels}: {' '.join(lines)}" for labels, lines in merged.items()]
     key = "; ".join(f"{label}: {name}" for label, name in methods_used.items() if name != label)
-    return [f"{key}."] * bool(key) + [_EDGES[edge] for edge in sorted(edges)] + notes
+    opening = [f"{key}."] if key else []
+    return opening + [_EDGES[edge] for edge in sorted(edges)] + notes

@@ -16,7 +16,6 @@ from ..._report.tables.records import noted
 from ..keywords import Combinations, plain_signature
 
 _SUMMARIES = ["mean", "median", "lower", "upper", "prob_positive"]
-_RATIOS = ["odds_ratio", "or_lower", "or_upper"]
 
 
 class Posterior:
@@ -83,13 +82,17 @@ class Posterior:
         table[:, :4] -= level[:, None]
         with np.errstate(over="ignore", under="ignore"):
             table = np.hstack([table, np.exp(table[:, 1:4])])
-        frame = pd.DataFrame(table, labels, [*_SUMMARIES, *_RATIOS])
-        return noted(frame, "The odds ratio is the posterior median's.")
+        frame = pd.DataFrame(table, labels, [*_SUMMARIES, *problem.family.ratio.columns])
+        return noted(frame, f"The {problem.family.ratio.name} is the posterior median's.")
 
     def _summaries(
         self, contrasts: Array, labels: Sequence[str], level: Array, alpha: float
     ) -> Array:
-        """Through the memory that is saved with a result, which checks them on loading."""
+        """The mean, median, limits and probability above ``level`` of each contrast.
+
+        They pass through the result's cache, so that they are saved with it and checked after
+        loading.
+        """
         fits = [posterior.as_posterior(estimate, "mean") for estimate in self._profiler.estimates]
         profiler = Profiler(fits, self._profiler.watch)
         lower, upper, tail = np.full((3, len(labels)), np.nan)

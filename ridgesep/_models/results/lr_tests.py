@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from ..._common.long_work import warning_if_long
 from ..._common.messages import check_choice, listing
 from ..._design.variables.catalog import Variables
 from ..._inference.intervals import hypotheses
@@ -15,6 +16,8 @@ from ..._report.tables.records import LRTest, noted
 from ..._report.words import wording
 
 Terms = str | int | Sequence[str | int]
+
+LONG_TESTS = "This needs a refit for each test", "lr_test('x') tests only the terms that you name."
 
 
 class Hypotheses:
@@ -70,12 +73,11 @@ class Hypotheses:
         check_choice("by", by, ["term", "variable"])
         variables, estimates = self._variables, self._profiler.estimates
         note, tests = wording.test_note(estimates), {}
-        self._profiler.forewarn_of_tests(len(variables.terms))
-        with self._profiler.watch():
+        with self._profiler.watch(), warning_if_long(*LONG_TESTS):
             if by == "variable":
-                for variable in (v for v in variables if not v.matching):
+                for variable in (v for v in variables if not v.stratifier):
                     for part, test in self._variable_tests(variable.name).items():
-                        tests[variable.name + f": {part}" * bool(part)] = test
+                        tests[variable.name + (f": {part}" if part else "")] = test
             else:
                 for term, rows in variables.terms.items():
                     if rows and rows != [estimates[0].design.problem.intercept]:
@@ -109,7 +111,11 @@ class Hypotheses:
         return wording.overall_note(*self._overall_test())
 
     def _test(self, contrasts: list[Array], label: str) -> tuple[float, int, float]:
-        """Of what the data can identify; if that is nothing, of what the penalty says."""
+        """The statistic, df and p-value for contrasts that are given for each data set.
+
+        Under collinearity only the estimable part is tested. If there is none, the test rests on
+        the penalty alone.
+        """
         fits = zip(self._profiler.estimates, contrasts, strict=True)
         identified = [estimate.design.problem.identified(rows) for estimate, rows in fits]
         if len({len(rows) for rows in identified}) == 1 and len(identified[0]):

@@ -112,8 +112,11 @@ class MarginalEffects(Exported, DiscreteMargins):
         notes = [
             "Wald intervals and p-values (delta method), not profile ones. In sparse data they can "
             'pass the range of a risk: effects(variable, measure="rd") gives limits that do not.',
-            *["The errors follow the design, and the z values are referred to Student's t."]
-            * (not estimate.mixture.effects.plain),
+            *(
+                ["The errors follow the design, and the z values are referred to Student's t."]
+                if not estimate.mixture.effects.plain
+                else []
+            ),
             *self._notes,
             *wording.risk_notes(estimate),
             *(for_analyst(note, estimate.design) for note in pulled),

@@ -11,7 +11,7 @@ from ..keywords import Labels
 from ..refused import Refused
 from ..saving import Storable, restore
 from .profiled import Inference
-from .single import LogitResults
+from .single import Results
 
 COPIES = (
     "All the pooled fits have the same data, so the intervals hold no uncertainty from imputation. "
@@ -50,7 +50,7 @@ class PooledResults(Inference, Storable, kind="pooled"):
     prsquared = Refused(_EACH)
     mc_error = Refused("see that of each of .results; the pooled error is smaller.")
 
-    def __init__(self, results: tuple[LogitResults, ...]) -> None:
+    def __init__(self, results: tuple[Results, ...]) -> None:
         self.results = results
         estimates = [result._estimate for result in results]
         self._follow(estimates, results[0]._progress)
@@ -83,7 +83,8 @@ class PooledResults(Inference, Storable, kind="pooled"):
             notes.insert(
                 0, f"Separation leaves no maximum-likelihood estimate for {', '.join(terms)}."
             )
-        notes += [COPIES] * are_copies(self.results)
+        if are_copies(self.results):
+            notes.append(COPIES)
         title = f"{wording.title(first)}, pooled over imputations"
         return Report(title, facts, body, notes, self.summary_frame(alpha))
 
@@ -99,7 +100,7 @@ class PooledResults(Inference, Storable, kind="pooled"):
         return f"<Results pooled over {len(self.results)} imputations; see .summary()>"
 
 
-def are_copies(fits: tuple[LogitResults, ...]) -> bool:
+def are_copies(fits: tuple[Results, ...]) -> bool:
     first, *others = (fit._estimate.design.data for fit in fits)
     return bool(others) and all(
         np.array_equal(getattr(first, part), getattr(data, part))

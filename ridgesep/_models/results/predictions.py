@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit
 
 from ..._common.memory import require_room
 from ..._common.messages import check_alpha, check_choice
@@ -27,15 +26,18 @@ class Prediction:
         check_choice("method", method, ["profile", "wald"])
         self._results, self._rows, self._which, self._wald = results, rows, which, method == "wald"
         profiler = results._profiler
+        self._family = profiler.estimates[0].design.data.family
         self._offset = np.zeros(len(rows.exog)) if rows.offset is None else rows.offset
-        self._logit = profiler.fitted(rows.exog)
+        self._eta = profiler.fitted(rows.exog)
         if profiler.point != "mode":
             if self._wald:
                 raise ValueError(
                     'method="wald" is about the mode. Leave it out, or fit without estimate=.'
                 )
-            self._logit = profiler.logits(rows.exog, self._offset, self._labels(), which == "mean")
-        self.predicted = pd.Series(self._present(self._logit[:, None])[:, 0], rows.index)
+            self._eta = profiler.predictors(
+                rows.exog, self._offset, self._labels(), which == "mean"
+            )
+        self.predicted = pd.Series(self._present(self._eta[:, None])[:, 0], rows.index)
         estimate = profiler.estimates[0]
         kind = "profile-likelihood" if estimate.mixture.draws is None else "CLIP"
         if estimate.method.correction == "flic":
@@ -43,8 +45,11 @@ class Prediction:
         if profiler.point != "mode":
             kind = f"equal-tailed credible, around posterior {profiler.point}s"
         kind = "Wald (not profile)" if self._wald else kind
-        kind += ", rescaled by the design effect" * (not estimate.mixture.effects.plain)
-        self.method = f"{'Probabilities' if which == 'mean' else 'Logits'}. Intervals: {kind}."
+        if not estimate.mixture.effects.plain:
+            kind += ", rescaled by the design effect"
+        assert self._family.mean is not None
+        what = self._family.mean.name if which == "mean" else self._family.predictor
+        self.method = f"{what.capitalize()}s. Intervals: {kind}."
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Lower limits in column 0 and upper limits in column 1."""
@@ -58,7 +63,7 @@ class Prediction:
                     x = rows.exog[run]
                     half[run] = estimate.mixture.effects.critical(x @ estimate.mixture.basis, alpha)
                     half[run] *= np.where(estimate.open(x), np.nan, np.sqrt(estimate.variance(x)))
-                limits = self._logit[:, None] + half[:, None] * [-1, 1]
+                limits = self._eta[:, None] + half[:, None] * [-1, 1]
             else:
                 require_room(3, rows.exog.shape, "Profiling every row", 'Use method="wald".')
                 limits = profiler.limits(rows.exog, self._labels(), alpha)[0]
@@ -73,8 +78,8 @@ class Prediction:
     def _labels(self) -> list[str]:
         return [f"row {label}" for label in self._rows.index[self._rows.complete]]
 
-    def _present(self, logits: Array) -> Array:
+    def _present(self, eta: Array) -> Array:
         """Add the offset, change to the scale asked for, and put the incomplete rows back."""
-        values = np.full((len(self._rows.index), logits.shape[1]), np.nan)
-        values[self._rows.complete] = logits + self._offset[:, None]
-        return expit(values) if self._which == "mean" else values
+        values = np.full((len(self._rows.index), eta.shape[1]), np.nan)
+        values[self._rows.complete] = eta + self._offset[:, None]
+        return self._family.inverse_link(values) if self._which == "mean" else values

@@ -9,9 +9,12 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri
 
+from ..._common.long_work import warning_if_long
 from ..._common.memory import require_room
 from ..._common.messages import listing
+from ..._design.frames.measures import Measure
 from ..._design.problems.named_problem import NamedProblem
+from ..._inference.effects.older_files import warn_of_older_comparisons
 from ..._inference.fit.estimate import Estimate
 from ..._inference.intervals import profile_curves
 from ..._inference.intervals.combinations import read_combinations
@@ -25,7 +28,7 @@ from ..._report.tables import coefficients
 from ..keywords import Combinations, Labels, plain_signature
 from .by_variable import Effects
 from .credible import Posterior
-from .lr_tests import Terms
+from .lr_tests import LONG_TESTS, Terms
 from .sensitivity import Sensitivity
 from .tabulated import Tables
 
@@ -43,11 +46,17 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         """With the numbers that were saved in ``state``."""
         self._profiler.memory.restore(state["numbers"])
         self._profiler.confirm_saved()
+        if state.get("older_search"):
+            warn_of_older_comparisons(self._profiler)
         return self
 
     @property
     def _problem(self) -> NamedProblem:
         return self._profiler.estimates[0].design.problem
+
+    @property
+    def _ratio(self) -> Measure:
+        return self._problem.family.ratio
 
     @property
     def _names(self) -> list[str]:
@@ -59,15 +68,15 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients: log odds ratios on the data's own scale."""
+        """The coefficients, which are logarithms of ratios, on the data's own scale."""
         return pd.Series(self._profiler.points(self._identity, self._names), self._names)
 
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values that agree with the intervals of ``conf_int``."""
         zero = np.zeros(len(self._names))
-        self._profiler.forewarn_of_tests(len(zero))
-        return pd.Series(self._profiler.pvalues(self._identity, self._names, zero), self._names)
+        with self._profiler.watch(), warning_if_long(*LONG_TESTS):
+            return pd.Series(self._profiler.pvalues(self._identity, self._names, zero), self._names)
 
     @property
     def converged(self) -> bool:
@@ -104,15 +113,17 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         return pd.DataFrame(self._profiler.limits(self._identity[rows], names, alpha)[0], names)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
-        """Estimates, limits and p-values, as log odds ratios and as odds ratios.
+        """Estimates, limits and p-values, as coefficients and as the model's ratios.
 
         Returns
         -------
         DataFrame
-            Columns ``coef, lower, upper, pvalue, odds_ratio, or_lower, or_upper``. ``coef`` is NaN
-            for a term that has no estimate.
+            Columns ``coef, lower, upper, pvalue, odds_ratio, or_lower, or_upper``. The last three
+            are named after the model's ratio. ``coef`` is NaN for a term that has no estimate.
         """
-        return estimates_frame(self._names, self._numbers(self._identity, self._names, alpha))
+        return estimates_frame(
+            self._names, self._numbers(self._identity, self._names, alpha), self._ratio
+        )
 
     @plain_signature
     def contrast(self, combinations: Combinations, alpha: float = 0.05) -> pd.DataFrame:
@@ -133,7 +144,7 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
             One row per combination, with the columns of ``summary_frame``.
         """
         labels, contrasts, level = read_combinations(self._variables, combinations)
-        return estimates_frame(labels, self._numbers(contrasts, labels, alpha, level))
+        return estimates_frame(labels, self._numbers(contrasts, labels, alpha, level), self._ratio)
 
     def profile(
         self, term: str, values: ArrayLike | None = None, *, alpha: float = 0.05
@@ -154,7 +165,7 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         """
         j = self._variables.position(term)
         with self._profiler.watch():
-            values = profile_curves.span(*self._marks(j, alpha)) if values is None else values
+            values = profile_curves.grid(*self._marks(j, alpha)) if values is None else values
             z = np.ravel(values).astype(float)
             if len(bad := z[~np.isfinite(z)]):
                 raise ValueError(f"values= holds {listing(bad)}. Give finite numbers.")
@@ -174,7 +185,9 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
                 self._profiler, self._identity[j], curve.index
             )
         critical = float(ndtri(alpha / 2)) ** 2
-        return figures.profile(curve, others, label, self._marks(j, alpha), critical, alpha, ax)
+        return figures.profile(
+            curve, others, label, self._marks(j, alpha), critical, self._ratio, alpha, ax
+        )
 
     def plot_forest(
         self,
@@ -184,7 +197,7 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         labels: Labels = None,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Plot odds ratios with their intervals; an infinite limit is an arrow. Returns the figure.
+        """Plot the ratios with their intervals; an infinite limit is an arrow. Returns the figure.
 
         ``terms`` defaults to all but the intercept and the basis of a spline. ``labels`` maps
         variables or coefficients to your own names.
@@ -193,8 +206,8 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         with self._profiler.watch():
             frame, names = self._intervals(terms, alpha), variables.labels(labels)
             basis = [name for name in frame.index if variables.is_basis(self._names.index(name))]
-            note = f"Not shown: {variables.splines()}; see plot_effects()." * bool(basis)
-            return figures.forest({"": frame.drop(basis)}, names, alpha, ax, note)
+            note = f"Not shown: {variables.splines()}; see plot_effects()." if basis else ""
+            return figures.forest({"": frame.drop(basis)}, names, self._ratio, alpha, ax, note)
 
     def _shown(self, labels: Labels) -> list[str]:
         """The names of ``params``, or once the user gives labels, those meant for readers."""
@@ -223,9 +236,9 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         absent = self._profiler.absent(self._identity).tolist()
         basis = list(map(self._variables.is_basis, range(len(rows))))
         shown, fits = self._shown(labels), self._profiler.estimates
-        sheets = [coefficients.estimates(shown, rows, absent, basis, alpha)]
+        sheets = [coefficients.estimates(shown, rows, absent, basis, self._ratio, alpha)]
         if (figures := prior_figures(fits)) and (tuning := fits[0].tuning):
-            sheets.append(coefficients.priors(shown, figures, tuning.penalty.family))
+            sheets.append(coefficients.priors(shown, figures, tuning.penalty.family, self._ratio))
         return sheets
 
 
@@ -233,8 +246,8 @@ def _signed_root(tail: Array) -> Array:
     return np.where(np.signbit(tail), -1.0, 1.0) * ndtri(np.abs(tail))
 
 
-def estimates_frame(labels: Sequence[str], numbers: Array) -> pd.DataFrame:
+def estimates_frame(labels: Sequence[str], numbers: Array, ratio: Measure) -> pd.DataFrame:
     with np.errstate(over="ignore", under="ignore"):
         table = np.hstack([numbers, np.exp(numbers[:, :3])])
-    columns = ["coef", "lower", "upper", "pvalue", "odds_ratio", "or_lower", "or_upper"]
+    columns = ["coef", "lower", "upper", "pvalue", *ratio.columns]
     return pd.DataFrame(table, list(labels), columns)

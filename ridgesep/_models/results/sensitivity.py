@@ -52,9 +52,10 @@ class Sensitivity:
         frame = pd.DataFrame(table, units.labels, ["coef", "lower", "upper", "pvalue"])
         change = frame["coef"] - coef
         frame["change"] = change.mask(change.abs() < 1e-9 * abs(coef), 0.0)
-        frame = _Omissions(frame)
+        frame, ratio = _Omissions(frame), profiler.estimates[0].design.data.family.ratio.name
         frame.attrs.update(
-            method=textwrap.fill(_verdict(frame, name, coef, limits, units.noun, alpha), 92),
+            method=textwrap.fill(_verdict(frame, name, coef, limits, units.noun, ratio, alpha), 92),
+            ratio=ratio,
             unit=units.noun,
             side=int(limits[0] > 0) - int(limits[1] < 0),
         )
@@ -86,36 +87,43 @@ class _Omissions(NotedFrame):
         decisive = (side != self.attrs["side"]) | np.isnan([lower, upper, change]).any(axis=0)
         size = np.where(np.isnan(change), np.inf, np.abs(change).round(9))
         few, noun = self.iloc[np.lexsort([-size, ~decisive])[:_SHOWN]], self.attrs["unit"]
+        ratio = self.attrs["ratio"]
         if len(few) == len(self):
-            return f"Without each {noun}, as log odds ratios:", few
+            return f"Without each {noun}, as log {ratio}s:", few
         return (
-            f"Without each of the {len(few)} {noun}s that matter most, as log odds ratios (the "
+            f"Without each of the {len(few)} {noun}s that matter most, as log {ratio}s (the "
             f"frame has all {len(self):,}):"
         ), few
 
 
 def _verdict(
-    frame: pd.DataFrame, name: str, coef: float, limits: list[float], noun: str, alpha: float
+    frame: pd.DataFrame,
+    name: str,
+    coef: float,
+    limits: list[float],
+    noun: str,
+    ratio: str,
+    alpha: float,
 ) -> str:
     def which(rows: Any) -> str:
         return f"{counted(rows.sum(), noun)} ({listing(frame.index[rows], 10)})"
 
     said, known = [], frame["coef"].notna().to_numpy()
     if known.any():
-        low, high, full = map(numbers.odds_ratio, (frame["coef"].min(), frame["coef"].max(), coef))
+        low, high, full = map(numbers.ratio, (frame["coef"].min(), frame["coef"].max(), coef))
         said.append(
-            f"Without one {noun}, the odds ratio of {name} ranges from {low} to {high}; with all "
+            f"Without one {noun}, the {ratio} of {name} ranges from {low} to {high}; with all "
             f"it is {full}."
         )
     side, bounded = (
         int(limits[0] > 0) - int(limits[1] < 0),
         frame[["lower", "upper"]].notna().all(axis=1).to_numpy(),
     )
-    changed = bounded & (1 * (frame["lower"] > 0) - (frame["upper"] < 0) != side).to_numpy()
-    said += [f"There is no estimate without any one of {which(~known)}."] * (not known.all())
-    said += [f"There is no interval without any one of {which(known & ~bounded)}."] * bool(
-        (known & ~bounded).any()
-    )
+    changed = bounded & ((frame["lower"] > 0).astype(int) - (frame["upper"] < 0) != side).to_numpy()
+    if not known.all():
+        said.append(f"There is no estimate without any one of {which(~known)}.")
+    if (known & ~bounded).any():
+        said.append(f"There is no interval without any one of {which(known & ~bounded)}.")
     if bounded.any() and not np.isnan(limits).any():
         claim = f"The {numbers.percent(alpha)} interval {'excludes' if side else 'includes'} 1"
         if changed.any():

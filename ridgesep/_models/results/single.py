@@ -20,7 +20,6 @@ from ..._inference.fit.estimate import Estimate
 from ..._inference.fit.fitting import null_loglikelihood
 from ..._inference.intervals.hypotheses import overall
 from ..._numerics.arrays import Array
-from ..._numerics.objectives.kinds import loglikelihood
 from ..._numerics.profile.track import deviances
 from ..._report.plots import figures
 from ..._report.tables import coefficients
@@ -42,7 +41,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class LogitResults(
+class Results(
     Inference,
     Residuals,
     Validating,
@@ -173,18 +172,19 @@ class LogitResults(
 
         The penalty is left out, since Firth's changes with the covariates' units.
         """
-        return 1 - self.llf_unpenalized / null_loglikelihood(self._problem.sample)
+        return 1 - self.llf_unpenalized / null_loglikelihood(self._problem)
 
     @cached_property
     def llf_unpenalized(self) -> float:
         """The log-likelihood at the estimate, without the penalty."""
-        return float(loglikelihood(self._problem.sample, self._estimate.working[None]).value[0])
+        beta = np.append(self._estimate.working, self._estimate.further)
+        return float(self._problem.likelihood().at(beta[None]).value[0])
 
     @cached_property
     def df_effective(self) -> float:
         """tr(S²) with S = H(H + λP)⁻¹, or tr(S) after ``df=`` or ``edf="trace"``; Firth: p."""
         if (tuning := self._estimate.tuning) is None:
-            return float(len(self._names))
+            return float(len(self._names) + len(self._estimate.further))
         return float(tuning.penalty.degrees(self._estimate.mixture.central, tuning.edf)[1][0])
 
     @property
@@ -200,13 +200,13 @@ class LogitResults(
     @property
     def aic(self) -> float:
         """−2 ``llf_unpenalized`` + 2 ``df_effective``."""
-        self._estimate.design.data.study.require("AIC", "independence")
+        self._estimate.design.data.require("AIC", "independence")
         return 2 * (self.df_effective - self.llf_unpenalized)
 
     @property
     def bic(self) -> float:
         """−2 ``llf_unpenalized`` + log(``nobs``) ``df_effective``."""
-        self._estimate.design.data.study.require("BIC", "independence")
+        self._estimate.design.data.require("BIC", "independence")
         return float(np.log(self.nobs) * self.df_effective - 2 * self.llf_unpenalized)
 
     def mc_error(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -286,7 +286,7 @@ class LogitResults(
                 *wording.penalty_facts(estimate, self.tuning.mc_error if self.tuning else None),
                 ("Converged", "yes" if self.converged else "NO (see NaN)"),
             ]
-            notes = [self.separation._sentence()] * (self.separation.kind != "none")
+            notes = [self.separation._sentence()] if self.separation.kind != "none" else []
             notes += [*test, wording.interval_note([estimate])]
             notes += wording.footer([estimate], self._shown(labels))
         return Report(
@@ -334,7 +334,7 @@ class LogitResults(
         Prediction
             With ``predicted``, ``conf_int(alpha)`` and ``summary_frame(alpha)``.
         """
-        self._estimate.design.data.study.require("A prediction", "risks")
+        self._estimate.design.data.require("A prediction", "fitted values", "population means")
         with self._profiler.watch():
             rows = read_new(self._estimate.design.data, exog, offset, transform)
             return Prediction(self, rows, which, method)
@@ -371,9 +371,9 @@ class LogitResults(
         return SimpleNamespace(params=self.params.to_numpy(), cov_params=lambda: covariance)
 
     @classmethod
-    def _restore(cls, state: dict[str, Any]) -> "LogitResults":
+    def _restore(cls, state: dict[str, Any]) -> "Results":
         model = restore({**state, "kind": "model"})
-        return cls(model, model._estimate, state["progress"])._resumed(state)
+        return model._results(model, model._estimate, state["progress"])._resumed(state)
 
     def _state(self) -> dict[str, Any]:
         own = {"progress": self._progress, "numbers": self._profiler.memory.export()}

@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
-from ..._common.messages import check_alpha, check_choice, counted
+from ..._common.long_work import warning_if_long
+from ..._common.messages import check_alpha, counted, listing
+from ..._design.frames.measures import Measure
 from ..._design.variables.description import Variable
-from ..._inference.effects.comparisons import MEASURES
-from ..._inference.fit.workload import forewarned
 from ..._inference.intervals.profiler import Profiler
 from ..._inference.manuscript import crude as repeating
 from ..._inference.manuscript.findings import find_counts, find_effects, with_open_ends
@@ -19,8 +19,7 @@ from ..._report.tables.cells import Style, check_flag
 from ..._report.tables.manuscript import Captions, ManuscriptTable
 from ..._report.tables.outline import Layout, Model
 from ..._report.words.naming import Names
-from ..keywords import Labels, keywords, plain_signature
-from .by_variable import Measure
+from ..keywords import Labels, MeasureName, keywords, plain_signature
 from .lr_tests import Hypotheses
 
 Per = Mapping[str, float | tuple[float, str]] | None
@@ -34,7 +33,7 @@ class Tables(Hypotheses):
         self,
         *,
         crude: bool = False,
-        measure: Measure = "or",
+        measure: MeasureName | None = None,
         variables: str | Sequence[str] | None = None,
         labels: Labels = None,
         per: Per = None,
@@ -53,7 +52,7 @@ class Tables(Hypotheses):
         crude : bool
             Add each variable's effect when it is fitted alone, by the same method and on the same
             subjects. A tuned λ is tuned again.
-        measure : {"or", "rr", "rd"}
+        measure : {"or", "rr", "rd", "hr"}, optional
             As in ``effects``.
         variables : str or list of str, optional
             Those to show, in this order. By default all.
@@ -95,7 +94,7 @@ class Tables(Hypotheses):
 def tabulate(
     results: Mapping[str, Tables],
     crude: bool,
-    measure: str,
+    measure: str | None,
     variables: object,
     labels: Labels,
     per: Per,
@@ -107,13 +106,13 @@ def tabulate(
     percent: bool,
     notes: Notes,
 ) -> ManuscriptTable:
-    check_choice("measure", measure, MEASURES)
+    shown = _common_measure(results, measure)
     check_alpha(alpha)
     check_flag("crude", crude)
-    style, captions = Style.of(measure, alpha, digits, percent), Captions.of(title, notes)
+    style, captions = Style.of(shown, alpha, digits, percent), Captions.of(title, notes)
     fits = [result._profiler.estimates for result in results.values()]
     designs = [[fit.design for fit in own] for own in fits]
-    request = Request(designs, measure, variables, per, at, ref)
+    request = Request(designs, shown, variables, per, at, ref)
     names = Names([own[0] for own in designs], labels, request.units)
     for own in fits if crude else ():
         repeating.require_repeatable(own[0].method)
@@ -121,8 +120,7 @@ def tabulate(
     models = []
     for name, result in results.items():
         count = sum(max(len(request.view(v).levels) - 1, 1) for v in _shown(result, request))
-        with forewarned(
-            result._profiler.seconds(count, measure, alpha),
+        with warning_if_long(
             f"The table needs a search for at least {counted(count, 'interval')}",
             "Name the variables to show with variables=.",
         ):
@@ -145,6 +143,17 @@ def tabulate(
     return ManuscriptTable(captions.on(sheet), style, laid.frame(), laid.tests())
 
 
+def _common_measure(results: Mapping[str, Tables], key: str | None) -> Measure:
+    families = [result._profiler.estimates[0].design.data.family for result in results.values()]
+    measures = {(own := family.measure(key)).name: own for family in families}
+    if len(measures) > 1:
+        raise ValueError(
+            f"These models report different measures: {listing(measures)}. Give each kind of "
+            "model a table of its own."
+        )
+    return own
+
+
 def _shown(result: Tables, request: Request) -> list[Variable]:
     own = {variable.name: variable for variable in result._variables}
     return [own[name] for name in request.names if name in own]
@@ -162,9 +171,11 @@ def _adjusted(result: Tables, title: str, request: Request, alpha: float) -> Fin
 
 
 def _tests(result: Tables, variable: Variable) -> dict[str, tuple[float, int, float]]:
-    """The rows of a variable include its part in an offset, of which its terms' tests know nothing.
+    """The tests to print beside a variable's rows.
 
-    That part drops out of an interaction, unless the offset holds a modifier too.
+    If the variable is also in the offset, its rows include that part of its effect, and a test of
+    its coefficients would not agree with them. Only the test of interaction is then given, and only
+    if no modifier is in the offset too.
     """
     tests = result._variable_tests(variable.name)
     if not variable.in_offset:
@@ -187,7 +198,7 @@ def _crude(result: Tables, title: str, request: Request, alpha: float) -> Findin
             rows = {}
             for level in view.levels:
                 same = level == view.reference
-                estimate = float(request.measure != "rd") if same else math.nan
+                estimate = request.measure.null if same else math.nan
                 rows[Row(variable.name, (), level)] = Effect(
                     estimate, math.nan, math.nan, math.nan, same
                 )
@@ -200,7 +211,9 @@ def _crude(result: Tables, title: str, request: Request, alpha: float) -> Findin
 
 
 def _sharing_crude(models: list[Model]) -> list[Model]:
-    """One crude column serves models of one method, if their crude numbers agree."""
+    """Give the models one common crude column, if they have the same method and the same crude
+    numbers.
+    """
     shared, methods = Findings("Crude"), set()
     for model in models:
         assert model.crude is not None

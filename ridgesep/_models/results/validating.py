@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
+from ..._common.long_work import warning_if_long
 from ..._common.memory import require_room
 from ..._common.messages import check_choice, counted, listing
 from ..._common.parallel import check_jobs, in_order
@@ -22,11 +23,10 @@ from ..._design.inputs.data import Data
 from ..._design.inputs.newdata import read_subjects
 from ..._inference.fit.estimate import Estimate
 from ..._inference.fit.posterior import UNTRUSTED
-from ..._inference.fit.workload import forewarn
 from ..._inference.validation import assessment, resampling, risk_curves
 from ..._inference.validation.factor_values import rank_rows
 from ..._inference.validation.performance import MEASURES
-from ..._inference.validation.refits import Refit, Refitter, all_at_once, coefficients, seconds
+from ..._inference.validation.refits import Refit, Refitter, all_at_once, coefficients
 from ..._numerics.arrays import Array
 from ..._numerics.progress import stage
 from ..._report.bar import watching
@@ -91,7 +91,9 @@ class Validation(Printed):
 
     def plot(self, *, ax: "Axes | None" = None) -> "Figure":
         """The calibration plot of the held-out risks. Returns the figure."""
-        label = "Predicted risk" + " (held out)" * bool(self._kind)
+        label = "Predicted risk"
+        if self._kind:
+            label += " (held out)"
         return calibration_plot(risk_curves.calibration(self._found), label, self._caption, ax)
 
     def plot_stability(self, *, ax: "Axes | None" = None) -> "Figure":
@@ -158,7 +160,7 @@ class Validating:
             With ``frame``, ``predictions``, ``plot()``, ``plot_stability()`` and ``table()``.
         """
         estimate, own = self._estimate, self._estimate.design.data
-        own.study.require("validate()", "risks")
+        own.require("validate()", "binary risks", "population means")
         if not isinstance(method, str):
             raise ValueError('The first argument is "cv" or "bootstrap". Give subjects as data=.')
         check_choice("method", method, ["cv", "bootstrap"])
@@ -192,12 +194,13 @@ def _by_refits(
     shape = len(cells.first), len(own.names)
     require_room(2, shape, "Refitting", "Validate on a sample of others, as data=.")
     fewer = {"cv": "repeats=", "bootstrap": "n_boot=", "labels": "labels in folds="}[plan.kind]
-    forewarn(
-        plan.refits * seconds(estimate),
-        f"validate() must repeat the whole method {plan.refits:,} times",
-        f"That is on one core: n_jobs= shares the work, and fewer {fewer} make it less.",
-    )
-    with stage("Validation", plan.refits) as finished:
+    with (
+        warning_if_long(
+            f"validate() must repeat the whole method {plan.refits:,} times",
+            f"n_jobs= shares the work between cores, and fewer {fewer} make it less.",
+        ),
+        stage("Validation", plan.refits) as finished,
+    ):
         refits = _run(estimate, cells, plan, n_jobs, finished)
     found = assessment.internal(estimate, cells, plan, refits)
     return found, pd.Series(cells.by_row(found.risk, len(own.index)), own.index)

@@ -9,9 +9,11 @@ import pandas as pd
 
 from ..._common.caller import user_names
 from ..._common.messages import is_number, listing, suggest
-from ..._design.frames.study import refuse_habit, why_not
-from ..._design.inputs.data import from_formula
+from ..._design.frames.study import SURVEY_LACKS, refuse_habit
+from ..._design.inputs.from_input import from_formula
 from ..._design.problems.design import make_design
+from ..._families.binomial.binomial_family import BinomialFamily
+from ..._families.conditional.conditional_family import ConditionalFamily
 from ..._inference.fit.fitting import tune
 from ..._inference.fit.method import Method
 from ..._numerics.arrays import diagonal
@@ -89,13 +91,15 @@ def augment(
     prior = {"lam": lam, "log_f": log_f, "prior_or": prior_or, "prior_family": prior_family}
     method = Method.of({**prior, "standardize": standardize, "unpenalized": unpenalized})
     columns = {"freq_weights": freq_weights, "offset": offset, "subset": subset}
-    rows = from_formula(formula, data, user_names(), event=event, missing=missing, **columns)
+    rows = from_formula(
+        BinomialFamily(), formula, data, user_names(), event=event, missing=missing, **columns
+    )
     design = make_design(rows)
     tuning = tune(method, design)
     penalty = tuning.penalty
     shifted = rows.offset is not None or penalty.centre is not None
     outcome = "y" if rows.outcome.grouped else rows.outcome.name
-    added = ["weight", "pseudo"] + ["offset"] * shifted
+    added = ["weight", "pseudo"] + (["offset"] if shifted else [])
     if clash := [
         name for name in (outcome, *added) if [outcome, *rows.names, *added].count(name) > 1
     ]:
@@ -124,8 +128,10 @@ def augment(
 def _refuse(unknown: Iterable[str]) -> None:
     for name in unknown:
         hint = suggest(name, [key for key in signature(augment).parameters if key != "unknown"])
-        if reason := why_not(name, "pseudo-observations"):
-            hint = reason
+        if name in ("groups", "sample_weights"):
+            hint = SURVEY_LACKS["pseudo-observations"]
+        elif name == "matched":
+            hint = ConditionalFamily.lacks["pseudo-observations"]
         elif name in ("tuning", "df"):
             hint = "Tune with ridge_logit, and give the result's lam and tuning.standardize."
         else:

@@ -6,13 +6,14 @@ from typing import Any, Unpack
 from ..._common.caller import user_names
 from ..._common.messages import check_alpha
 from ..._common.warning_classes import RidgesepWarning, warn
-from ..._design.inputs.data import from_formula
+from ..._design.inputs.from_input import from_formula
+from ..._families import logistic_family
 from ..._inference.fit.fitting import apply
 from ..._inference.fit.method import FIRTH, Method
 from ..._report.bar import watching
 from ..._report.words.naming import check_labels
 from ..keywords import Frame, Labels, ModelOptions
-from ..models import FirthLogit, RidgeLogit
+from ..logit import FirthLogit, RidgeLogit
 from ..results.comparison import Comparison
 from ..results.comparison_notes import Outcomes
 
@@ -67,14 +68,17 @@ def compare(
     if not isinstance(formula, Mapping):
         texts: Any = formula if isinstance(formula, list | tuple) else [formula]
         formula = dict(zip(map(str, texts), texts, strict=True))
-    if methods is _PAPER and model_options.get("matched") is not None:
+    family = logistic_family(model_options)
+    if methods is _PAPER and "binary risks" in family.lacks:
         methods = ("FC", "B", "A")  # The others need risks.
     if not isinstance(methods, Mapping):
         methods = {label: label for label in ([methods] if isinstance(methods, str) else methods)}
     if not formula or not methods:
         raise ValueError("compare needs at least one formula and one method.")
     chosen = {str(label): Method.labelled(label, given) for label, given in methods.items()}
-    rows = [from_formula(text, data, user_names(), **model_options) for text in formula.values()]
+    rows = [
+        from_formula(family, text, data, user_names(), **model_options) for text in formula.values()
+    ]
     ridges = list(map(RidgeLogit._from_data, rows))
     check_labels(labels, [ridge._design for ridge in ridges])
     outcomes: Outcomes = {}

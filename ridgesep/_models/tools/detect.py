@@ -3,8 +3,9 @@
 from typing import Unpack
 
 from ..._common.caller import user_names
-from ..._design.inputs.data import from_formula
+from ..._design.inputs.from_input import from_formula
 from ..._design.problems.design import make_design
+from ..._families import logistic_family
 from ..._inference.fit.diagnosis import Separation
 from ..keywords import Frame, ModelOptions
 
@@ -25,4 +26,7 @@ def detect_separation(
         With ``kind``, ``terms``, ``directions``, ``rows`` and ``empty_cells``. Printing it gives
         the diagnosis in words.
     """
-    return Separation(make_design(from_formula(formula, data, user_names(), **model_options)))
+    rows = from_formula(
+        logistic_family(model_options), formula, data, user_names(), **model_options
+    )
+    return Separation(make_design(rows))

@@ -1,6 +1,7 @@
 """CLIP across multiply imputed data sets."""
 
 from collections.abc import Iterable
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -10,10 +11,10 @@ from ..._common.warning_classes import DataWarning, RidgesepWarning, warn
 from ..._design.inputs.data import OFFSET, Data
 from ..._inference.manuscript.prior_figures import describe_priors
 from ..results.pooled import COPIES, PooledResults, are_copies
-from ..results.single import LogitResults
+from ..results.single import Results
 
 
-def pool(results: Iterable[LogitResults]) -> PooledResults:
+def pool(results: Iterable[Results]) -> PooledResults:
     """Combine fits to multiply imputed data sets by CLIP.
 
     Rubin's rules assume normal estimates, which sparse data do not give. CLIP averages each data
@@ -32,7 +33,7 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
         ``save``.
     """
     fits = tuple(results) if isinstance(results, Iterable) else ()
-    if not fits or not all(isinstance(fit, LogitResults) for fit in fits):
+    if not fits or not all(isinstance(fit, Results) for fit in fits):
         raise ValueError(
             "pool needs a list of fitted results, one for each imputed data set, such as "
             "[firth_logit(formula, frame).fit() for frame in frames]."
@@ -62,7 +63,10 @@ def pool(results: Iterable[LogitResults]) -> PooledResults:
 
 
 def _check_rows(each: list[Data]) -> None:
-    """Find a data set that was not imputed. A subset may still depend on an imputed column."""
+    """Catch a data set that was not imputed, such as the original among the imputed ones.
+
+    The data sets may rightly differ in their rows, if ``subset=`` depends on an imputed column.
+    """
     for k, data in enumerate(each if len(each) > 1 else ()):
         others = each[:k] + each[k + 1 :]
         lost = {
@@ -70,10 +74,7 @@ def _check_rows(each: list[Data]) -> None:
             for name, count in data.dropped.gaps.items()
             if not any(name in other.dropped.gaps for other in others)
         }
-        offered = {
-            len(d.index) + d.dropped.missing + d.dropped.weightless + d.dropped.unmatched
-            for d in each
-        }
+        offered = {len(d.index) + d.dropped.total - d.dropped.subset for d in each}
         # Where the subsets differ, a few incomplete rows may happen to lie in one of them alone.
         if lost and (len(offered) == 1 or max(lost.values()) > 2):
             raise ValueError(
@@ -91,22 +92,24 @@ def _check_rows(each: list[Data]) -> None:
             )
 
 
-def _is_plain_ridge(fit: LogitResults) -> bool:
+def _is_plain_ridge(fit: Results) -> bool:
     tuning = fit._estimate.tuning
     return (
         tuning is not None and tuning.penalty.family == "normal" and tuning.penalty.centre is None
     )
 
 
-def _traits(fit: LogitResults) -> dict[str, list[Any]]:
+def _traits(fit: Results) -> dict[str, list[Any]]:
+    """What all the pooled fits must have in common, by the name that an error gives it."""
     estimate, data = fit._estimate, fit._estimate.design.data
     tuning, outcome = estimate.tuning, data.outcome
     return {
+        "kind of model": [data.family.regression, *astuple(data.family)],
         "terms": list(fit._names),
         "reference levels": list(map(" = ".join, estimate.design.data.references.items())),
         "outcome and event": [outcome.name, outcome.event],
         "options": [key for key in data.sources if key != OFFSET]
-        + [OFFSET] * (data.offset is not None),
+        + ([OFFSET] if data.offset is not None else []),
         "method": estimate.method.traits,
         "penalized terms": list(np.array(fit._names)[tuning.penalty.penalized]) if tuning else [],
         "priors": describe_priors(estimate),

@@ -10,22 +10,22 @@ import pandas as pd
 from statsmodels.stats.multitest import fdrcorrection
 
 from ..._common.caller import user_names
-from ..._common.messages import check_alpha, check_choice, counted, listing
+from ..._common.messages import check_alpha, counted, listing
 from ..._common.parallel import check_jobs, in_order
 from ..._common.quiet import filters_kept
 from ..._common.warning_classes import RidgesepWarning, warn
 from ..._design.frames.outcome import Outcome
 from ..._design.problems.screen_input import Adjusters, Observed
 from ..._design.problems.screen_model import Exposure
-from ..._inference.effects.comparisons import MEASURES
+from ..._families import logistic_family
+from ..._families.binomial.risk_measures import ODDS_RATIO
 from ..._inference.fit.method import Method
 from ..._numerics import progress as stages
 from ..._report.bar import watching
 from ..._report.tables.screen_record import Entry, Record, attach
-from ..._report.words.methods import row_noun
+from ..._report.words.dropped_rows import row_noun
 from ..._report.words.naming import level_text
-from ..keywords import Frame, ModelOptions
-from ..results.by_variable import Measure
+from ..keywords import Frame, MeasureName, ModelOptions
 from ..results.profiled import estimates_frame
 from .screen_cautions import adjusters_cautions, kind_of
 from .screen_fits import Answer, Asked, fit_all
@@ -43,7 +43,7 @@ def screen(
     exposures: Iterable[Hashable],
     *,
     outcomes: Iterable[Hashable] | None = None,
-    measure: Measure = "or",
+    measure: MeasureName = "or",
     method: str | Mapping[str, Any] = "FC",
     alpha: float = 0.05,
     n_jobs: int = 1,
@@ -88,19 +88,20 @@ def screen(
     """
     check_alpha(alpha)
     check_jobs(n_jobs)
-    check_choice("measure", measure, MEASURES)
+    family = logistic_family(model_options)
+    shown = family.measure(measure)
     chosen = Method.labelled(method if isinstance(method, str) else "method", method)
     labels, many = _listed(exposures), None if outcomes is None else _listed(outcomes)
-    adjusters = Adjusters(formula, data, labels, many, user_names(), model_options)
-    if measure != "or":
-        adjusters.whole.study.require(f"measure={measure!r}", "risks")
+    adjusters = Adjusters(family, formula, data, labels, many, user_names(), model_options)
+    if not shown.conditional:
+        adjusters.whole.require(f"measure={measure!r}", "population means")
     observed = {label: _observe(adjusters, label) for label in many or ()}
     # An exposure's outcomes are fitted together, and those that may have equal counts come close.
     totals = {o: own.total if isinstance(own, Observed) else [] for o, own in observed.items()}
     order = sorted(totals, key=totals.__getitem__) or [None]
     pairs = [(outcome, label) for label in labels for outcome in order]
     size = _TASK if chosen.is_plain_firth else min(_TASK, 1 + len(pairs) // _FEWEST_TASKS)
-    asked = Asked(chosen, measure, float(alpha))
+    asked = Asked(chosen, shown, float(alpha))
     tasks = (
         (list(_read(adjusters, observed, pairs[first : first + size])), asked)
         for first in range(0, len(pairs), size)
@@ -172,7 +173,7 @@ def _frame(answers: Mapping[_Pair, Answer], many: bool) -> pd.DataFrame:
         errors += [answer.error if np.isnan(row).any() else "" for row in answer.numbers]
     numbers = np.vstack([answer.numbers for answer in answers.values()])
     counts = np.vstack([answer.counts for answer in answers.values()])
-    frame = estimates_frame(index, numbers[:, :4])
+    frame = estimates_frame(index, numbers[:, :4], ODDS_RATIO)
     if many:
         frame.index = pd.MultiIndex.from_tuples(index, names=["outcome", "exposure"])
     else:
@@ -207,7 +208,7 @@ def _record(
             entry = Entry(astuple(outcome), str(label), str(row), levels, total, gaps, **facts)
             entries.append(entry)
     return Record(
-        *(asked.measure, asked.alpha, bool(observed)),
+        *(asked.measure.key, asked.alpha, bool(observed)),
         adjusters=list(dict.fromkeys(n for own in adjusters.terms.inputs.values() for n in own)),
         offset=data.offset is not None,
         nouns=[data.study.noun, row_noun(replace(data, outcome=outcome) if observed else data)],

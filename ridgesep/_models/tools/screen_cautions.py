@@ -6,12 +6,13 @@ depends on a model's own exposure, outcome or rows is looked for here.
 
 import numpy as np
 
+from ..._common.messages import joined
 from ..._common.warning_classes import DataWarning, RidgesepWarning
 from ..._design.inputs.data import Data
 from ..._design.problems.screen_model import Exposure
+from ..._inference.fit.data_notes import codes_as_numbers, design_notes, looks_coded, matching_notes
 from ..._inference.fit.estimate import Estimate
-from ..._inference.fit.notes import codes_as_numbers, design_notes, looks_coded, matching_notes
-from ..._report.words.note_texts import WORDINGS, cautions, for_analyst, joined
+from ..._report.words.note_texts import WORDINGS, cautions, for_analyst
 
 Caution = tuple[str, type[RidgesepWarning]]
 

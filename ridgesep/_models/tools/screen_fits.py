@@ -1,4 +1,6 @@
-"""One task of a screen: some models fitted, in any process, with all there is to say of them."""
+"""One task of a screen: fits some of its models, perhaps in another process, and returns all that
+there is to say of them.
+"""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -9,6 +11,7 @@ import numpy as np
 from ..._common.messages import listing
 from ..._common.quiet import quiet
 from ..._common.warning_classes import ConvergenceWarning, DataWarning, RidgesepWarning
+from ..._design.frames.measures import Measure
 from ..._design.problems.design import Design
 from ..._design.problems.screen_model import Exposure
 from ..._inference.effects.comparisons import effects
@@ -31,7 +34,7 @@ Cautions = Sequence[tuple[str, type[RidgesepWarning]]]
 
 class Asked(NamedTuple):
     method: Method
-    measure: str
+    measure: Measure
     alpha: float
 
 
@@ -53,7 +56,10 @@ class Answer:
 
     @classmethod
     def of(cls, model: Exposure | str) -> "Answer":
-        """With the counts, and with the reason if they show that there is nothing to fit."""
+        """An answer that has the counts.
+
+        If those show that there is nothing to fit, it has the reason too.
+        """
         if isinstance(model, str):
             unread = cls([], [], np.full((1, 4), np.nan), np.full((1, 7), np.nan), [{}])
             return unread.failed(model)
@@ -81,14 +87,20 @@ class Answer:
 
 
 class _LimitsOnly(Profiler):
-    """An effect on the risk is absent just where the coefficient is 0, whose p-value is known."""
+    """A profiler that skips the p-values.
+
+    A screen already has the coefficient's p-value, and an effect on the risk is 0 exactly when that
+    coefficient is.
+    """
 
     def pvalues(self, contrasts: Array, *_: Any) -> Array:
         return np.full(len(contrasts), np.nan)
 
 
 def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
-    """What a fit would warn of comes back with its answer."""
+    """Fit the models. No warning is issued here: what a fit would warn of comes back with its
+    answer.
+    """
     with progress.listening(None), quiet():
         answers = list(map(Answer.of, models))
         todo = {
@@ -109,7 +121,7 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
                 shared[settled.design] = screen_cautions.all_cautions(fit), facts
             if settled and model.response and shared[settled.design][0]:
                 settled = None
-            if settled and asked.measure == "or":
+            if settled and asked.measure.conditional:
                 answer.numbers[:, :4] = settled.numbers
                 answer.cautions, facts = shared[settled.design]
                 answer.note(**facts)
@@ -124,7 +136,7 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
                     _fit_alone(model, answer, asked, settled)
                 except ValueError as error:
                     answer.failed(str(error))
-            if asked.measure == "or":
+            if asked.measure.conditional:
                 with np.errstate(over="ignore", under="ignore"):
                     answer.numbers[:, 4:] = np.exp(model.step * answer.numbers[:, :3])
         for model, answer in todo.items():
@@ -136,7 +148,9 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
 
 
 def _cells(model: Exposure, settled: Settled) -> Hashable:
-    """Equal for outcomes with the same counts in one design, as rare ones in a 2 × 2 table have."""
+    """A key that is equal for outcomes with the same counts in one design, which then need only one
+    fit.
+    """
     if model.response is None:
         return model
     group = settled.design.group[model.response.rows]
@@ -151,7 +165,7 @@ def _fit_alone(model: Exposure, answer: Answer, asked: Asked, settled: Settled |
     else:
         numbers[:, :4] = profiler.table(contrasts, model.names, asked.alpha, np.zeros(len(numbers)))
     lone, wanted = profiler.lone(contrasts), numbers[:, :4]
-    if asked.measure != "or":
+    if not asked.measure.conditional:
         wanted = numbers
         for k, row in enumerate(numbers):
             at, per = ([k + 1], None) if model.levels else (None, 1)

@@ -5,14 +5,14 @@ from typing import Any, TypeVar, overload
 
 import pandas as pd
 
+from ..._families.binomial.binomial_family import BinomialFamily
 from ..._report.formats.characters import printable
 from ..._report.tables.cells import Style
 from ..._report.tables.manuscript import Captions, ManuscriptTable
 from ..._report.tables.screen_record import recall
 from ..._report.tables.screened import ScreenTable
 from ..._report.tables.validation_table import ValidationTable
-from ..keywords import Labels, keywords, plain_signature
-from ..results.by_variable import Measure
+from ..keywords import Labels, MeasureName, keywords, plain_signature
 from ..results.tabulated import At, Notes, Per, Tables, tabulate
 from ..results.validating import Validation
 
@@ -32,7 +32,7 @@ def table(
     results: Mapping[Any, Tables] | Sequence[Tables] | Tables | pd.DataFrame,
     *,
     crude: bool = False,
-    measure: Measure | None = None,
+    measure: MeasureName | None = None,
     variables: str | Sequence[str] | None = None,
     labels: Labels = None,
     per: Per = None,
@@ -64,7 +64,7 @@ def table(
     | pd.DataFrame,
     *,
     crude: bool = False,
-    measure: Measure | None = None,
+    measure: MeasureName | None = None,
     variables: str | Sequence[str] | None = None,
     labels: Labels = None,
     per: Per = None,
@@ -97,15 +97,15 @@ def table(
         return _of_a_screen(results, options)
     if _holds_a_validation(results):
         return _of_validations(results, options)
-    usual = {"measure": "or", "alpha": 0.05}
-    options |= {option: value for option, value in usual.items() if options[option] is None}
+    if alpha is None:
+        options["alpha"] = 0.05
     named = _named(results, Tables, "Model")
     with next(iter(named.values()))._profiler.watch():
         return tabulate(named, **options)
 
 
 def _of_a_screen(frame: pd.DataFrame, options: Mapping[str, Any]) -> ManuscriptTable:
-    record, entries = recall(frame)
+    record, entries = recall(frame, BinomialFamily())
     for option, used in (("measure", record.measure), ("alpha", record.alpha)):
         if options[option] not in (None, used):
             raise ValueError(
@@ -115,7 +115,12 @@ def _of_a_screen(frame: pd.DataFrame, options: Mapping[str, Any]) -> ManuscriptT
     for option, remedy in _NOT_FOR_A_SCREEN.items():
         if options[option] is not None and options[option] is not False:
             raise ValueError(f"{option}= cannot serve a screen, whose fits are done. {remedy}.")
-    style = Style.of(record.measure, record.alpha, options["digits"], options["percent"])
+    style = Style.of(
+        BinomialFamily().measure(record.measure),
+        record.alpha,
+        options["digits"],
+        options["percent"],
+    )
     captions = Captions.of(options["title"], options["notes"])
     return ScreenTable(frame, record, entries, options["labels"], style).table(captions)
 

@@ -1,1 +1,3 @@
-"""What is maximized: likelihoods, and the penalties that go on any of them."""
+"""What is maximized: the form that every likelihood takes, and the penalties that go on any of
+them.
+"""

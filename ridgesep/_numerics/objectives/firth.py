@@ -1,4 +1,8 @@
-"""Firth's objective, l + ½ log det H, as far as it is the same for every likelihood."""
+"""Firth's objective, l + ½ log det H, where l is the log-likelihood and H the information.
+
+This module has what is the same for every likelihood. Unlike l, the objective is not concave, so it
+can have several maxima; ``solver/restarts.py`` looks for the highest.
+"""
 
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,11 +15,14 @@ from .objective import Penalized
 
 @dataclass(frozen=True, eq=False)
 class Firth(Penalized):
-    """``padding`` is added to H in the directions that a problem cannot estimate; those stay put.
+    """A likelihood with Firth's penalty.
 
-    The objective is not concave, and the rest guides ``restarts``: ``tamings`` are weights under
-    which outlying rows hardly count, and ``rivals`` are lower local maxima. Where the problems
-    differ, a rival may have a row for each, with NaN for those that have fewer.
+    If a problem cannot estimate some direction, H is singular. ``padding`` is then added to H in
+    that direction, and the coefficients do not move along it.
+
+    The other two fields guide the search for the highest maximum. Each of ``tamings`` is a weight
+    for every row that "tames" outlying rows, by making them count for almost nothing. ``rivals``
+    are lower local maxima that have been found.
     """
 
     padding: Array | Arrow | None = None
@@ -25,13 +32,21 @@ class Firth(Penalized):
     concave: ClassVar[bool] = False
 
     def padding_of(self, which: Array) -> Arrow | None:
-        """That of some problems, if it is an arrow."""
+        """The padding of some problems, if it is an arrow matrix."""
         return self.padding[which] if isinstance(self.padding, Arrow) else None
 
     def in_doubt(self, beta: Array, normals: Array | None, which: Array | None = None) -> Array:
-        """For each row of ``beta``, whether a higher maximum may lie nearby."""
+        """For each maximum in ``beta``, whether a higher one may lie nearby.
+
+        ``normals`` are the directions in which a constraint holds the coefficients fixed.
+        """
         raise NotImplementedError
 
     def rows_at(self, beta: Array) -> tuple[Sample, Array, Array]:
-        """Rows x for which H is about Σ weight·xx', with their logits and weights at each β."""
+        """Rows x for which H is about Σ weight·xx', with their linear predictors and weights at
+        each β.
+
+        Row k of ``beta`` belongs to problem k. The restarts use these to see which rows the
+        determinant rests on.
+        """
         raise NotImplementedError

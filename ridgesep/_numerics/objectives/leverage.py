@@ -1,8 +1,10 @@
-"""Firth's curvature where a factor has many levels, in the notation of ``binomial_firth``.
+"""The curvature of Firth's objective, for a design with a factor of many levels.
 
-The hat matrix is that of the levels alone, which is 0 between levels, plus that of the other
-columns about their levels' means, which has rank q. So the coupling has three parts: within
-levels, across the two, and among the other columns. Only the last is no arrow, and it is small.
+A, B and the coupling are defined in ``rowwise_firth.py``. Here the hat matrix is the sum of two
+parts: that of the levels alone, which is 0 between rows of different levels, and that of the q
+other columns, centred within the levels. The coupling squares this sum, and so has three parts:
+within the levels, across the two, and among the other columns. The first two are arrow matrices.
+The third is not, but it is cheap because q is small.
 """
 
 from functools import cached_property
@@ -11,13 +13,19 @@ import numpy as np
 
 from ..arrays import Array
 from ..rows.arrow import Arrow, Levels
-from .binomial import Moments
+from .rowwise import WeightShape
 
 
 class Leverage:
-    """The information of a block of problems, and the rows' leverages as ``values``."""
+    """The information of a block of problems, and what follows from it.
 
-    def __init__(self, levels: Levels, weight: Array, rows: Moments, padding: Arrow | None) -> None:
+    ``spread`` is x'H⁻¹x for each row, and ``values`` are the leverages, which are that times the
+    weight.
+    """
+
+    def __init__(
+        self, levels: Levels, weight: Array, rows: WeightShape, padding: Arrow | None
+    ) -> None:
         self._levels, self._weight, self._variance = levels, weight, rows.variance
         self._padding = padding
         self.centred = rows.centred
@@ -26,23 +34,29 @@ class Leverage:
         self.values = self.spread * weight
 
     def concave_part(self) -> Arrow:
-        """A."""
+        """A: the information, with the leverages counted as extra subjects."""
         return self._gram(self._extra)
 
     def rough_curvature(self) -> Arrow:
-        """A, less the B of the levels' own hat matrix. With sparse levels that is most of B."""
+        """A, less the part of B that comes from the levels alone.
+
+        With sparse levels that is most of B.
+        """
         within = self._levels.by_row(2 / self.information.shaft)
         within *= self._slope
         within *= self.centred
         return self._gram(self._extra - within) + self._coupling(self._slope, power=2)
 
     def margin(self, share: float) -> Arrow:
-        """A lower bound on ``share`` × A − B, which lacks only the two lesser parts."""
+        """A lower bound on ``share`` × A − B.
+
+        It leaves out the second and third parts of the coupling.
+        """
         own = share * self._extra - 2 * self.values * self.centred**2
         return self._gram(own) + self._coupling(self._slope, power=2)
 
     def curvature(self) -> Array:
-        """A − B, in full."""
+        """The exact curvature A − B, as full matrices."""
         levels, information = self._levels, self.information
         arrow, among = self.margin(1.0), np.zeros((len(self.values), *levels.into.shape))
         # The other columns about their means, made orthonormal under the weights.
@@ -64,7 +78,7 @@ class Leverage:
 
     @cached_property
     def _extra(self) -> Array:
-        """The weights of A."""
+        """The rows' weights in A."""
         return self._weight + self.values * self._variance
 
     @cached_property

@@ -17,7 +17,9 @@ _BLOCK = 2**16
 
 
 class Evaluation(NamedTuple):
-    """An objective's values, gradients and negative Hessians."""
+    """For each problem, an objective's value, its gradient, and its curvature: the negative
+    Hessian.
+    """
 
     value: Array
     gradient: Array
@@ -25,7 +27,7 @@ class Evaluation(NamedTuple):
 
 
 class LevelEvaluation(NamedTuple):
-    """The same with the curvature, which may be rough, as an arrow."""
+    """An ``Evaluation`` whose curvature is an arrow matrix, and perhaps an approximation."""
 
     value: Array
     gradient: Array
@@ -34,18 +36,22 @@ class LevelEvaluation(NamedTuple):
 
 @cache
 def _keep_freed_memory() -> None:
-    """Until it has freed one large array, glibc returns a block's arrays to the system each time.
+    """Allocate and free one large array, once, which makes later allocations faster on Linux.
 
-    Fetching them again can take as long as the arithmetic. This array is never touched.
+    Until glibc has seen a large array freed, it gives the memory of each block's arrays back to the
+    system. Fetching it again can take as long as the arithmetic.
     """
     np.empty(2**21)
 
 
 class Objective:
-    """All that the solver and the profile search know of a model.
+    """A function to be maximized.
 
-    ``counts`` and a subclass's own fields may differ by problem; ``which`` then says which problem
-    each row of ``beta`` belongs to.
+    This is all that the solver and the profile search know of a model.
+
+    One objective holds many problems, which may differ in their ``counts`` or in a subclass's
+    fields, such as λ. The argument ``which`` says to which problem each row of ``beta`` belongs. If
+    the objective is not ``concave``, it may have several maxima.
     """
 
     sample: Sample
@@ -55,11 +61,17 @@ class Objective:
 
     @property
     def levels(self) -> Levels | None:
-        """The sample's, if the curvature is an arrow in them, so that ``by_level`` may be used."""
+        """The sample's factor of many levels, if the curvature is an arrow matrix in it.
+
+        Only then may ``by_level`` be called.
+        """
         return self.sample.levels
 
     def runs(self, count: int, full: bool = True) -> Iterator[slice]:
-        """Blocks of problems to evaluate together, with ``full`` matrices or with arrows."""
+        """Split ``count`` problems into blocks that fit the cache.
+
+        Blocks can be larger if their curvatures are arrow matrices, and not ``full`` ones.
+        """
         _keep_freed_memory()
         m, p = self.sample.x.shape
         rows = m if self.sample.levels else self.sample.chunks[0].xt.shape[1]
@@ -71,7 +83,11 @@ class Objective:
             progress.advance()
 
     def evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
-        """Evaluate each row of ``beta``. Where ``exact`` is false the curvature may be rough."""
+        """Evaluate each row of ``beta``.
+
+        Where ``exact`` is false, the curvature may be a cheaper approximation, which the package
+        calls rough. The value and the gradient are always exact.
+        """
         parts = [self._evaluate(beta[run], which[run], exact[run]) for run in self.runs(len(beta))]
         if len(parts) == 1:
             return parts[0]
@@ -83,7 +99,7 @@ class Objective:
             return self.evaluate(beta, np.arange(len(beta)), np.ones(len(beta), dtype=bool))
 
     def values(self, beta: Array, which: Array) -> Array:
-        """The values alone, so that no full matrix is kept, nor formed where there are levels."""
+        """The values alone. This needs far less memory than keeping a curvature for each."""
         found, levels = np.empty(len(beta)), self.levels
         for run in self.runs(len(beta), full=not levels):
             own = beta[run], which[run]
@@ -103,7 +119,10 @@ class Objective:
 
 @dataclass(frozen=True, eq=False)
 class Likelihood(Objective):
-    """The value, the score and the information of a sample, under other counts if need be."""
+    """An unpenalized log-likelihood.
+
+    Its ``counts`` may differ from the sample's, as a resample's do.
+    """
 
     sample: Sample
     counts: Counts
@@ -111,7 +130,7 @@ class Likelihood(Objective):
 
 @dataclass(frozen=True, eq=False)
 class Penalized(Objective):
-    """Each penalty is a subclass."""
+    """A likelihood with a penalty. Each kind of penalty is a subclass."""
 
     likelihood: Likelihood
 

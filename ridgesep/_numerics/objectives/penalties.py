@@ -1,6 +1,7 @@
-"""Penalties on single coefficients: ridge, a normal prior with any centre, and the log-F family.
+"""Penalties on single coefficients: ridge, a normal prior with any centre, and the log-F prior.
 
-All are concave, and go on any likelihood. Only ridge is the quadratic form that ``shape`` suggests.
+All are concave, and go on any likelihood. Each coefficient's penalty has the strength λ ×
+``shape``.
 """
 
 from dataclasses import dataclass
@@ -11,8 +12,8 @@ from scipy.optimize import brentq
 from scipy.special import betaln, stdtrit
 
 from ..arrays import Array, diagonal, dot
+from ..logistic import moments
 from ..rows.arrow import Levels
-from .binomial import moments
 from .objective import Evaluation, LevelEvaluation, Penalized
 
 _STRAIGHT = 20.0
@@ -34,7 +35,9 @@ class Ridge(Penalized):
         return None if levels is None or self.shape[levels.mixed].any() else levels
 
     def log_prior(self, beta: Array, which: Array) -> tuple[Array, Array, Array]:
-        """Each row's log prior but for a constant, its gradient, and its diagonal curvature."""
+        """For each row of ``beta``: the log prior up to a constant, its gradient, and its
+        curvature's diagonal.
+        """
         precision = self._strength(which)
         pull = precision * beta
         return -dot(pull, beta) / 2, -pull, precision
@@ -56,7 +59,11 @@ class Ridge(Penalized):
 
 
 def add_precision(information: Array, precision: Array) -> None:
-    """Add a diagonal in place; a floor keeps a separated, unpenalized direction invertible."""
+    """Add a penalty's diagonal to the information, in place.
+
+    An unpenalized coefficient gets a tiny amount instead, so that the matrix can be inverted under
+    separation.
+    """
     entries = diagonal(information)
     entries += np.where(
         precision > 0, precision, 1e-15 * entries.max(axis=1, keepdims=True) + 1e-30
@@ -95,7 +102,7 @@ class LogF(Prior):
 
 
 def log_cosh(x: Array) -> Array:
-    """Accurate near 0, and without overflow far from it, where it is a straight line."""
+    """log cosh x, accurate near 0, and without overflow far from it."""
     near = np.minimum(np.abs(x), _STRAIGHT)
     return np.log1p(2 * np.sinh(near / 2) ** 2) + (np.abs(x) - near)
 

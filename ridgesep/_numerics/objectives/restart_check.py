@@ -1,8 +1,11 @@
-"""Whether a maximum needs a second look, in the notation of ``binomial_firth``.
+"""Decides whether a maximum of Firth's objective must be checked from other starting points.
 
-Where a higher maximum lies nearby, the objective is already far from concave at the one in hand: in
-some free direction B is a large share of A. The test is exact only where a bound does not settle
-it. ``benchmarks/maxima.py`` checks the constants on other data than chose them.
+Restarts are costly, and most fits have only one maximum. Where a higher one lies nearby, the
+objective is already far from concave at the one in hand. In the terms of ``rowwise_firth.py``, B is
+then a large share of A in some free direction. Cheap bounds settle most cases, and the exact
+curvature is computed only for the rest.
+
+The constants were chosen on simulated data, and ``benchmarks/maxima.py`` checks them on other data.
 """
 
 import numpy as np
@@ -11,51 +14,49 @@ from .. import progress
 from ..arrays import Array, blocks, invert, positive_definite, solve
 from ..rows.arrow import Levels
 from ..rows.sample import Sample
-from .binomial import moments
 from .firth import Firth
 from .leverage import Leverage
+from .rowwise import Rowwise
 
 _LEAST_CONVEXITY = 0.4
-# The curvature cannot see a row far from π = ½ that costs little to bring there. Its predictor has
-# at least this variance in the free directions.
+# The curvature cannot see a row whose weight is near 0, although a cheap move might give it weight
+# again. Such a row shows itself by a linear predictor with at least this variance.
 _LOOSE = 20.0
-# Offsets that differ this much hold rows far from π = ½ that other coefficients would bring there.
+# If the offsets differ by this much, they alone can leave rows without weight.
 _WIDE_OFFSETS = 15.0
 # Beyond this the exact curvature of a full matrix costs more than the search that it might save.
 _MOST_COLUMNS = 200
 
 
 def in_doubt(
-    objective: Firth, beta: Array, normals: Array | None, which: Array | None = None
+    objective: Firth, likelihood: Rowwise, beta: Array, normals: Array | None, which: Array | None
 ) -> Array:
-    """For each row of ``beta``, whether a swap of rows in det H may lead higher."""
+    """For each maximum in ``beta``, whether resting det H on other rows may give a higher one."""
     sample, doubtful = objective.sample, np.ones(len(beta), dtype=bool)
     which = np.zeros(len(beta), dtype=np.intp) if which is None else which
     if levels := objective.levels:
         for run in objective.runs(len(beta), full=False):
             held = None if normals is None else normals[run]
-            doubtful[run] = _by_level(objective, levels, beta[run], which[run], held)
+            weight, rows = likelihood.weights(beta[run], which[run])
+            leverage = Leverage(levels, weight, rows, objective.padding_of(which[run]))
+            doubtful[run] = _by_level(leverage, levels, held)
     elif len(beta) and len(sample.chunks) > 1:
         # B is at most ½ max(x' H⁻¹ x) H, which settles most long data in one pass.
         inverse = invert(objective.likelihood.evaluate(beta, which, doubtful).curvature)
         spread = sample.longest_row * np.abs(inverse).sum(axis=2).max(axis=1)
         doubtful = spread > 2 * _LEAST_CONVEXITY
-    rows = np.flatnonzero(doubtful)
-    for run in blocks(len(rows), len(sample.x) + beta.shape[1] ** 2, 2**16):
-        k = rows[run]
+    unsettled = np.flatnonzero(doubtful)
+    for run in blocks(len(unsettled), len(sample.x) + beta.shape[1] ** 2, 2**16):
+        k = unsettled[run]
         held = None if normals is None else normals[k]
-        doubtful[k] = _in_full(objective, beta[k], which[k], held)
+        doubtful[k] = _in_full(objective, likelihood, beta[k], which[k], held)
         progress.advance()
     return doubtful
 
 
-def _by_level(
-    objective: Firth, levels: Levels, beta: Array, which: Array, normals: Array | None
-) -> Array:
-    """Bounds on the share and on the variance, which need no full matrix."""
-    rows = moments(objective.sample.predictor(beta))
-    weight = objective.counts.pick(which, slice(None))[1] * rows.variance
-    leverage = Leverage(levels, weight, rows, objective.padding_of(which))
+def _by_level(leverage: Leverage, levels: Levels, normals: Array | None) -> Array:
+    """Decide by bounds that need no full matrix. Those in doubt then go to ``_in_full``."""
+
     mobility = leverage.spread
     if normals is not None and normals.shape[1] == 1:
         across = leverage.information.solve(normals)[:, 0]
@@ -65,10 +66,14 @@ def _by_level(
     return ~(concave & (mobility.max(axis=1) < _LOOSE))
 
 
-def _in_full(objective: Firth, beta: Array, which: Array, normals: Array | None) -> Array:
+def _in_full(
+    objective: Firth, likelihood: Rowwise, beta: Array, which: Array, normals: Array | None
+) -> Array:
+    """Decide by a lower bound on the curvature, and where that does not settle it, by the exact
+    one.
+    """
     sample = objective.sample
-    rows = moments(sample.predictor(beta))
-    weight = objective.counts.pick(which, slice(None))[1] * rows.variance
+    weight, rows = likelihood.weights(beta, which)
     information = sample.gram(weight)
     inverse = invert(information)
     spread = mobility = sample.quadratic(inverse)

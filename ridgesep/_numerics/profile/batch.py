@@ -1,4 +1,9 @@
-"""One contrast in many refits, which differ only in their counts. They are searched together."""
+"""The interval of one contrast in many refits, as ``leave_one_out`` needs it.
+
+The refits have the same rows and differ only in their counts. So they are problems of one
+objective, and the one search finds all their limits together. The search thinks that it has many
+contrasts of one fit. Here each of its "contrasts" is a pair of a refit's number and a sign.
+"""
 
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -16,13 +21,21 @@ from .track import Track
 
 @dataclass(frozen=True, eq=False)
 class Marked(Fits):
-    """Fits for which no other starts are tried. ``doubtful`` marks those that would need them."""
+    """Fits for which no other starts are tried.
+
+    ``doubtful`` marks those that would need them, to be fitted alone.
+    """
 
     doubtful: Array = field(kw_only=True)
 
 
 class MarkingTrack(Track):
-    """Each contrast belongs to the fit ``_owner``, which it marks rather than challenges."""
+    """A track for ``Marked`` fits.
+
+    Where a single fit would try other starts, it only marks the fit as doubtful.
+
+    ``_owner`` has the fit that each contrast belongs to.
+    """
 
     fits: Marked
     _owner: Array
@@ -42,7 +55,11 @@ class MarkingTrack(Track):
 
 @dataclass(frozen=True, eq=False)
 class Batch(Fits):
-    """Each refit has a problem for each of ``weight``. ``defended`` is each one's ``contested``."""
+    """The refits, and the ``contrast`` that is wanted of each.
+
+    A refit has one problem for each of ``weight``, which is several only for B's values of λ.
+    ``defended`` marks the refits whose maximum had to be checked from other starts.
+    """
 
     contrast: Array = field(kw_only=True)
     defended: Array = field(kw_only=True)

@@ -1,9 +1,13 @@
 """Firth's fits of many models that differ in one column, which is 0 in most rows.
 
-They are problems of one sample. It has the shared rows with that column at 0, and then a copy of
-each model's few other rows; a model's counts are 0 in the copies that are not its own. So the one
-solver and the one search serve them all at once. No other starts are tried here: a model that would
-need them is marked, to be fitted by itself.
+A screen of rare exposures has these.
+
+Fitting each by itself would spend most of the time on the rows that they share. So they are bundled
+as problems of one sample. That has the shared rows, with the column at 0, followed by a copy of
+each model's few exposed rows. A model's counts are 0 in the copies that are not its own. The one
+solver and the one search then serve all the models at once.
+
+No other starts are tried here. A model that would need them is marked, to be fitted by itself.
 """
 
 from collections.abc import Sequence
@@ -13,8 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, times
-from ..objectives.kinds import firth_of
-from ..objectives.restart_check import in_doubt
 from ..rows.inestimable import find_lost
 from ..rows.sample import Counts
 from ..solver.far_rows import FAR
@@ -24,7 +26,11 @@ from .batch import Marked, MarkingTrack
 
 
 class Column(NamedTuple):
-    """A model's ``counts`` in the shared rows, and the ``rows`` that it has ``own`` counts in."""
+    """One model of a bundle. ``counts`` are those of its unexposed subjects in the shared rows.
+
+    Its exposed subjects have the ``own`` counts in copies of the shared ``rows``, where the column
+    has ``values``.
+    """
 
     counts: Counts
     rows: Array
@@ -34,9 +40,10 @@ class Column(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Bundle(Marked):
-    """Fits that are not averaged.
+    """The fits of a bundle, one for each model.
 
-    The last coefficient of model k is ``unit[k]`` times that of its column.
+    Each column was divided by its ``unit``, so the last coefficient of model k is ``unit[k]`` times
+    the true one.
     """
 
     unit: Array = field(kw_only=True)
@@ -47,7 +54,7 @@ class Bundle(Marked):
 
 
 def fit_bundle(shared: Problem, columns: Sequence[Column]) -> Bundle:
-    """``shared`` is the model without any of the columns, and must have full rank."""
+    """Fit the models. ``shared`` has none of the columns, and must have full rank."""
     m, k = len(shared.sample.x), len(columns)
     ends = m + np.cumsum([len(column.rows) for column in columns])
     events, trials = np.zeros((2, k, ends[-1]))
@@ -63,18 +70,18 @@ def fit_bundle(shared: Problem, columns: Sequence[Column]) -> Bundle:
         Counts(events.sum(axis=0), trials.sum(axis=0)),
     )
     lost = find_lost(sample, trials)
-    objective = firth_of(sample, Counts(events, trials), lost.padding if lost else None)
+    objective = shared.family.firth(sample, Counts(events, trials), lost.padding if lost else None)
     found = maximize(objective, np.tile(np.append(shared.firth.maximum.beta, 0.0), (k, 1)))
     doubtful = np.isnan(found.value) | [_may_be_far(column.values) for column in columns]
     doubtful[lost.rows if lost else []] = True
     rows = np.flatnonzero(~doubtful)
     with np.errstate(all="ignore"):
-        doubtful[rows] = in_doubt(objective, found.beta[rows], None, rows)
+        doubtful[rows] = objective.in_doubt(found.beta[rows], None, rows)
     return Bundle(objective, found, np.ones(1), unit=unit, doubtful=doubtful)
 
 
 def _may_be_far(values: Array) -> bool:
-    """Whether a column that is otherwise 0 can have far rows, with room for its median to move."""
+    """Whether a column's values other than 0 might include an outlier. If unsure, yes."""
     return bool(np.abs(values).max() > FAR / 2 * np.median(np.abs(values)))
 
 

@@ -1,8 +1,10 @@
 """The constrained fits of a curved quantity, such as a risk difference.
 
-Even a concave likelihood can have several maxima on a curved surface, and following a lower one
-makes an interval too short. Where the data leave room for that, each limit is challenged from other
-starts.
+Holding such a quantity fixed confines the coefficients to a curved surface. Even a concave
+likelihood can have several maxima on that, and following a lower one makes an interval too short.
+Where the data leave room for this, the quantity is called wide, and each of its limits is checked
+from other starts. Some of those come from "scouts": points far from the estimate at which the
+objective is still high.
 """
 
 from functools import cached_property, partial
@@ -33,7 +35,7 @@ _UNBOUNDED_VARIANCE = 1e9
 
 
 class CurvedTrack(Track):
-    """The same for ``Curved`` functions, which take the place of the contrasts' rows."""
+    """A ``Track`` whose quantities are ``Curved`` functions, in place of rows of multipliers."""
 
     @property
     def concave(self) -> bool:
@@ -111,16 +113,18 @@ class CurvedTrack(Track):
         return max(len(function.into) for function in self.contrasts[rows])
 
     def narrowed(self, rows: Array) -> tuple[Array, Array, Array | float]:
-        axes, narrow = Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).narrowed()
+        axes, narrow = Surfaces.of(list(self.contrasts[rows]), np.zeros(len(rows)), 1).narrowed()
         return axes, *narrow.at(times(axes, self._beta[rows, 0]), True)[1:]
 
     def derivatives(self, rows: Array) -> tuple[Array, Array | float]:
-        return Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).at(self._beta[rows, 0], True)[
-            1:
-        ]
+        return Surfaces.of(list(self.contrasts[rows]), np.zeros(len(rows)), 1).at(
+            self._beta[rows, 0], True
+        )[1:]
 
     def _normals(self, rows: Array) -> Array:
-        return Surfaces.of(list(self.contrasts[rows]), 0.0 * rows, 1).normals(self._beta[rows, 0])
+        return Surfaces.of(list(self.contrasts[rows]), np.zeros(len(rows)), 1).normals(
+            self._beta[rows, 0]
+        )
 
     def _values(self, beta: Array) -> tuple[Array, Array]:
         k, (count, p) = len(self.contrasts), beta.shape
@@ -150,7 +154,11 @@ class CurvedTrack(Track):
         super()._challenge(found, rows, held)
 
     def _start_elsewhere(self, found: Maximum, rows: Array, held: Constraints) -> None:
-        """From a flatter and a steeper fit, the estimate's far side, and a scout."""
+        """Try other starts for the wide quantities.
+
+        These include the estimate with weaker and with stronger effects, the point opposite to the
+        present one, and the best scout.
+        """
         assert held is not None
         count = self._beta.shape[1]
         own = np.flatnonzero(self._wide[rows].repeat(count))
@@ -178,7 +186,9 @@ class CurvedTrack(Track):
 
 
 def _scouts(fits: Fits, k: int) -> Array:
-    """Plausible points on rays from fit k, in the planes of its least certain axes."""
+    """Points at which the objective is still high, on rays from fit k along its least certain
+    directions.
+    """
     top, (values, vectors) = fits.maximum.beta[k], np.linalg.eigh(np.nan_to_num(fits.covariance[k]))
     axes = (vectors * np.sqrt(np.clip(values, 0, _LONGEST_PREDICTION**2))).T[-_SCOUTED_AXES:]
     mixed = [(a + sign * b) / np.sqrt(2) for a, b in combinations(axes, 2) for sign in (1, -1)]

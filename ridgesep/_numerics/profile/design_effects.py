@@ -21,7 +21,11 @@ from ..arrays import Array, diagonal, dot, whitening
 
 
 class DesignEffects:
-    """Those of subjects who are independent and of equal weight, which change nothing."""
+    """Turns the likelihood's variances and signed roots into those that hold under the design.
+
+    This base class is for independent subjects of equal weight, and changes nothing: it is
+    ``plain``. Quantities are given by their ``gradients`` with respect to the coefficients.
+    """
 
     plain = True
 
@@ -30,19 +34,23 @@ class DesignEffects:
         return np.zeros(gradients.shape[:-1], dtype=bool)
 
     def stretch(self, gradients: Array) -> Array:
-        """Each quantity's design effect and degrees of freedom, by the jackknife and the floor."""
+        """For each quantity a 2 × 2 table.
+
+        Its rows are the jackknife and the model's floor, and its columns the design effect and the
+        degrees of freedom.
+        """
         return np.broadcast_to([[1.0, np.inf]] * 2, (*gradients.shape[:-1], 2, 2))
 
     def pvalue(self, statistic: Array, contrasts: Array) -> Array:
-        """That of a likelihood-ratio statistic for several contrasts."""
+        """The p-value of a likelihood-ratio statistic for several contrasts."""
         return chdtrc(len(contrasts), statistic)
 
     def covariance(self, gradients: Array, inverse: Array) -> Array:
-        """That of some quantities, from the inverse of the penalized information."""
+        """The covariance of some quantities. ``inverse`` is that of the penalized information."""
         return gradients @ inverse @ gradients.T
 
     def variance(self, gradients: Array, inverse: Array) -> Array:
-        """Its diagonal; NaN where one cluster alone identifies a quantity."""
+        """The variance of each quantity, or NaN if one cluster alone identifies it."""
         variance = np.abs(dot(gradients @ inverse, gradients))
         with np.errstate(invalid="ignore"):
             variance *= np.where(variance > 0, self.stretch(gradients)[..., 0].max(axis=-1), 1.0)
@@ -67,11 +75,14 @@ class DesignEffects:
 
 @dataclass(frozen=True, eq=False)
 class Sandwich(DesignEffects):
-    """Variances of the coefficients, in the basis of the fit.
+    """The design effects of clusters and sampling weights.
 
-    The rows of ``lone`` span the directions that a single cluster identifies. They are of unit
-    length in the metric of ``metric``, the inverse of X'X. ``freedom`` gives contrasts' own degrees
-    of freedom, where the rows are clustered.
+    It holds three covariance matrices of the fit's coefficients: the ``jackknife`` over clusters,
+    the model's own ``floor``, and the one ``implied`` by treating the weights as counts.
+
+    The rows of ``lone`` span the directions that a single cluster identifies. They have length 1
+    under ``metric``, which is the inverse of X'X. If the rows are clustered, ``freedom`` gives each
+    contrast's own degrees of freedom.
     """
 
     jackknife: Array
@@ -113,7 +124,11 @@ class Sandwich(DesignEffects):
         return np.fmax(self.freedom(gradients), 1.0)
 
     def _axes(self, gradients: Array) -> tuple[Array, Array]:
-        """Combinations with a floor of I, and their jackknife variances, which are uncorrelated."""
+        """Combinations of the quantities that are uncorrelated under both the floor and the
+        jackknife.
+
+        Their variances are 1 under the floor. Also returns their variances under the jackknife.
+        """
         gradients = (
             gradients / np.sqrt(np.maximum(dot(gradients @ self.floor, gradients), 1e-300))[:, None]
         )
@@ -122,7 +137,7 @@ class Sandwich(DesignEffects):
         return vectors.T @ white, values
 
     def covariance(self, gradients: Array, inverse: Array) -> Array:
-        """Each variance is ``variance``'s, and the correlations are the design's."""
+        """The variances are those of ``variance``, and the correlations are the design's."""
         axes, jackknife = self._axes(gradients)
         loadings = gradients @ self.floor @ axes.T
         joint = (loadings * np.maximum(jackknife, 1.0)) @ loadings.T
@@ -155,6 +170,11 @@ class Sandwich(DesignEffects):
         )
 
     def rescale(self, root: Array, derivative: Array, stretch: Array) -> tuple[Array, Array]:
+        """Divide each root by the root of its design effect, and convert it from Student's t to a
+        normal deviate.
+
+        Of the jackknife and the floor, the one that gives the smaller deviate counts.
+        """
         size, df = np.sqrt(stretch[..., 0]), stretch[..., 1]
         t = np.abs(root)[..., None] / size
         deviate = -ndtri(np.maximum(stdtr(df, -t), 1e-308))

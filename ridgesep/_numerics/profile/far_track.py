@@ -1,8 +1,9 @@
-"""Firth's profiles where a design effect on one or two degrees of freedom puts a limit far out.
+"""Firth's profiles for limits that lie very far out.
 
-Beyond some 50 logits det H is lost in rounding. But well before that the rows that move have risks
-of 0 or 1, and the profile has become a straight line. So it is followed in steps until it is
-straight, and then continued.
+With two or three clusters, the critical value of Student's t can put a limit hundreds of units from
+the estimate. Beyond about 50, det H is lost in rounding error. But long before that, the rows that
+move have lost all their weight, and the profile has become a straight line. So it is followed in
+steps until it is straight, and is then continued as that line.
 """
 
 import numpy as np

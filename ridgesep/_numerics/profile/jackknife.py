@@ -1,8 +1,10 @@
-"""The one-step jackknife over clusters, in the notation of ``docs/clusters.md``.
+"""The one-step jackknife over clusters. ``docs/clusters.md`` has the formulas.
 
-Each variance is a quadratic form in the contrast, so three matrices serve every quantity. In
-coordinates where the penalized information is I, a cluster with the rows Z has (I − Z'Z)⁻¹ = I +
-W'W. Its ``gains`` W give both the jackknife's step and each contrast's degrees of freedom.
+Leaving a cluster out changes the estimate by about (H − Hg)⁻¹ Ug, where Hg and Ug are that
+cluster's information and score. A matrix inverse for each cluster would be slow. So the columns are
+first transformed until the penalized information H is the identity. If Z has the cluster's weighted
+rows, then (I − Z'Z)⁻¹ = I + W'W for a matrix W that is no larger than Z. The code calls W the
+cluster's gain. It gives both the jackknife's step and each contrast's degrees of freedom.
 """
 
 from collections.abc import Iterator
@@ -20,9 +22,11 @@ _ALONE = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Members:
-    """The rows of the clusters. Cluster ``cluster[i]`` stands for ``copies`` equal clusters.
+    """The rows of all the clusters.
 
-    Row i is row ``row[i]`` of the design, with ``trials`` subjects of sampling weight ``weight``.
+    Member i is row ``row[i]`` of the merged design, and belongs to ``cluster[i]``. It has
+    ``events[i]`` among ``trials[i]``, with the sampling weight ``weight[i]``. Cluster g stands for
+    ``copies[g]`` equal clusters.
     """
 
     row: Array
@@ -33,7 +37,9 @@ class Members:
     copies: Array
 
     def batches(self, width: int) -> Iterator[tuple[Array, Array]]:
-        """Clusters of equal size, and their members as a table with one row for each."""
+        """Yield blocks of clusters of equal size, each with a table that has a row of members for
+        each cluster.
+        """
         order, size = np.argsort(self.cluster, kind="stable"), np.bincount(self.cluster)
         first = np.cumsum(size) - size
         for count in np.unique(size):
@@ -43,12 +49,15 @@ class Members:
 
 
 def _heavy(rows: Array) -> Array:
-    """The clusters whose leverages add up to 1, as they must if one holds a direction alone."""
+    """Marks the clusters whose leverages add up to 1 or more.
+
+    Only those can identify a direction alone.
+    """
     return np.einsum("gij,gij->g", rows, rows) > 1 - _ALONE
 
 
 def _own_directions(rows: Array) -> Array:
-    """The directions in which one of the clusters holds all of X'X = I."""
+    """The directions in which a single cluster has all the variation. X'X must be the identity."""
     if not (heavy := _heavy(rows)).any():
         return np.zeros((0, rows.shape[2]))
     _, singular, vectors = np.linalg.svd(rows[heavy], full_matrices=False)
@@ -56,13 +65,17 @@ def _own_directions(rows: Array) -> Array:
 
 
 def sandwich(
-    sample: Sample, risk: Array, variance: Array, inverse: Array, members: Members, clustered: bool
+    sample: Sample, mean: Array, variance: Array, inverse: Array, members: Members, clustered: bool
 ) -> Sandwich:
-    """From the design's rows, their π and π(1 − π), and the inverse penalized information."""
+    """The design effects of a fit.
+
+    ``mean`` and ``variance`` are those of one trial in each row of the sample, and ``inverse`` is
+    the inverse of the penalized information.
+    """
     row, x, p = members.row, sample.x, sample.x.shape[1]
     copies = members.copies[members.cluster]
     information = members.trials * members.weight * variance[row]
-    residual = members.weight * (members.events - members.trials * risk[row])
+    residual = members.weight * (members.events - members.trials * mean[row])
 
     def gram(weights: Array) -> Array:
         merged = np.bincount(row, weights * copies, len(x))
@@ -81,7 +94,8 @@ def sandwich(
         score = (residual[table][:, None, :] @ rows)[:, 0]
         gain, step = _without(rows * np.sqrt(information[table])[..., None], score)
         jackknife += (step.T * members.copies[clusters]) @ step
-        gains += [gain] * clustered
+        if clustered:
+            gains.append(gain)
     unpenalized = root.T @ gram(information) @ root
     return Sandwich(
         root @ jackknife @ root.T,
@@ -95,7 +109,10 @@ def sandwich(
 
 
 def _without(rows: Array, score: Array) -> tuple[Array, Array]:
-    """Each cluster's W, and its (I − Z'Z)⁻¹ U. Directions that are its own are left out."""
+    """Each cluster's gain W, and the step (I − Z'Z)⁻¹ U from leaving it out.
+
+    A direction that the cluster alone identifies has no such step, and is left out of both.
+    """
     if rows.shape[1] > rows.shape[2]:
         rows = np.linalg.qr(rows, mode="r")  # type: ignore[assignment]
     gain, heavy, score = np.empty_like(rows), _heavy(rows), score.copy()
@@ -117,7 +134,11 @@ def _without(rows: Array, score: Array) -> tuple[Array, Array]:
 
 @dataclass(frozen=True, eq=False)
 class _Freedom:
-    """ν = tr(Ω)² / tr(Ω²) for each contrast, without the G × G matrix Ω. ``white`` makes H = I."""
+    """Bell and McCaffrey's degrees of freedom for each contrast, ν = tr(Ω)² / tr(Ω²).
+
+    Ω has a row and a column for each cluster, and is never formed. ``white`` makes the unpenalized
+    information the identity.
+    """
 
     gains: list[Array]
     root: Array

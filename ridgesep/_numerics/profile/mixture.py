@@ -1,8 +1,12 @@
-"""The fits whose profiles are averaged, and the Gauss rule that stands in for many of them.
+"""The fits whose profiles are averaged into one interval.
 
-A profile's distribution function is smooth in log λ. So its average over hundreds of bootstrap
-values of λ equals, to many digits, a weighted average over a few: the nodes of the Gauss rule for
-their empirical distribution. The profile search asks for larger rules until two agree.
+B-tuning averages a profile's distribution function over hundreds of bootstrap values of λ. A
+profile for each would be slow. But that function is smooth in log λ, so a weighted average over a
+few well-chosen values gives the same to many digits. These are the nodes of the Gauss quadrature
+rule for the values' empirical distribution. The search takes larger and larger rules until two
+agree.
+
+A fit with a single penalty is a mixture with one component.
 """
 
 from dataclasses import dataclass, field, replace
@@ -19,11 +23,11 @@ from .design_effects import DesignEffects
 
 @dataclass(frozen=True, eq=False)
 class Mixture:
-    """One data set's fit, or its ridge fits at every λ in ``draws``.
+    """One data set's ``central`` fit, and for B-tuning the ``draws`` of λ to average over.
 
-    ``basis`` maps the objective's coefficients to those on the data's own scale. ``effects`` are
-    those of the study's design on the profile. With ``posterior`` the signed roots are those of the
-    posterior distribution, of which ``known`` keeps some quantiles.
+    ``basis`` maps the objective's parameters to coefficients on the data's own scale. ``effects``
+    are the study's design effects. With ``posterior``, the signed roots are corrected to those of
+    the posterior distribution, and ``known`` keeps the quantiles that have been found.
     """
 
     central: Fits
@@ -36,7 +40,7 @@ class Mixture:
 
     @cached_property
     def distinct(self) -> int:
-        """The size from which a rule is the plain average."""
+        """The number of different draws. A rule of that size is the plain average."""
         return 1 if self.draws is None else len(np.unique(self.draws))
 
     def components(self, size: int) -> Fits:
@@ -69,7 +73,9 @@ def carry_over(coarse: Objective, fine: Objective) -> Array:
 
 
 def gauss_rule(values: Array, size: int) -> tuple[Array, Array]:
-    """Nodes and weights that share the first 2·size − 1 moments of ``values``, by Lanczos."""
+    """Nodes and weights that have the same first 2·size − 1 moments as ``values``, by Lanczos's
+    method.
+    """
     points, counts = np.unique(values, return_counts=True)
     if size >= len(points):
         return points, counts / len(values)

@@ -1,4 +1,8 @@
-"""The mode of an averaged profile distribution."""
+"""The mode of an averaged profile distribution, which B-tuning can report as its estimate.
+
+The density is known only through constrained fits. So a coarse grid finds its peak, and a
+polynomial through nine points around that gives the top.
+"""
 
 from collections.abc import Sequence
 
@@ -14,7 +18,7 @@ _FIT = np.linalg.pinv(polynomial.polyvander(_WINDOW, 5))
 
 
 def modes(mixtures: Sequence[Mixture], contrasts: Array) -> tuple[Array, Array]:
-    """Where each contrast's density is highest, and the spread of that point."""
+    """Where each contrast's density is highest, and how much one draw of λ makes that vary."""
     return refine(mixtures, contrasts, "Modes", _locate)
 
 

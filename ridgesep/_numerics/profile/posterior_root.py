@@ -22,7 +22,7 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 from scipy.interpolate import CubicSpline
 from scipy.special import ndtri
 
-from ..arrays import Array, blocks, diagonal, invert
+from ..arrays import Array, blocks, diagonal, invert, nan_unless_finite
 from ..solver.condensed import condense, worth_condensing
 from .track import Track
 
@@ -76,7 +76,11 @@ class PosteriorRoot:
         return (root + correction)[:, None], slope[:, None], decrement
 
     def distortion(self) -> Array:
-        """Where each quantity stands: the widest free direction's integral, over Laplace's."""
+        """A check of Laplace's approximation, at the point where each quantity now stands.
+
+        The posterior is integrated numerically along its widest free direction, and the result is
+        divided by Laplace's value for that integral.
+        """
         objective, beta = self._track.fits.objective, self._track.places()[0][:, 0]
         found, p = np.ones(len(beta)), beta.shape[1]
         owner = self._track.owners(np.arange(len(beta)))
@@ -99,7 +103,10 @@ class PosteriorRoot:
         return found
 
     def _by_summing(self, k: int) -> CubicSpline | None:
-        """One quantity's correction as a function of its root."""
+        """One quantity's correction r* − r as a function of r, from summing Laplace's density.
+
+        None if that fails.
+        """
         points = {0.0: 0.0}
         for side in (-1, 1):
             level, last, step = self._track.estimate[k], 0.0, self._near[k]
@@ -145,7 +152,7 @@ class PosteriorRoot:
                 small = condense(objective, levels, beta, track.owners(rows[run]), axes)
                 system = _bordered(small.along.curvature, slope[run], gradient, bend)
                 found[:, run] = np.linalg.slogdet(system)
-                found[1, run] += small.log_determinant + 0 * small.along.value
+                found[1, run] += nan_unless_finite(small.log_determinant, small.along.value)
         left = np.flatnonzero(np.isnan(found[1]))
         parts = [np.linalg.slogdet(system) for _, system in self._systems(rows[left], slope[left])]
         found[:, left] = np.hstack([np.zeros((2, 0)), *parts])

@@ -1,14 +1,18 @@
-"""The one profile search: limits and p-values from an average of profile distributions (CLIP).
+"""The one search for confidence limits and p-values.
 
-For a contrast θ, each fit has a signed root r(z) of its likelihood-ratio statistic for θ = z, and
-F(z) is the average of Φ(r(z)). A single fit gives the ordinary profile likelihood. The slope of a
-profile comes free with the constrained fit, so limits are found by Newton's method on Φ⁻¹(F),
-which is nearly linear, inside a bracket. All contrasts are searched together.
+For a quantity θ, a fit has a signed root r(z) of its likelihood-ratio statistic for θ = z, and
+Φ(r(z)) is a distribution function. With several fits, as in B-tuning or after imputation, F(z) is
+the average of those: that is CLIP. With one fit it gives the ordinary profile likelihood. An upper
+limit is where F reaches 1 − α/2.
 
-``contrasts`` are rows of multipliers, or for curved quantities ``Curved`` objects. Their second
-axis may run over the mixtures. Every function returns NaN where a search failed. A ``spread`` is
-the standard deviation that one draw of λ contributes, and divided by the root of their number gives
-the Monte Carlo error.
+Each constrained fit gives the profile's slope at no extra cost, and Φ⁻¹(F) is nearly linear. So
+Newton's method on that finds a limit in two or three fits. A bracket catches the steps that go
+astray. All the quantities are searched together.
+
+``contrasts`` are rows of multipliers, or ``Curved`` functions, and their second axis may run over
+the mixtures. Every function returns NaN where a search failed. A ``spread`` is the standard
+deviation that one draw of λ contributes; divided by the root of the number of draws, it is the
+Monte Carlo error.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -29,13 +33,15 @@ from .posterior_root import PosteriorRoot
 from .track import TAIL, Track, deviances
 
 MAX_STEPS = 120
-# A profile whose tangent would climb this far between the estimate and here is a cliff.
+# A profile counts as a cliff if, at its present slope, it would climb this far over the distance
+# from the estimate.
 _CLIFF = 100.0
 _FAR_OUTSIDE = 0.1
 _SATURATED, _FIRST_STEP = 1e-8, 0.01
 # Two successive Gauss rules must agree this well; the larger, which is used, is far better.
 _AGREEMENT = 1e-6
-# Newton's last step squares this gap in Φ⁻¹(F), which leaves about 1e-8 of a standard error.
+# The search ends when Φ⁻¹(F) is this near its target. One more Newton step then leaves about 1e-8
+# of a standard error.
 _LAST_GAP = 2e-4
 # The decrements at which a constrained fit stops: far from the limit, and at it.
 _ROUGH, _ACCURATE = 0.05, 1e-7
@@ -43,7 +49,8 @@ _ROUGH, _ACCURATE = 0.05, 1e-7
 _PATIENCE = 12
 # In distances from the estimate: the longest step, and the width at which a bracket has closed.
 _FARTHEST, _CLOSED = 4.0, 1e-7
-# From so many contrasts on, at most one in so many leads those that have this correlation with it.
+# With at least _CROWD contrasts, one in _FOLLOWERS is searched first. Each of the others then
+# starts from one of those with which it has a correlation of _SIMILAR.
 _CROWD, _FOLLOWERS, _SIMILAR = 48, 4, 0.9
 # A comparison's level cannot be held nearer to 0 than this. A limit in between is given as the
 # least number whose exponential is not 1, so that it is on the right side and is not short.
@@ -105,9 +112,11 @@ class Average:
 
     @contextmanager
     def tentatively(self) -> Iterator[list[Array]]:
-        """Curved quantities whose positions are put in the list go back to where they stood.
+        """Lets the caller undo a move: curved quantities whose positions it adds to the list are
+        put back.
 
-        Far outside its interval a quantity may end on another branch, and would stay on that.
+        Far outside its interval, such a quantity may land on another local maximum, and would then
+        stay on that one.
         """
         places = [place for track in self.tracks for place in track.places()] if self.curved else []
         before, lost = [place.copy() for place in places], list[Array]()
@@ -121,6 +130,7 @@ class Average:
         return np.any([track.contested(rows) for track in self.tracks], axis=0)
 
     def spread(self, values: Array) -> Array:
+        """The weighted standard deviation of some values over the components."""
         return np.sqrt((values - (values @ self.weight)[:, None]) ** 2 @ self.weight)
 
 
@@ -323,9 +333,11 @@ class _Bracket:
         self.origin, self.low, self.high = origin, origin.copy(), np.full(len(origin), np.inf)
 
     def narrow(self, rows: Array, here: Array, gap: Array, sure: Array, reopen: bool) -> Array:
-        """Take in the gaps found ``here``, and say which brackets stay shut.
+        """Narrow the brackets with the ``gap`` from the target that was found ``here``.
 
-        A failed fit counts as outside, to back away from it.
+        Returns which have closed for good.
+
+        A fit that failed counts as being beyond the limit, so that the search backs away from it.
         """
         low = np.where(sure & (gap < 0), here, self.low[rows])
         high = np.where(sure & ~(gap < 0), here, self.high[rows])
@@ -345,7 +357,11 @@ class _Bracket:
         return shut
 
     def safeguard(self, rows: Array, here: Array, gap: Array, newton: Array) -> Array:
-        """Newton's point if it is inside; else the middle, or with no upper end a point farther."""
+        """The next level to try.
+
+        That is Newton's point if it is inside the bracket, and otherwise the bracket's middle. If
+        there is no upper end yet, it is a point farther out.
+        """
         origin, low, high = self.origin[rows], self.low[rows], self.high[rows]
         far = origin + _FARTHEST * (here - origin)
         inside = (newton > low) & (newton < np.minimum(high, far))

@@ -1,4 +1,10 @@
-"""Constrained fits: the points of which profiles and likelihood-ratio tests are made."""
+"""Constrained fits, which are the points of a profile.
+
+A search for a limit asks for the profile at one value after another. The constrained maximum moves
+smoothly as that value changes, so each fit can start from the tangent at the last one. A ``Track``
+is this path: it remembers where each quantity's fit stands, and which way it is going. The value at
+which a quantity is held is called its level.
+"""
 
 import numpy as np
 
@@ -11,7 +17,8 @@ from ..solver.steps import Constraints
 from ..solver.surfaces import Surfaces
 from .mixture import carry_over
 
-# Below this signed root the profile's slope is too small to divide by, and its curvature serves.
+# Below this signed root, the profile's slope is too near 0 to divide by, and its curvature is used
+# instead.
 _AT_THE_TOP = 1e-4
 _CLEAR_RISE = 1e-4
 # The decrement at which a fit for a p-value stops. Its last step leaves far less than this.
@@ -21,8 +28,8 @@ TAIL = 1e-8
 class Track:
     """The constrained maxima of some fits, followed as the level of each contrast moves.
 
-    Arrays have one row per contrast and one column per fit. Each solution starts from the
-    tangent at the last one, so a small move usually costs a single evaluation.
+    Arrays have one row for each contrast, and one column for each fit of a mixture. A small move
+    usually costs a single evaluation.
     """
 
     def __init__(self, fits: Fits, contrasts: Array) -> None:
@@ -44,9 +51,10 @@ class Track:
         return self.fits.objective.concave
 
     def elsewhere(self) -> Array:
-        """Levels, one column each, at which the profile may rise again after it has fallen.
+        """Levels at which the profile may rise again after it has fallen, with one column for each.
 
-        They are those of Firth's other maxima, and 0, so that intervals agree with p-values.
+        These are the contrasts' values at Firth's other maxima. 0 is among them, so that intervals
+        agree with p-values.
         """
         objective, beta = self.fits.objective, self.fits.maximum.beta
         if not isinstance(objective, Firth) or not self.fits.contested:
@@ -76,7 +84,11 @@ class Track:
         self._tangent = matrix @ coarse._tangent[rows]
 
     def leaders(self, least: float, most: int) -> Array:
-        """For each contrast one of a few that has this correlation with it, or else itself."""
+        """Group the contrasts that are nearly the same, such as predictions for similar subjects.
+
+        Returns each contrast's leader, with which it has at ``least`` this correlation, or else
+        itself. There are at ``most`` so many leaders.
+        """
         rows = np.arange(len(self.estimate))
         leader, best, sd = rows.copy(), np.full(len(rows), least), np.sqrt(self.variance[:, 0])
         waiting = np.ones(len(rows), dtype=bool)
@@ -89,7 +101,12 @@ class Track:
         return leader
 
     def follow(self, rows: Array, leaders: Array, level: Array, reached: Array) -> None:
-        """Put contrasts as far off their straight paths as similar ones are at their limits."""
+        """Give some contrasts a start at ``level`` that benefits from their leaders' finished
+        searches.
+
+        Each starts as far from its linear approximation as its leader ended from its own, at
+        ``reached``.
+        """
         for each, z, sign in ((rows, level, 1), (leaders, reached, -1)):
             distance = z[:, None] - self.estimate[each]
             self._beta[rows] += sign * self._first_tangent[each] * distance[..., None]
@@ -105,7 +122,10 @@ class Track:
         return self.contrasts[rows], 0.0
 
     def breadth(self, rows: Array) -> int:
-        """The most directions on which one of these quantities depends."""
+        """The greatest number of directions on which any of these quantities depends.
+
+        A contrast has one.
+        """
         return 1
 
     def narrowed(self, rows: Array) -> tuple[Array, Array, Array | float]:
@@ -143,7 +163,7 @@ class Track:
         return root, derivative / unit, found.decrement.reshape(shape).max(axis=1)
 
     def _problems(self, rows: Array) -> Array:
-        """The fits of each of these contrasts in turn."""
+        """The objective's problem for each fit of each of these contrasts, as one flat array."""
         return np.tile(np.arange(self.estimate.shape[1]), len(rows))
 
     def _values(self, beta: Array) -> tuple[Array, Array]:
@@ -155,17 +175,24 @@ class Track:
         return (self.fits.covariance @ self.contrasts.T).transpose(2, 0, 1)
 
     def _normals(self, rows: Array) -> Array:
-        """Those of the constraints on the first fit."""
+        """The unit normals of the constraints, at the first fit."""
         return (self.contrasts[rows] / self.norm[rows])[:, None, :]
 
     def _aim(self, rows: Array, level: Array) -> tuple[Array, Constraints, Array]:
-        """The starts, the constraints, and the contrast's units in one of the solver's levels."""
+        """Prepare a move to ``level``.
+
+        Returns the starts, the constraints, and the change in each quantity for a unit step along
+        its normal.
+        """
         contrasts, norm, start = self.contrasts[rows], self.norm[rows], self._beta[rows]
         for direction in (self._tangent[rows], (contrasts / norm**2)[:, None, :]):
             start += direction * (level[:, None] - times(start, contrasts))[..., None]
         return start, self._normals(rows).repeat(start.shape[1], axis=0), norm
 
     def _challenge(self, found: Maximum, rows: Array, held: Constraints) -> None:
+        """Try other starts, and replace in place any of the maxima ``found`` that one of them
+        beats.
+        """
         improve(self.fits.objective, found, held, self._problems(rows))
 
 
@@ -186,7 +213,7 @@ def deviances(fits: Fits, contrasts: Array) -> Array:
 def _solve(
     fits: Fits, start: Array, which: Array, normals: Constraints, tol: Array, exact: Array
 ) -> Maximum:
-    """Maximize; a start too far out is replaced by the allowed point nearest to zero."""
+    """Maximize under the constraints. If that fails, start at the allowed point nearest to 0."""
     found = maximize(fits.objective, start, which=which, normals=normals, tol=tol, exact=exact)
     lost = np.flatnonzero(np.isnan(found.value))
     if len(lost) and normals is not None:
@@ -200,7 +227,11 @@ def _solve(
 
 
 def _deviance(top: Array, found: Maximum) -> Array:
-    """Twice the drop from the maximum. Rounding error is no drop, and a clear rise a failure."""
+    """Twice the drop from the maximum.
+
+    A drop within rounding error counts as 0. A clear rise means that the unconstrained fit had
+    missed the maximum, and gives NaN.
+    """
     drop, rounding = top - found.value, 1e-14 * (1 + np.abs(top))
     risen = drop < -_CLEAR_RISE - rounding - found.decrement
-    return np.where(risen, np.nan, 2 * drop * (drop > rounding))
+    return np.where(risen, np.nan, np.where(drop <= rounding, 0.0, 2 * drop))

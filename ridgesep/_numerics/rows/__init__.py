@@ -1,1 +1,1 @@
-"""Merged rows with their counts, and fast sums over them."""
+"""The rows of a model, with equal ones merged, and fast weighted sums over them."""

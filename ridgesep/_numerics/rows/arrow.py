@@ -1,11 +1,18 @@
-"""Designs with a factor of many levels, such as the sites of a trial.
+"""Fast sums for designs with a factor of many levels, such as the sites of a trial.
 
-No row is in two levels, so in the basis of the plain indicators and the q other columns, X'WX is an
-arrow: a diagonal block with a border. It is formed, factored and solved in time linear in the rows
-and the levels, where a full matrix costs their product and the cube of the levels.
+With hundreds of levels, forming X'WX costs the rows times the square of the levels, and solving it
+the cube of the levels. But no row is in two levels. So if the columns are the levels' indicators
+followed by q other columns z, X'WX is diagonal except in its last q rows and columns:
 
-Centring and whitening hide that basis, and everything else works in theirs. So ``Levels`` keeps the
-map between the two, and every vector that comes in or goes out is in the sample's own columns.
+    [ shaft    border' ]
+    [ border   corner  ]
+
+This shape is called an arrow matrix, and the diagonal block is its shaft. It can be formed,
+factored and solved in time linear in the rows and in the levels.
+
+The rest of the package centres and mixes the columns, which hides the indicators. ``Levels``
+therefore keeps the map between the two sets of columns. Every vector that comes in or goes out is
+in the sample's own columns.
 """
 
 from dataclasses import dataclass
@@ -23,7 +30,11 @@ _FEWEST = 12
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """The design is [indicators, z] @ ``into``. A row in no level has the ``level`` ``count``."""
+    """A design written as [indicators, z] @ ``into``.
+
+    ``level`` numbers each row's level from 0 to ``count`` − 1. A row in none of them, such as one
+    in the reference level, has the number ``count``. ``others`` holds the columns z.
+    """
 
     level: Array
     count: int
@@ -40,16 +51,23 @@ class Levels:
 
     @cached_property
     def back(self) -> Array:
+        """The inverse of ``into``."""
         return np.linalg.inv(self.into)
 
     @cached_property
     def mixed(self) -> Array:
-        """The coefficients that are no multiple of a single one here, such as an intercept."""
+        """Marks the sample's coefficients that mix several indicators or z columns, as an intercept
+        does.
+
+        A ridge penalty keeps the arrow's shape only if it leaves these alone.
+        """
         return (self.into[np.count_nonzero(self.into, axis=1) == 1] == 0).all(axis=0)
 
     @cached_property
     def _pairs(self) -> csc_array:
-        """Each indicator times 1, and then times each column of z, with one column per row."""
+        """A sparse matrix of each indicator times 1 and times each column of z, with a column for
+        each row.
+        """
         z, inside = self.z, self.level < self.count
         width = z.shape[1] + 1
         values = np.column_stack([np.ones(len(z)), z])[inside]
@@ -66,18 +84,22 @@ class Levels:
         return self._pairs[: self.count]
 
     def by_row(self, values: Array) -> Array:
-        """Each row's value, from one per level and problem; 0 for rows in no level."""
+        """Spread values of shape (problems, levels) to the rows. A row in no level gets 0."""
         padded = np.zeros((len(values), self.count + 1))
         padded[:, :-1] = values
         return padded.take(self.level, axis=1)
 
     def sums(self, weights: Array) -> tuple[Array, Array]:
-        """Σ w and Σ w z within each level, for each row w of ``weights``. Levels are last."""
+        """Σ w and Σ w z within each level.
+
+        Their shapes are (problems, levels) and (problems, q, levels).
+        """
         both = np.ascontiguousarray((self._pairs @ weights.T).T)
         both = both.reshape(len(weights), -1, self.count)
         return both[:, 0], both[:, 1:]
 
     def predictor(self, beta: Array) -> Array:
+        """X β for each row of ``beta``."""
         own = beta @ self.into.T
         eta = self.by_row(own[:, : self.count])
         eta += own[:, self.count :] @ self.z.T
@@ -106,24 +128,24 @@ class Levels:
         return triangle(np.vstack([first, *rest]))
 
     def signed(self, sign: Array) -> "Levels":
-        """The same with each row times 1 or −1. That has no inverse, so it serves only for sums."""
+        """The design with each row multiplied by 1 or −1. It serves only for sums."""
         n = self.count
         level = np.where(self.level < n, self.level + n * (sign < 0), 2 * n)
         into = np.vstack([self.into[:n], -self.into[:n], self.into[n:]])
         return Levels(level, 2 * n, Columns(self.z * sign[:, None]), into)
 
     def extended(self, rows: Array, column: Array) -> "Levels":
-        """The same for these rows, with one more column at the end."""
+        """The design of the given ``rows``, with one more column at the end."""
         into = np.eye(len(self.into) + 1)
         into[:-1, :-1] = self.into
         z = np.column_stack([self.z[rows], column])
         return Levels(self.level[rows], self.count, Columns(z), into)
 
     def whitened(self, whitening: Array) -> "Levels":
-        """The same for the columns X @ ``whitening``, in the basis that loses the fewest digits.
+        """The design X @ ``whitening``, written in the way that loses the fewest digits.
 
-        There the reference level takes the place of the intercept, and z is orthonormal and
-        centred within the levels. X must have full rank.
+        The reference level gets an indicator in place of the intercept, and z is made orthonormal
+        and centred within the levels. X must have full rank.
         """
         level, n, z, into = self.level, self.count, self.z, self.into @ whitening
         if len(constant := np.flatnonzero(np.ptp(z, axis=0) == 0)):
@@ -151,7 +173,7 @@ def _means(level: Array, z: Array, count: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Arrow:
-    """Symmetric matrices [[diag(shaft), border'], [border, corner]] in the basis of ``levels``."""
+    """One symmetric arrow matrix for each problem, in the columns [indicators, z] of ``levels``."""
 
     levels: Levels
     shaft: Array
@@ -167,7 +189,11 @@ class Arrow:
 
     @classmethod
     def outer(cls, levels: Levels, first: Array, rest: Array, weight: Array) -> "Arrow":
-        """Σ weight·vv' over one vector v per level: ``first`` for that level, ``rest`` for z."""
+        """Σ weight·vv', with one vector v for each level.
+
+        A level's v has ``first`` in the place of that level, 0 for the other levels, and ``rest``
+        in the places of z.
+        """
         scaled = rest * weight[:, None]
         return cls(levels, weight * first**2, scaled * first[:, None], scaled @ rest.swapaxes(1, 2))
 
@@ -178,7 +204,7 @@ class Arrow:
 
     @cached_property
     def complement(self) -> Array:
-        """Schur's: what is left of the corner when the levels are eliminated."""
+        """The Schur complement: what is left of the corner when the levels have been eliminated."""
         return self.corner - self.means @ self.border.swapaxes(1, 2)
 
     @cached_property
@@ -192,14 +218,21 @@ class Arrow:
 
     @property
     def balance(self) -> Array:
-        """Near 0 where the complement is mostly rounding error; NaN if not positive definite."""
+        """How far a solution can be trusted.
+
+        It is near 0 if the complement is mostly rounding error, and NaN if the matrix is not
+        positive definite.
+        """
         n = self.levels.count
         kept = self.pivots[:, n:].min(axis=1, initial=1e300)
         size = np.sqrt(diagonal(self.corner).max(axis=1, initial=1.0e-16))
         return np.where(self.pivots.min(axis=1) > 0, kept / size, np.nan)
 
     def add_precision(self, precision: Array) -> None:
-        """Add a matrix that is diagonal in the sample's columns, and 0 in the ``mixed`` ones."""
+        """Add a ridge penalty, given as a diagonal in the sample's columns.
+
+        It must be 0 in the ``mixed`` ones.
+        """
         own, n = precision @ self.levels.back**2, self.levels.count
         corner = diagonal(self.corner)
         floor = 1e-15 * np.maximum(self.shaft.max(axis=1), corner.max(axis=1, initial=0)) + 1e-30
@@ -239,7 +272,11 @@ class Arrow:
 
 
 def find_levels(x: Array) -> Levels | None:
-    """The largest set of two-valued columns whose rarer values never meet, if it is worth using."""
+    """Find a factor among the columns, or None if there is no factor with enough levels to matter.
+
+    Its indicators are recognized as two-valued columns of which no two take their rarer value in
+    the same row.
+    """
     m, p = x.shape
     if p < _FEWEST:
         return None

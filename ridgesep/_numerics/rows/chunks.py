@@ -1,8 +1,8 @@
-"""Weighted sums of the products of a design's columns.
+"""The weighted cross-products X'WX of a design, for many sets of weights at once.
 
-With the products of all column pairs in hand, the information matrices of many problems are one
-matrix product. Long data are cut into chunks that fit the cache, which keeps time and memory linear
-in the rows.
+If the product of every pair of columns is stored, then the information matrices of many problems
+are a single matrix product. Long data are cut into chunks of rows that fit the processor's cache,
+which keeps time and memory linear in the rows.
 """
 
 from dataclasses import dataclass
@@ -19,7 +19,11 @@ _STORED_PRODUCTS = 2**22
 
 @cache
 def _packing(p: int) -> tuple[Array, Array, Array]:
-    """Where a packed upper triangle lies in a flat matrix, the reverse, and multiplicities."""
+    """Indices for storing only the upper triangle of a symmetric p × p matrix.
+
+    Returns where each stored entry lies in the flattened matrix, which stored entry each place of
+    the matrix holds, and how often each stored entry occurs in the matrix.
+    """
     i, j = np.triu_indices(p)
     where = np.empty((p, p), dtype=np.intp)
     where[i, j] = where[j, i] = np.arange(len(i))
@@ -27,7 +31,7 @@ def _packing(p: int) -> tuple[Array, Array, Array]:
 
 
 class Chunk:
-    """A run of rows, stored by column."""
+    """A run of a design's rows. ``xt`` is their transpose; ``store`` keeps the pair products."""
 
     def __init__(self, xt: Array, rows: slice, store: bool) -> None:
         self.xt = xt
@@ -69,7 +73,7 @@ class Chunk:
 
 @dataclass(frozen=True, eq=False)
 class Columns:
-    """All the rows."""
+    """A whole design, as a list of chunks."""
 
     x: Array
 

@@ -17,22 +17,27 @@ from .chunks import Chunk, Columns
 
 @dataclass(frozen=True, eq=False)
 class Counts:
-    """Events and subjects per row: vectors, or one row of each per problem."""
+    """Each row's events, and the ``trials`` in which they occurred.
+
+    Both are vectors, or both have one row for each problem. The family decides what a trial is: for
+    a yes-or-no outcome it is a subject.
+    """
 
     events: Array
     trials: Array
 
     def pick(self, which: Array, rows: slice) -> tuple[Array, Array]:
-        """The counts of some problems, in some rows."""
+        """The events and trials of the problems ``which``, in the given rows."""
         index = rows if self.trials.ndim == 1 else (which, rows)
         return self.events[index], self.trials[index]
 
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Distinct covariate rows with their counts and offsets.
+    """The distinct rows ``x`` of a design, with their counts and offsets.
 
-    ``known_levels`` is given where the columns have been mixed, so that a factor no longer shows.
+    A factor of many levels is found by looking at the columns. If they have been mixed so that it
+    no longer shows, it is given as ``known_levels``.
     """
 
     x: Array
@@ -46,7 +51,7 @@ class Sample:
 
     @cached_property
     def longest_row(self) -> float:
-        """The greatest x'x."""
+        """The greatest squared length x'x of a row."""
         return float(dot(self.x, self.x).max())
 
     @cached_property
@@ -63,14 +68,16 @@ class Sample:
 
     @cached_property
     def cells(self) -> tuple[Array, Array, Array]:
-        """Row, outcome and count of each group of identical subjects."""
+        """For a yes-or-no outcome: the row, the outcome and the size of each group of identical
+        subjects.
+        """
         events, trials = self.counts.events, self.counts.trials
         table = np.column_stack([trials - events, events])
         row, outcome = np.nonzero(table > 0)
         return row, outcome, table[row, outcome]
 
     def recount(self, cell_counts: Array) -> Counts:
-        """The counts of problems that hold the given numbers of subjects from each cell."""
+        """The counts by row, from each problem's number of subjects in each of ``cells``."""
         row, outcome, _ = self.cells
         events = np.zeros((len(cell_counts), len(self.x)))
         trials = np.zeros_like(events)
@@ -103,7 +110,7 @@ class Sample:
         return self.levels.predictor(beta) if self.levels else product(beta, self.x.T)
 
     def predictor(self, beta: Array, chunk: Chunk | None = None) -> Array:
-        """The same with the offset."""
+        """The linear predictor X β + offset, of all the rows or of one chunk."""
         eta = self.linear(beta) if chunk is None else product(beta, chunk.xt)
         if self.offset is not None:
             eta += self.offset if chunk is None else self.offset[chunk.rows]

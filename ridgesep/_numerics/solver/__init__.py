@@ -1,1 +1,1 @@
-"""Newton's method, its restarts, and the check that a maximum exists."""
+"""Newton's method, the search for the highest of several maxima, and the check that one exists."""

@@ -1,8 +1,9 @@
-"""An objective as a function of a few directions, with all others at their best.
+"""Reduces an objective to a few directions, with all the others at their best values.
 
-The risk in one site depends on a few combinations of the coefficients, however many sites there
-are. Its curvature is no arrow, but the likelihood's is. So the other directions are eliminated by
-the arrow, and only a small matrix is left in full.
+The risk in one site depends on only a few combinations of the coefficients, however many sites
+there are. Holding that risk fixed adds a term to the curvature that spoils its arrow shape (see
+``rows/arrow.py``). So the other directions are eliminated first, with the arrow matrix. That leaves
+a small full matrix, to which the term can be added.
 """
 
 from typing import NamedTuple
@@ -21,10 +22,13 @@ _COLUMNS_PER_AXIS = 4
 
 
 class Condensed(NamedTuple):
-    """The quadratic model ``along`` some axes. The value is NaN where it cannot be trusted.
+    """The quadratic approximation ``along`` a few axes.
 
-    A step u along them is the step ``rest`` + u ``lift`` in all the coefficients, and ``gain`` is
-    the decrement of ``rest``. ``log_determinant`` is that of the curvature which was eliminated.
+    Its value is NaN where it cannot be trusted.
+
+    A step u along the axes means the step ``rest`` + u @ ``lift`` in all the coefficients. ``gain``
+    is the Newton decrement of ``rest``, and ``log_determinant`` is that of the curvature in the
+    eliminated directions.
     """
 
     along: Evaluation
@@ -35,13 +39,14 @@ class Condensed(NamedTuple):
 
 
 def worth_condensing(objective: Objective, axes: int) -> Levels | None:
+    """The objective's levels, if eliminating all but so many ``axes`` saves time; or None."""
     return objective.levels if objective.sample.x.shape[1] >= _COLUMNS_PER_AXIS * axes else None
 
 
 def condense(
     objective: Objective, levels: Levels, beta: Array, which: Array, axes: Array
 ) -> Condensed:
-    """For one block of problems, each with its orthonormal ``axes``."""
+    """Reduce one block of problems, each to its own orthonormal ``axes``."""
     value, gradient, curvature = objective.by_level(levels, beta, which)
     solved = curvature.solve(np.hstack([gradient[:, None], axes]))
     free, across = solved[:, 0], solved[:, 1:]

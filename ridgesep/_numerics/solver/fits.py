@@ -1,4 +1,4 @@
-"""The highest maxima of an objective's problems."""
+"""Unconstrained fits: the highest maximum of each of an objective's problems."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

@@ -1,8 +1,10 @@
-"""The one solver: a damped Newton method for many problems at once, under constraints.
+"""The one solver: Newton's method with a trust region, for many problems at once.
 
-Problems advance together and leave the batch as they converge. Convergence is judged by the Newton
-decrement, twice the gain that a full step promises, which no change of units affects. A problem
-that does not converge is marked so; none is ever passed off as solved.
+The problems advance together, and each leaves the batch when it has converged. Convergence is
+judged by the Newton decrement, which is twice the gain in the objective that a full step promises.
+Unlike the size of a gradient, that does not depend on the covariates' units.
+
+A problem that does not converge gets the value NaN. None is ever passed off as solved.
 """
 
 from collections.abc import Callable
@@ -20,12 +22,14 @@ TIGHT = 1e-12
 _SUFFICIENT_GAIN = 0.01
 # Rough curvature gives way to exact once a step leaves more than this share of the decrement.
 _SLOW_PROGRESS = 0.15
-# The first steps are slow with any curvature. With levels, where the exact one costs far more,
-# they last until the decrement is small, or for this many iterations.
+# The first steps are slow with any curvature, so they do not count as slow progress. With a factor
+# of many levels the exact curvature costs far more. There the first steps last until the decrement
+# is below _NEAR, or for _FIRST_STEPS_BY_LEVEL iterations.
 _FIRST_STEPS, _FIRST_STEPS_BY_LEVEL, _NEAR = 2, 20, 1e-3
 # Below this many rows × columns³, exact curvature costs less than the steps that it saves.
 _SMALL_PROBLEM = 2**16
-# A longer step that promises little runs along a flat ridge, where the promise means little.
+# A step longer than this that promises little is on a flat ridge. The gain may then be far more
+# than promised, so the tolerance is made tight.
 _SHORT_STEP = 0.5
 # The trust region: its least first radius, its change after a good and a bad step, and its end.
 _FIRST_RADIUS, _GROWTH, _SHRINKAGE, _LEAST_RADIUS = 4.0, 2.5, 0.25, 1e-12
@@ -33,11 +37,14 @@ _FIRST_RADIUS, _GROWTH, _SHRINKAGE, _LEAST_RADIUS = 4.0, 2.5, 0.25, 1e-12
 
 @dataclass(frozen=True, eq=False)
 class Maximum:
-    """Solutions, one row per problem; ``value`` is NaN where the search failed.
+    """The solutions, with one row for each problem. ``value`` is NaN where the search failed.
 
-    ``slope``, ``bend`` and ``tangent`` are the first derivative of the maximum, its negative second
-    derivative and the derivative of ``beta`` as the first constraint's level rises. ``exact`` marks
-    the problems that needed exact curvature, for later searches nearby.
+    Under a constraint, the maximum is one point of a profile, and three fields describe how it
+    changes as the constrained quantity rises. ``slope`` is the profile's derivative, ``bend`` its
+    negative second derivative, and ``tangent`` the derivative of ``beta``.
+
+    ``exact`` marks the problems that needed the exact curvature, so that later searches nearby can
+    begin with it.
     """
 
     beta: Array
@@ -49,6 +56,7 @@ class Maximum:
     exact: Array
 
     def put(self, rows: Array | slice, other: "Maximum", taken: Array | slice) -> None:
+        """Overwrite some ``rows`` with the rows ``taken`` from another set of solutions."""
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)[taken]
 
@@ -65,7 +73,8 @@ def maximize(
 ) -> Maximum:
     """Climb from each row of ``start`` to a local maximum.
 
-    ``needless`` is given some of the rows and where they stand. Those that it marks are given up.
+    ``normals`` are the constraints, as described in ``steps.py``. A problem has converged when its
+    Newton decrement is below ``tol``.
     """
     k, p = start.shape
     flags = np.zeros(k, dtype=bool) | exact | (len(objective.sample.x) * p**3 < _SMALL_PROBLEM)

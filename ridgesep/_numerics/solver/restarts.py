@@ -1,13 +1,17 @@
 """The search for the highest of Firth's maxima.
 
-Firth's objective is not concave. By the Cauchy-Binet formula det H is a sum over sets of p rows,
-and different sets can each hold up a local maximum: under heavy separation, or when an outlying row
-adds much to det H as long as its covariate's coefficient stays near 0. So each maximum is
-challenged from starts that swap rows in and out of the set. The constants below were chosen on data
-from the paper's hardest scenario; ``benchmarks/convergence.py`` and ``maxima.py`` check them on
-other data.
+Firth's objective is not concave. By the Cauchy-Binet formula, det H is a sum over all sets of p
+rows, and each set's term is large only while all of its rows have weight. So different sets can
+each hold up a local maximum. That happens under heavy separation, and with an outlying row, which
+adds much to det H as long as its covariate's coefficient stays near 0.
 
-Where the problems differ in their counts, ``which`` says to which of them each maximum belongs.
+A maximum that is in doubt is therefore challenged from starts that swap rows in and out of that
+set. One kind of start pushes a row that has much leverage out to an extreme predictor, and the
+other pulls an extreme row back in.
+
+The constants were chosen on data from the paper's hardest scenario. ``benchmarks/convergence.py``
+and ``maxima.py`` check them on other data. Where the problems differ in their counts, ``which``
+says to which of them each maximum belongs.
 """
 
 from collections.abc import Callable
@@ -17,7 +21,6 @@ import numpy as np
 
 from ..arrays import Array, blocks, dot, invert, solve, times
 from ..objectives.firth import Firth
-from ..objectives.kinds import firth_of
 from ..objectives.objective import Objective
 from ..objectives.penalties import Ridge
 from ..rows.sample import Counts, Sample
@@ -141,7 +144,10 @@ def _only(objective: Firth, which: Array) -> Firth:
 
 
 def _in_doubt(objective: Firth, beta: Array, normals: Array | None, which: Array) -> Array:
-    """A far row hides from the curvature, whether it is held or given up; see ``far_rows``."""
+    """Which maxima are in doubt.
+
+    With outlying rows all are, since the curvature does not show those.
+    """
     if objective.tamings:
         return np.ones(len(beta), dtype=bool)
     with np.errstate(all="ignore"):
@@ -191,14 +197,21 @@ def propose(
 
 def tamed(objective: Firth, start: Array, normals: Array | None = None) -> list[Array]:
     """The maxima when outlying rows hardly count, under each of the objective's ``tamings``."""
-    sample, lighter = objective.sample, (lightened(objective.counts, w) for w in objective.tamings)
-    return [maximize(firth_of(sample, c), start, normals=normals, tol=1e-4).beta for c in lighter]
+    found = []
+    for weights in objective.tamings:
+        lighter = replace(objective.likelihood, counts=lightened(objective.counts, weights))
+        without_outliers = replace(objective, likelihood=lighter)
+        found.append(maximize(without_outliers, start, normals=normals, tol=1e-4).beta)
+    return found
 
 
 def _proposals(
     objective: Firth, beta: Array, normals: Array | None, doubtful: Array
 ) -> list[tuple[Array, Array]]:
-    """Row k of ``beta`` belongs to problem k."""
+    """Other starts for the maxima in ``beta``, whose row k belongs to problem k.
+
+    Returns pairs of some starts and the rows of ``beta`` that they challenge.
+    """
     every = np.arange(len(beta))
     inverse = invert(objective.likelihood.at(beta).curvature)
     free, anchor = inverse, np.zeros_like(beta)

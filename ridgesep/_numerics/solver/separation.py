@@ -1,22 +1,24 @@
-"""Which subjects a linear predictor can classify perfectly, and what that leaves unestimable.
+"""Decides whether the maximum-likelihood estimate is infinite, and in which directions.
 
-Give each group of identical subjects a signed row: x for events, −x for non-events. The directions
-d with A d ≥ 0 are those along which the likelihood never falls, and the separated rows are those
-that some such d makes positive. One linear program finds all of them at once.
+Each family states this as linear inequalities A d ≥ 0, which hold for the directions d along which
+the likelihood never falls. In logistic regression a row of A is x for an event, and −x for a
+non-event. The solutions d form a convex cone. A row is "separated" if some such d makes its
+inequality strict, and the other rows "overlap". One linear program finds all the separated rows at
+once.
 
-On long data that program would cost more than the fit, so it sees only what is left after a cheap
-proof that most rows overlap. Rows overlap when positive weights make them sum to zero, and a
-maximum-likelihood fit supplies such weights. Any d must then vanish on those rows, which leaves a
-problem in few dimensions, or none.
+On long data that program would cost more than the fit, so a cheap proof first removes most rows.
+Rows overlap if positive weights make them sum to zero, and the residuals of a logistic fit are such
+weights. Every d must then be at right angles to those rows, which leaves a problem in few
+dimensions, or in none.
 
-No solver's word is taken. Each question here has a proof for either answer, weights or a direction,
-which a matrix product checks. SciPy's ``nnls`` has reported residuals of 0 that were not, so an
-answer counts only once its proof holds, and otherwise the next solver is asked.
+No solver is taken at its word: SciPy's ``nnls`` has reported residuals of 0 that were not. Each
+question here has a proof for either answer, weights or a direction, which a matrix product can
+check. If the proof does not hold, the next solver is asked.
 """
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -24,10 +26,11 @@ from scipy.optimize import OptimizeResult, linprog, nnls
 from scipy.special import expit
 
 from ..arrays import Array, dot, null_space
-from ..objectives.binomial import Binomial
+from ..logistic import moments
 from ..objectives.penalties import Ridge
+from ..objectives.rowwise import RowTerms, Rowwise
+from ..rows.chunks import Chunk
 from ..rows.sample import Counts, Sample
-from ..rows.sets import Sets
 from .newton import maximize
 
 _ZERO = 1e-7
@@ -55,8 +58,9 @@ class Undecided(ValueError):
 class Cone:
     """The directions in which the log-likelihood never falls.
 
-    ``separated`` marks rows of the sample. The columns of ``span`` are the directions that the
-    other rows leave open, and ``edges`` holds the separated signed rows in those coordinates.
+    ``separated`` marks rows of the sample. The columns of ``span`` are a basis of the directions in
+    which no overlapping row changes. The cone is the part of that space where ``edges`` @ d ≥ 0,
+    with ``edges`` the separated rows of A in that basis.
     """
 
     separated: Array
@@ -84,25 +88,24 @@ class Cone:
         return result
 
 
-def find_cone(sample: Sample, columns: Array | None = None) -> Cone:
-    """Diagnose the sample, or the model that has only the ``columns`` marked."""
-    if isinstance(sample, Sets):
-        return _within_sets(sample, columns)
-    row, outcome, _ = sample.cells
-    m, p = sample.x.shape
+def find_cone(x: Array, row: Array, sign: Array, columns: Array | None = None) -> Cone:
+    """The directions d for which ``sign[k]`` × ``x[row[k]]``·d ≥ 0, for every k.
+
+    Each k is called a cell below. If ``columns`` is given, d may use only those that it marks.
+    """
+    m, p = x.shape
     span = np.eye(p) if columns is None else np.eye(p)[:, columns]
-    sign = 2.0 * outcome - 1
     # From here on ``rest`` are the cells that may be separated, and ``signed`` their rows in span.
     rest, signed = np.arange(len(row)), None
     stride = len(rest) // max(_SUBSAMPLE, 20 * p)
     if stride > 1 and span.size:
         # Each outcome is thinned on its own, so that a rare one is kept whole.
-        groups = [np.flatnonzero(outcome == level) for level in (0, 1)]
+        groups = [np.flatnonzero(sign == side) for side in (-1, 1)]
         some = np.concatenate([g[:: 1 + 2 * stride * len(g) // len(rest)] for g in groups])
-        trial = sign[some, None] * (sample.x[row[some]] @ span)
+        trial = sign[some, None] * (x[row[some]] @ span)
         span = span @ null_space(trial[_overlapping(trial)[0]])
     if span.size:
-        rest, signed = _moving(rest, sign[:, None] * (sample.x @ span)[row])
+        rest, signed = _moving(rest, sign[:, None] * (x @ span)[row])
     if signed is not None and len(rest):
         overlap, direction = _overlapping(signed)
         inner = null_space(signed[overlap])
@@ -118,20 +121,8 @@ def find_cone(sample: Sample, columns: Array | None = None) -> Cone:
     return Cone(separated, span, _directions(signed)[0])
 
 
-def _within_sets(sets: Sets, columns: Array | None) -> Cone:
-    """A signed row is a case less one of its controls. In large sets a few may be proof enough."""
-    for most in (4, np.inf):
-        case, control = sets.pairs(most)
-        ones = np.ones(len(case))
-        cone = find_cone(Sample(sets.x[case] - sets.x[control], Counts(ones, ones), None), columns)
-        if not cone.span.size or all(min(s.cases, s.size - s.cases) <= most for s in sets.shapes):
-            break
-    separated = np.ones(len(sets.x), dtype=bool)
-    separated[case[~cone.separated]] = separated[control[~cone.separated]] = False
-    return replace(cone, separated=separated)
-
-
 def _moving(cells: Array, signed: Array) -> tuple[Array, Array]:
+    """The cells whose rows are not 0 in the directions that are left, and those rows."""
     moving = dot(signed, signed) > 1e-18
     return cells[moving], signed[moving]
 
@@ -143,11 +134,27 @@ def _directions(signed: Array) -> tuple[Array, Array]:
     return unit[first], inverse.ravel()
 
 
+@dataclass(frozen=True, eq=False)
+class _AllEvents(Rowwise):
+    """Σ log expit(x'β). At its maximum the residuals are positive weights with X'r = 0."""
+
+    def rows(self, beta: Array, which: Array, chunk: Chunk | None) -> RowTerms:
+        margin = self.sample.predictor(beta, chunk)
+        risk = moments(margin)
+        value = (np.minimum(margin, 0.0) - np.log1p(risk.odds)).sum(axis=1)
+        return RowTerms(value, risk.gap + np.signbit(margin), risk.variance.copy(), risk)
+
+
 def _overlapping(signed: Array) -> tuple[Array, Array]:
-    """Rows that provably overlap, and a direction that may well separate the others."""
+    """Marks rows that provably overlap.
+
+    Also gives a direction that is likely to separate the others.
+    """
     m, p = signed.shape
     counts = Counts(np.ones(m), np.ones(m))
-    objective = Ridge(Binomial(Sample(signed, counts, None), counts), np.array([1e-8]), np.ones(p))
+    objective = Ridge(
+        _AllEvents(Sample(signed, counts, None), counts), np.array([1e-8]), np.ones(p)
+    )
     beta = maximize(objective, np.zeros((1, p)), tol=1e-6).beta[0]
     weight = expit(-signed @ beta)
     overlap = weight > 1e-4
@@ -176,7 +183,9 @@ def _largest_separated_set(signed: Array) -> tuple[Array, Array]:
     m, twice = len(unit), np.vstack([unit, unit])
     bounds = np.repeat([[0.0, 1.0], [0.0, np.inf]], m, axis=0)
     for tie in _TIES:
-        for solution in _solutions(np.repeat([-1.0, 0.0], m), twice, 0 * unit[0], bounds):
+        for solution in _solutions(
+            np.repeat([-1.0, 0.0], m), twice, np.zeros_like(unit[0]), bounds
+        ):
             weight = solution.x[:m] + solution.x[m:]
             apart = weight < 0.5
             rest, weight = unit[~apart], weight[~apart]

@@ -1,4 +1,9 @@
-"""Newton's step at a point, under constraints, from a full curvature or from an arrow."""
+"""One step of Newton's method, with or without constraints.
+
+The step solves a linear system in the curvature. There are four ways, since the curvature may be a
+full matrix or an arrow matrix, and the constraint may be a plane or a curved surface. ``visit``
+chooses, and falls back on the full matrix wherever an arrow matrix has lost too many digits.
+"""
 
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -11,20 +16,23 @@ from ..rows.arrow import Levels
 from .condensed import LEAST_BALANCE, condense, worth_condensing
 from .surfaces import Surfaces
 
-# Orthonormal rows for each problem, whose products with the start stay fixed, or curved surfaces.
+# Linear constraints are orthonormal rows for each problem, and the steps stay at right angles to
+# them. Curved constraints are ``Surfaces``.
 Constraints = Array | Surfaces | None
 
 # The full matrices of the problems in hand take at most so many numbers.
 _MOST_ENTRIES = 2**20
-# An arrow's step is the difference of two that ignore the constraints, and needs them shorter.
+# With an arrow matrix, the constrained step is the difference of two unconstrained ones. If those
+# are longer than this, the difference is rounding error.
 _LONGEST_FREE_STEP = 1e6
 _SLOPE_AND_BEND = np.array([1.0, -1.0])
 
 
 class Point(NamedTuple):
-    """Where each problem stands, and where it would go.
+    """Where each problem stands, and the Newton step from there.
 
-    Under constraints ``response`` holds the tangent, the slope and the bend of ``Maximum``.
+    Under constraints, the columns of ``response`` are the ``tangent`` of ``Maximum``, followed by
+    its ``slope`` and ``bend``.
     """
 
     beta: Array
@@ -44,7 +52,10 @@ class Point(NamedTuple):
 def visit(
     objective: Objective, beta: Array, which: Array, exact: Array, held: Constraints
 ) -> Point:
-    """Evaluate at ``beta``, or at the point near it that lies on the surface."""
+    """Evaluate the objective at ``beta``, and find the Newton step.
+
+    Under a curved constraint, ``beta`` is first moved onto the surface.
+    """
 
     def in_full(rows: Array | slice, exact: Array) -> Point:
         if isinstance(held, Surfaces):
@@ -85,7 +96,10 @@ def _unconstrained(beta: Array, value: Array, step: Array, decrement: Array) -> 
 
 
 def _from_full(beta: Array, at: Evaluation, normals: Array | None, suspect: Array | None) -> Point:
-    """Solve the system that is bordered by the normals. ``suspect`` ones may not be concave."""
+    """The step from a full curvature, with Lagrange multipliers for the constraints.
+
+    The problems marked ``suspect`` may not be concave, and their curvature is repaired first.
+    """
     value, gradient, curvature = at
     if suspect is not None and suspect.any():
         _make_concave(curvature, normals, np.flatnonzero(suspect & np.isfinite(value)))
@@ -109,20 +123,22 @@ def _from_full(beta: Array, at: Evaluation, normals: Array | None, suspect: Arra
 def _from_arrow(
     objective: Objective, levels: Levels, beta: Array, which: Array, normals: Array | None
 ) -> Point:
-    """The same by elimination. The decrement is NaN where an arrow cannot be trusted."""
+    """The step from an arrow matrix. The decrement is NaN where it cannot be trusted."""
     value, gradient, curvature = objective.by_level(levels, beta, which)
     right = gradient[:, None] if normals is None else np.hstack([gradient[:, None], normals])
     solved = curvature.solve(right)
     step, across = solved[:, 0], solved[:, 1:]
     sound = (curvature.balance > LEAST_BALANCE) & (dot(step, step) < _LONGEST_FREE_STEP**2)
-    doubt = np.where(sound, 0.0, np.nan) + 0 * value
+    sound &= np.isfinite(value)
     if normals is None:
-        return _unconstrained(beta, value, step, np.abs(dot(gradient, step)) + doubt)
+        return _unconstrained(
+            beta, value, step, np.where(sound, np.abs(dot(gradient, step)), np.nan)
+        )
     stiffness = invert(across @ normals.swapaxes(1, 2))
     force = times(stiffness, times(normals, step))[:, None]
     step = step - (force @ across)[:, 0]
     step -= (times(normals, step)[:, None] @ normals)[:, 0]
-    decrement = np.abs(dot(gradient - (force @ normals)[:, 0], step)) + doubt
+    decrement = np.where(sound, np.abs(dot(gradient - (force @ normals)[:, 0], step)), np.nan)
     response = (stiffness[:, :1] @ across)[:, 0], force[:, 0, :1], stiffness[:, 0, :1]
     return Point(beta, value, step, decrement, np.hstack(response))
 
@@ -130,6 +146,7 @@ def _from_arrow(
 def _on_surface(
     objective: Objective, beta: Array, which: Array, exact: Array, held: Surfaces
 ) -> Point:
+    """The step along a curved constraint, from a full curvature."""
     settled, lost = _settled(held, beta)
     return _in_tangent_plane(settled, objective.evaluate(settled, which, exact), held, lost)
 
@@ -137,19 +154,22 @@ def _on_surface(
 def _on_narrow_surface(
     objective: Objective, levels: Levels, beta: Array, which: Array, held: Surfaces
 ) -> Point:
-    """The same by elimination. The decrement is NaN where an arrow cannot be trusted."""
+    """The step along a curved constraint that involves only a few directions; see ``condensed.py``.
+
+    The decrement is NaN where it cannot be trusted.
+    """
     (settled, lost), (axes, narrow) = _settled(held, beta), held.narrowed()
     along, rest, lift, gain, _ = condense(objective, levels, settled, which, axes)
     small = _in_tangent_plane(times(axes, settled), along, narrow, lost)
     step, tangent = ((u[:, None] @ lift)[:, 0] for u in (small.step, small.response[:, :-2]))
-    doubt = np.where(dot(rest, rest) < _LONGEST_FREE_STEP**2, 0 * small.value, np.nan)
-    decrement = np.where(lost, np.inf, small.decrement + gain + doubt)
+    sound = (dot(rest, rest) < _LONGEST_FREE_STEP**2) & np.isfinite(small.value)
+    decrement = np.where(lost, np.inf, np.where(sound, small.decrement + gain, np.nan))
     response = np.hstack([tangent, small.response[:, -2:]])
     return Point(settled, small.value, rest + step, decrement, response)
 
 
 def _settled(held: Surfaces, beta: Array) -> tuple[Array, Array]:
-    """Points on the surfaces, and which of them were not found."""
+    """The points moved onto their surfaces, and which of them could not be."""
     settled = held.settle(beta)
     lost = np.isnan(settled[:, 0])
     settled[lost] = 0.0
@@ -170,7 +190,9 @@ def _in_tangent_plane(settled: Array, at: Evaluation, held: Surfaces, lost: Arra
 
 
 def _make_concave(curvature: Array, normals: Array | None, rows: Array) -> None:
-    """Flip in place any negative curvature along the directions in which a step may go."""
+    """Change the sign of any negative eigenvalue in the free directions, in place, so that the step
+    goes uphill.
+    """
     free = within(curvature[rows], None if normals is None else normals[rows])
     bad = np.isnan(pivots(free)[:, -1])
     if bad.any():

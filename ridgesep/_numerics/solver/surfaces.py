@@ -1,7 +1,7 @@
 """Curved quantities as constraints for the solver.
 
-A level set of such a function is curved. The solver steps along its tangent plane, and ``settle``
-brings each step back to the surface.
+The coefficients at which such a quantity has a given value form a curved surface. The solver steps
+along its tangent plane, and ``settle`` then brings the point back to the surface.
 """
 
 from collections.abc import Sequence
@@ -29,7 +29,12 @@ class Surfaces:
 
     @classmethod
     def of(cls, functions: Sequence[Curved], level: Array, repeats: int) -> "Surfaces":
-        """Each function for ``repeats`` problems. One and its negation are evaluated together."""
+        """The constraints that hold each function at its ``level``, each for ``repeats`` problems
+        in a row.
+
+        A function and its negation, which give the two limits of an interval, are evaluated
+        together.
+        """
         keys = [(type(function), id(function.into)) for function in functions]
         distinct = dict(zip(keys, functions, strict=True))
         position = {key: k for k, key in enumerate(distinct)}
@@ -42,11 +47,15 @@ class Surfaces:
 
     @property
     def breadth(self) -> int:
-        """The most directions on which a function depends."""
+        """The greatest number of directions on which any of the functions depends."""
         return max(len(self.functions[number].into) for number in set(self.index.tolist()))
 
     def narrowed(self) -> tuple[Array, "Surfaces"]:
-        """For each problem orthonormal rows that span those, and the surfaces along these axes."""
+        """For each problem, orthonormal axes that span the directions on which its function
+        depends.
+
+        Also returns the same constraints as functions of the coordinates along those axes.
+        """
         numbers, index = np.unique(self.index, return_inverse=True)
         functions = [self.functions[number] for number in numbers]
         columns = np.zeros((len(functions), functions[0].into.shape[1], self.breadth))

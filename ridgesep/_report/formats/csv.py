@@ -1,4 +1,4 @@
-"""Sheets as CSV that a spreadsheet can open without harm."""
+"""Writes sheets as CSV. A spreadsheet will read no cell as a formula or as a date."""
 
 import csv
 import io
@@ -31,7 +31,7 @@ def _rows(sheet: Sheet) -> list[Sequence[str]]:
             members = column.detail.startswith("n/N")
             owner = f"{column.group} {column.series}".strip() if members else owner
             own = [*(["n", "N"] if members else ["Events", "n"]), *compress(["%", "Note"], more[j])]
-        return [f"{owner}: " * bool(owner) + heading for heading in own]
+        return [(f"{owner}: " if owner else "") + heading for heading in own]
 
     def texts(j: int, cell: Cell) -> list[str]:
         if sheet.columns[j].kind != "counts":
@@ -52,7 +52,8 @@ def _rows(sheet: Sheet) -> list[Sequence[str]]:
     ]
     alerts, notes = ([[text] for text in part] for part in (sheet.alerts, sheet.notes))
     facts: list[Sequence[str]] = [[], *sheet.facts, []] if sheet.facts else []
-    return [*[[sheet.title]] * bool(sheet.title), *facts, *alerts, head, *body, [], *notes]
+    title = [[sheet.title]] if sheet.title else []
+    return [*title, *facts, *alerts, head, *body, [], *notes]
 
 
 def csv_text(rows: Iterable[Sequence[str]]) -> str:

@@ -1,4 +1,4 @@
-"""What Word and Excel share: a library that may be missing, and a file that may be open."""
+"""Helpers for Word and Excel files: a clear error if their library is missing, and safe writing."""
 
 import os
 import secrets
@@ -23,7 +23,7 @@ def needing(package: str, what: str) -> Iterator[None]:
 
 
 def write_whole(target: File, content: bytes) -> None:
-    """The new file takes the place of an old one only once it is complete."""
+    """Write a file so that an old one is replaced only once the new one is complete."""
     if not isinstance(target, str | os.PathLike):
         if not hasattr(target, "write"):
             raise ValueError(f"{target!r} is no place to write. Give a path or a binary file.")
@@ -43,7 +43,11 @@ def write_whole(target: File, content: bytes) -> None:
             shutil.copymode(path, draft)
         os.replace(draft, path)
     except OSError as error:
-        hint = " (if Word or Excel has it open, close it)" * isinstance(error, PermissionError)
+        hint = (
+            " (if Word or Excel has it open, close it)"
+            if (isinstance(error, PermissionError))
+            else ""
+        )
         raise type(error)(error.errno, f"{error.strerror or error}{hint}", str(target)) from error
     finally:
         if draft.exists():

@@ -34,7 +34,7 @@ def _table(sheet: Sheet) -> str:
         cells = [tag("th", label, stub + style, ' scope="row"')]
         for cell, column in zip(line.cells, sheet.columns, strict=True):
             mark = f'<span style="display:inline-block;width:0">&nbsp;{cell.mark}</span>'
-            content = escape_html(cell.text) + mark * bool(cell.mark)
+            content = escape_html(cell.text) + (mark if cell.mark else "")
             cells.append(tag("td", content, aligned(column) + style))
         return "".join(cells)
 
@@ -61,7 +61,9 @@ def _table(sheet: Sheet) -> str:
     ]
     head.append("".join(cells))
     last = len(sheet.lines) - 1
-    body = [body_row(s, thick.format("bottom") * (k == last)) for k, s in enumerate(sheet.lines)]
+    body = [
+        body_row(s, thick.format("bottom") if k == last else "") for k, s in enumerate(sheet.lines)
+    ]
     notes = "<br>\n".join(map(escape_html, sheet.notes))
     # The notes take the table's width, and do not set it.
     block = "caption-side:top;text-align:left;color:inherit;padding:0.3em"
@@ -72,7 +74,7 @@ def _table(sheet: Sheet) -> str:
     )
     parts = [
         '<table style="border-collapse:collapse;min-width:32em;font-variant-numeric:tabular-nums">',
-        *[f'<caption style="{block}">{above}</caption>'] * bool(above),
+        *([f'<caption style="{block}">{above}</caption>'] if above else []),
         f'<thead style="{thick.format("top")}">',
         *(f"<tr>{row}</tr>" for row in head),
         "</thead>\n<tbody>",

@@ -1,4 +1,8 @@
-"""Sheets as a LaTeX fragment that needs no package."""
+"""Writes sheets as a LaTeX fragment that needs no package.
+
+Without packages, LaTeX neither wraps nor splits a table. So the width of each text is estimated
+here, and a table that is too wide or too long for a page is cut into parts.
+"""
 
 import math
 import re
@@ -10,9 +14,10 @@ from itertools import accumulate, pairwise, starmap
 from .characters import printable, width
 from .sheet import Cell, Line, Sheet
 
-# The digits that fit on a line of LaTeX's article class, by size of type.
+# Widths are measured in digits. This many fit on a line of LaTeX's article class, by size of type.
 _LATEX_ROOM = {"small": 74, "footnotesize": 81}
-# The lines on its page, and the digits that a label gets before the table is split.
+# The lines on a page of that class, and the least width that the labels get before a table is
+# split.
 _LATEX_LINES, _LEAST_STUB = {"small": 37, "footnotesize": 43}, 18
 # The widths of Computer Modern's characters, in digits.
 _WIDTHS = {
@@ -102,8 +107,13 @@ def escape_latex(text: str) -> str:
     return re.sub(r"-(?=[-–])|–(?=-)|[!?`](?=`)|'(?=')", r"\g<0>{}", text).replace("–", "--")
 
 
+def _paragraph_above(text: str, bold: bool) -> str:
+    style = _BOLD if bold else ""
+    return rf"{{{style}{escape_latex(text)}}}\par\nopagebreak"
+
+
 def _fragment(sheet: Sheet) -> str:
-    """A table too wide or long for a page comes in parts."""
+    """One sheet as LaTeX. A table that is too wide or too long for a page comes in parts."""
     sizes = [size + 2 for size in sheet.sizes(_latex_width)]
     needed = _latex_stub(sheet) + sum(sizes)
     font = "small" if needed <= _LATEX_ROOM["small"] else "footnotesize"
@@ -115,11 +125,13 @@ def _fragment(sheet: Sheet) -> str:
         for page in _pages(panel, _spare(panel, room), _LATEX_LINES[font])
     ]
     again = rf"{{{_BOLD}{escape_latex(sheet.title)}}} (continued)\par\nopagebreak\smallskip" + "\n"
-    between = "\\par\\bigskip\n" + again * bool(sheet.title and not sheet.facts)
+    between = "\\par\\bigskip\n"
+    if sheet.title and not sheet.facts:
+        between += again
     parts = [
         rf"\begin{{flushleft}}\{font}\setlength{{\tabcolsep}}{{4pt}}",
         r"\renewcommand{\arraystretch}{1.15}\interlinepenalty=10000",
-        *(rf"{{{_BOLD * bold}{escape_latex(text)}}}\par\nopagebreak" for text, bold in sheet.above),
+        *starmap(_paragraph_above, sheet.above),
         r"\smallskip",
         between.join(tables) + r"\par\nopagebreak\smallskip\footnotesize",
         *(escape_latex(note) + r"\par" for note in sheet.notes),
@@ -136,12 +148,14 @@ def as_latex(sheets: Sequence[Sheet]) -> str:
 
 
 def _latex_width(text: str) -> float:
-    """In digits."""
+    """The width of a text, in digits."""
     return sum(_WIDTHS.get(c) or width(c) * (1.5 if c.isupper() else 1.1) for c in text)
 
 
 def _breakable(text: str, room: float) -> str:
-    """Escaped, and so that a word longer than ``room`` can break, after a sign where it has one."""
+    """Escape a text, and let any word that is wider than ``room`` break, if possible after
+    punctuation.
+    """
 
     def pieces(word: str) -> list[str]:
         if _latex_width(word) <= room:
@@ -154,14 +168,14 @@ def _breakable(text: str, room: float) -> str:
 
 
 def _latex_stub(sheet: Sheet) -> float:
-    """Bold type is wider."""
+    """The width that the column of labels needs, allowing for bold type."""
     return max(
         _latex_width(s.label) * (1.15 if sheet.is_bold(s) else 1) + 2 * s.depth for s in sheet.lines
     )
 
 
 def _spare(sheet: Sheet, room: float) -> float:
-    """What the columns leave for the labels."""
+    """The width that is left for the labels beside the other columns."""
     return max(room - sum(size + 2 for size in sheet.sizes(_latex_width)), 0.125 * room)
 
 
@@ -179,7 +193,7 @@ def _tabular(sheet: Sheet, room: float) -> str:
         free = (size - line.depth * 2 - 2) / (1.15 if sheet.is_bold(line) else 1)
         text = _breakable(line.label, free) if wrapped else escape_latex(line.label)
         text = rf"\textbf{{{text}}}" if sheet.is_bold(line) else text
-        text = rf"\hspace*{{{line.depth}em}}" * bool(line.depth) + text
+        text = (rf"\hspace*{{{line.depth}em}}" if line.depth else "") + text
         hanging = rf"\raggedright\hangindent={line.depth + 1}em "
         box = r"\hsize" if size == spare else rf"{size / room - 0.02:.2f}\linewidth"
         return rf"\parbox[t]{{{box}}}{{{hanging}{text}\strut}}" if wrapped else text
@@ -200,7 +214,9 @@ def _tabular(sheet: Sheet, room: float) -> str:
         mark = rf"\,\makebox[0.5em][l]{{{escape_latex(cell.mark)}}}"
         hanging = sheet.columns[j].kind == "counts" and sheet.is_marked(j)
         text = re.sub(r"(^|[ (])-(?=\d|inf)", r"\1$-$", escape_latex(cell.text))
-        return text + (mark if cell.mark else r"\hspace{0.67em}" * hanging)
+        if cell.mark:
+            return text + mark
+        return text + r"\hspace{0.67em}" if hanging else text
 
     head = []
     if sheet.spans:
@@ -227,7 +243,10 @@ def _tabular(sheet: Sheet, room: float) -> str:
 
 
 def _pages(sheet: Sheet, stub: float, most: int) -> list[Sheet]:
-    """Where it can, a page begins at depth 0. A label longer than ``stub`` takes several lines."""
+    """Cut a sheet into pages of at ``most`` so many lines, if possible between variables.
+
+    A label that is wider than ``stub`` takes several lines.
+    """
 
     def height(line: Line) -> int:
         count, used = 1, 2.0 * line.depth

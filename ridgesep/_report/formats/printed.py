@@ -1,4 +1,4 @@
-"""The six formats, for everything that prints as a table."""
+"""Base classes that give an object all six formats, once it can say which sheets it consists of."""
 
 from collections.abc import Mapping, Sequence
 
@@ -15,6 +15,8 @@ from .word import as_word
 
 
 class Exported:
+    """Something that can be written to Word and Excel."""
+
     def _sheets(self) -> Sequence[Sheet]:
         raise NotImplementedError
 
@@ -32,6 +34,8 @@ class Exported:
 
 
 class Printed(Exported):
+    """Something that also prints as text, HTML, LaTeX and CSV."""
+
     def as_text(self) -> str:
         """The table as plain text."""
         return as_text(self._sheets())

@@ -1,6 +1,8 @@
-"""A table as lines and columns of text, which every format and the forest plot draw.
+"""A ``Sheet`` is a table as lines and columns of text, from which every format and the forest plot
+is drawn.
 
-A writer takes a list of sheets, since a summary has several. A cell's text always stays text.
+So the numbers are rounded and the notes are worded once, and all formats agree. A writer takes a
+list of sheets, since a summary has several. A cell's text is never read as markup or as a formula.
 """
 
 from collections.abc import Callable, Iterable, Sequence
@@ -25,9 +27,10 @@ class Cell(NamedTuple):
 
 
 class Column(NamedTuple):
-    """``title`` and ``detail`` share a line where there is room. ``group`` spans columns.
+    """A column's heading is its ``title`` and its ``detail``, on one line where there is room.
 
-    ``series`` says whose numbers these are, where the heading is not shown as it is.
+    Neighbouring columns of one ``group`` get that as a common heading. ``series`` names the column
+    in a plot's legend or in CSV.
     """
 
     kind: Literal["counts", "estimate", "p", "number"]
@@ -42,7 +45,9 @@ class Column(NamedTuple):
 
 
 class Line(NamedTuple):
-    """A variable's first line has ``depth`` 0."""
+    """One line of a table. Its label is indented by its ``depth``, which is 0 for a variable's
+    first line.
+    """
 
     label: str
     depth: int
@@ -51,9 +56,10 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Sheet:
-    """``title``, ``facts`` and ``alerts`` stand above the table, and ``notes`` beneath.
+    """A table. Its ``title``, ``facts`` and ``alerts`` stand above it, and its ``notes`` beneath.
 
-    ``stub`` heads the labels. In an ``outline`` the lines of depth 0 are bold.
+    ``stub`` is the heading of the column of labels. In an ``outline``, the lines of depth 0 are
+    bold.
     """
 
     columns: tuple[Column, ...]
@@ -76,7 +82,8 @@ class Sheet:
     def above(self) -> list[tuple[str, bool]]:
         """The paragraphs above the table, and whether each is bold."""
         facts = [(f"{name}: {value}", False) for name, value in self.facts]
-        return [(self.title, True)] * bool(self.title) + facts + [(a, True) for a in self.alerts]
+        title = [(self.title, True)] if self.title else []
+        return title + facts + [(alert, True) for alert in self.alerts]
 
     def is_bold(self, line: Line) -> bool:
         return self.outline and not line.depth
@@ -110,7 +117,11 @@ class Sheet:
         return sizes
 
     def panels(self, sizes: Sequence[float], room: float) -> list["Sheet"]:
-        """Parts within ``room``, split between groups if they fit. Shared counts are repeated."""
+        """Split a wide sheet into narrower ones that fit within ``room``, if possible between
+        groups.
+
+        Columns of counts that all the groups share are repeated in each part.
+        """
         shared = [j for j, c in enumerate(self.columns) if c.kind == "counts" and not c.group]
         rest = [j for j in range(len(self.columns)) if j not in shared]
         parts = [list(shared)]

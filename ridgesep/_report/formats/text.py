@@ -32,7 +32,10 @@ def as_text(sheets: Sequence[Sheet]) -> str:
 
 
 def _facts(facts: Sequence[tuple[str, str]], size: int) -> list[str]:
-    """Two facts to a line; one that is too long for that comes first, on its own."""
+    """Set the facts in two columns.
+
+    The first fact, which is the model's formula, gets a line of its own.
+    """
     label = max(width(name) for name, _ in facts) + 2
     half = size // 2 + 4
     cells = [pad(name + ":", label) + printable(value) for name, value in facts]
@@ -48,6 +51,7 @@ def _facts(facts: Sequence[tuple[str, str]], size: int) -> list[str]:
 
 
 def _panel(sheet: Sheet, gap: int, stretch: int) -> list[str]:
+    """The lines of one table, widened to ``stretch`` characters if it is narrower."""
     sizes = [int(size) for size in sheet.sizes(one_line=True)]
     needed = min(sheet.stub_size(), _LEAST_STUB) + sum(sizes) + gap * len(sizes)
     if stacked := needed > WIDTH and not sheet.spans:
@@ -59,7 +63,9 @@ def _panel(sheet: Sheet, gap: int, stretch: int) -> list[str]:
     def row(label: str, cells: list[Cell]) -> list[str]:
         text = ""
         for j, (cell, column) in enumerate(zip(cells, sheet.columns, strict=True)):
-            hanging = "  " * (column.kind == "counts" and sheet.is_marked(j) and not cell.mark)
+            hanging = (
+                "  " if column.kind == "counts" and sheet.is_marked(j) and not cell.mark else ""
+            )
             text += " " * gap + pad(
                 printable(f"{cell}{hanging}"), sizes[j], column.kind == "estimate"
             )
@@ -74,9 +80,9 @@ def _panel(sheet: Sheet, gap: int, stretch: int) -> list[str]:
     rule, groups = "-" * (stub + sum(sizes) + gap * len(sizes)), ""
     for group, first, _ in sheet.spans:
         groups = pad(groups, stub + sum(sizes[:first]) + gap * (first + 1)) + printable(group)
-    head = [groups] * bool(groups)
+    head = [groups] if groups else []
     if stacked and any(c.detail for c in sheet.columns):
-        head += row("", [Cell(c.title * bool(c.detail)) for c in sheet.columns])
+        head += row("", [Cell(c.title if c.detail else "") for c in sheet.columns])
     last = [Cell((c.detail or c.title) if stacked else c.heading) for c in sheet.columns]
     head += row(sheet.stub, last)
     body = [

@@ -157,7 +157,7 @@ def _word_table(
         column.width = Pt(size)
     grid = [row.cells for row in table.rows]
     for k, row in enumerate(table.rows):
-        for name in ["w:cantSplit", *["w:tblHeader"] * (k < heads)]:
+        for name in ["w:cantSplit", *(["w:tblHeader"] if k < heads else [])]:
             row._tr.get_or_add_trPr().append(OxmlElement(name))
         for cell, size in zip(grid[k], widths, strict=True):
             cell.width = Pt(size)

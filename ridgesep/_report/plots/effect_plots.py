@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._design.frames.measures import Measure
 from ..._inference.effects.comparisons import subgroup_names
 from ..._numerics.arrays import Array
 from ..words import numbers
 from ..words.naming import Names, level_text
 from .figures import INK, PAGE, axes, literal, plain_log_ticks, pyplot
 
-_TITLES = {"or": "Odds ratio", "rr": "Risk ratio", "rd": "Risk difference", "risk": "Risk"}
 # A ratio's axis reaches at most this factor beyond the estimates; wider limits run off it.
 _REACH = 100.0
 # No triangles, which mark such limits.
@@ -32,7 +32,7 @@ def draw(
     frame: pd.DataFrame,
     variable: str,
     names: Names,
-    measure: str,
+    measure: Measure,
     observed: Array | None,
     alpha: float,
     notes: Sequence[str],
@@ -43,8 +43,8 @@ def draw(
     parts = [_labels(names, name, frame.iloc[:, j]) for j, name in enumerate(by)]
     frame = frame.assign(_series=[", ".join(key) for key in zip(*parts, strict=True)] if by else "")
     heading, xlabel = ", ".join(map(names.variable, by)), names.variable(variable)
-    title = f"{_TITLES[measure]} with {numbers.percent(alpha)} interval"
-    if measure == "risk":
+    title = f"{measure.name.capitalize()} with {numbers.percent(alpha)} interval"
+    if measure.kind == "mean":
         frame["_place"] = _labels(names, variable, frame["level"])
     else:
         values = [*frame["level"], frame["reference"].iloc[0]]
@@ -52,7 +52,7 @@ def draw(
         frame["_place"] = places
         title += f"\n(reference: {literal(reference)})"
 
-    null = {"or": 1.0, "rr": 1.0, "rd": 0.0}.get(measure)
+    null = None if measure.kind == "mean" else measure.null
     is_reference = frame["estimate"].eq(null) & frame["lower"].isna() & frame["upper"].isna()
     frame.loc[is_reference, ["lower", "upper"]] = frame["estimate"]
     low, high = _extent(frame, null)
@@ -105,7 +105,13 @@ def draw(
         )
         ticks = ticks[:: 1 + len(ticks) // 2000]
         ax.plot(
-            ticks, 0 * ticks, "|", color="0.3", mew=0.5, ms=12, transform=ax.get_xaxis_transform()
+            ticks,
+            np.zeros(len(ticks)),
+            "|",
+            color="0.3",
+            mew=0.5,
+            ms=12,
+            transform=ax.get_xaxis_transform(),
         )
     else:
         tilt: dict[str, Any] = (

@@ -1,4 +1,7 @@
-"""The plots. matplotlib is imported on first use."""
+"""Plots of profiles, of tuning and of coefficients, and the helpers that all plots share.
+
+matplotlib is imported on first use, since it is optional.
+"""
 
 import math
 import textwrap
@@ -9,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ..._design.frames.measures import Measure
 from ..formats.characters import printable
 from ..words import numbers
 
@@ -74,6 +78,7 @@ def profile(
     others_label: str,
     marks: Sequence[float],
     critical: float,
+    ratio: Measure,
     alpha: float,
     ax: Any,
 ) -> Any:
@@ -95,7 +100,7 @@ def profile(
         label = f"Estimate {numbers.coefficient(estimate, 2)}"
         ax.axvline(estimate, color=_MARK, lw=0.8, label=label)
     ax.set(
-        xlabel=f"Coefficient of {literal(curve.name)} (log odds ratio)",
+        xlabel=f"Coefficient of {literal(curve.name)} (log {ratio.name})",
         ylabel="Likelihood-ratio statistic",
         ylim=(-0.05 * critical, 2.4 * critical),
     )
@@ -109,7 +114,9 @@ def tuning_curve(path: pd.Series, lam: float, boundary: str | None, ax: Any) -> 
     ax.set(xscale="log", ylabel=str(path.name))
     if path.min() > 0 and path.max() > 30 * path.min():
         ax.set_yscale("log")
-    return _mark_choice(ax, f"Chosen λ = {lam:.3g}" + (f" ({boundary} edge)" * bool(boundary)), lam)
+    return _mark_choice(
+        ax, f"Chosen λ = {lam:.3g}" + (f" ({boundary} edge)" if boundary else ""), lam
+    )
 
 
 def tuning_draws(draws: Any, lam: float, ax: Any) -> Any:
@@ -146,11 +153,12 @@ def plain_log_ticks(axis: Any, low: float, high: float) -> None:
 def forest(
     frames: Mapping[str, pd.DataFrame],
     labels: Mapping[str, str],
+    ratio: Measure,
     alpha: float,
     ax: Any,
     note: str = "",
 ) -> Any:
-    """Odds ratios by term from frames of log ``coef``, ``lower`` and ``upper``, one per series."""
+    """Ratios by term from frames of log ``coef``, ``lower`` and ``upper``, one per series."""
     terms = _terms(frames.values(), note)
     ax = axes(ax, min(_forest_height(len(terms), len(frames)), max(PAGE, 1.3 + _ROW * len(terms))))
     ends, handles = _log_range(frames.values()), []
@@ -158,7 +166,7 @@ def forest(
         y = np.array([terms.index(t) for t in frame.index]) + 0.8 * ((k + 0.5) / len(frames) - 0.5)
         handles += _intervals(ax, frame, y, ends, f"C{k}" if len(frames) > 1 else INK, k, 5)
     _ratio_axis(ax, ends, len(terms))
-    ax.set_xlabel(f"Odds ratio with {numbers.percent(alpha)} interval")
+    ax.set_xlabel(f"{ratio.name.capitalize()} with {numbers.percent(alpha)} interval")
     if note:
         ax.set_title(literal(note), fontsize="small", loc="left", wrap=True)
     names = [literal(labels[term]) for term in terms]
@@ -179,7 +187,11 @@ def fits_one_forest(frames: Collection[pd.DataFrame]) -> bool:
 
 
 def forest_panels(
-    frames: Mapping[str, pd.DataFrame], rows: Mapping[Hashable, str], alpha: float, note: str
+    frames: Mapping[str, pd.DataFrame],
+    rows: Mapping[Hashable, str],
+    ratio: Measure,
+    alpha: float,
+    note: str,
 ) -> Any:
     """A narrow forest plot for each series, side by side. Rows that no frame has are headings."""
     drawn, place = set(_terms(frames.values(), note)), {row: k for k, row in enumerate(rows)}
@@ -209,14 +221,18 @@ def forest_panels(
     panels[0, 0].set_yticks(range(len(rows)), names, family=family, size=size)
     for row, label in zip(rows, panels[0, 0].get_yticklabels(), strict=True):
         label.set_weight("normal" if row in drawn else "bold")
-    figure.supxlabel(literal(f"Odds ratio with {numbers.percent(alpha)} interval"), size=9)
+    figure.supxlabel(
+        literal(f"{ratio.name.capitalize()} with {numbers.percent(alpha)} interval"), size=9
+    )
     if note:
         figure.suptitle(literal(note), size=8, wrap=True)
     return figure
 
 
 def _three_ticks(low: float, high: float) -> list[float]:
-    """1, and a round ratio well out on each side that has room for its label."""
+    """Ticks for a narrow axis of ratios: 1, and a round value on each side that has room for a
+    label.
+    """
     ticks = [1.0]
     for end in (low, high):
         if abs(end) > 0.3 * (high - low):
@@ -236,7 +252,9 @@ def _forest_height(terms: int, series: int) -> float:
 def _terms(frames: Iterable[pd.DataFrame], note: str) -> list[Any]:
     if terms := list(dict.fromkeys(term for frame in frames for term in frame.index)):
         return terms
-    raise ValueError(note or "The model has no term but the intercept, so there is no odds ratio.")
+    raise ValueError(
+        note or "The model has no term but the intercept, so there is nothing to plot."
+    )
 
 
 def _log_range(frames: Iterable[pd.DataFrame], reach: float = math.inf) -> tuple[float, float]:
@@ -247,9 +265,10 @@ def _log_range(frames: Iterable[pd.DataFrame], reach: float = math.inf) -> tuple
 
 
 def log_extent(logs: Any, reach: float) -> tuple[float, float]:
-    """What an axis covers of rows of estimate and limits: 0, and some of every interval.
+    """The range of an axis, from rows of an estimate and its limits on the log scale.
 
-    A limit beyond ``reach`` of that, or too large to draw, ends in an arrow.
+    It covers 0 and a part of every interval. A limit that lies more than ``reach`` beyond that is
+    cut off, and is drawn as an arrow.
     """
     logs = np.vstack([np.where(np.abs(logs) < 46, logs, np.nan), np.zeros(3)])
     low = max(np.nanmin(logs), np.nanmin(logs[:, [0, 2]]) - reach)

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._common.messages import is_number
 from ..formats.sheet import REFERENCE, Line, Sheet
-from ..words import numbers
 from .figures import INK, PAGE, fonts_for, log_extent, pyplot
 
 # In points: the type area of a journal's page, and the sizes of type that are tried.
@@ -27,7 +26,7 @@ _REACH = 100.0
 _COLOURS = (INK, "#b5442e", "#2e7d5b", "#8a5fa8", "#b8860b", "#3a8fb7")
 _MARKERS = "sDPX*h"
 
-Measure = Callable[[str], float]
+Ruler = Callable[[str], float]
 
 
 class _Axis(NamedTuple):
@@ -37,8 +36,8 @@ class _Axis(NamedTuple):
     high: float
 
 
-def draw(sheet: Sheet, effect: str, axis: str, xlim: Any) -> Any:
-    plt, ratio = pyplot(), effect != "rd"
+def draw(sheet: Sheet, ratio: bool, label: str, xlim: Any) -> Any:
+    plt = pyplot()
     ends = _range(sheet, ratio) if xlim is None else _checked(xlim, ratio)
     texts = [sheet.title, *sheet.alerts, *sheet.notes, *(line.label for line in sheet.lines)]
     families = fonts_for([*texts, *(column.group + column.title for column in sheet.columns)])
@@ -47,7 +46,6 @@ def draw(sheet: Sheet, effect: str, axis: str, xlim: Any) -> Any:
     figure = plt.figure(figsize=(plan.width * font / 72, plan.height * font / 72), layout="tight")
     # This leaves an idle engine. With none at all, saving would bring in the user's default.
     figure.set_layout_engine("none")
-    label = axis or numbers.MEASURE_NAMES[effect].capitalize()
     canvas = _Canvas(figure, plan, font, families, _Axis(label, ratio, *ends))
     y = canvas.paragraphs(plan.alerts, _EDGE, 1.0, "bold")
     for panel in plan.panels:
@@ -68,7 +66,11 @@ def _checked(xlim: Any, ratio: bool) -> tuple[float, float]:
 
 
 def _fitting(sheet: Sheet, measure: Callable[..., float]) -> tuple["_Plan", float]:
-    """One panel if it can be read with ease, upright or else sideways; failing that, several."""
+    """Choose the layout and the size of type.
+
+    One panel is best if its type is easy to read, upright or else sideways. Failing that, the table
+    is split into several.
+    """
     easy = [font for font in _FONTS if font >= _EASY_TO_READ]
     for page, fonts, most in (
         (_PAGE, easy, 1),
@@ -95,13 +97,16 @@ def _measure(families: list[str]) -> Callable[..., float]:
     return measure
 
 
-def _wrap(text: str, room: float, measure: Measure) -> list[str]:
-    """Between words, or within one that is too long, as in scripts without spaces."""
+def _wrap(text: str, room: float, measure: Ruler) -> list[str]:
+    """Break a text into lines, between words.
+
+    A word that is too long, as in scripts without spaces, is cut.
+    """
     lines, used, space = [""], 0.0, measure("n n") - measure("nn")
     for word in text.split():
         pieces = list(word) if measure(word) > room else [word]
         for k, piece in enumerate(pieces):
-            gap = " " * (bool(lines[-1]) and not k)
+            gap = " " if bool(lines[-1]) and not k else ""
             used += measure(piece) + space * len(gap)
             if used > room and lines[-1]:
                 lines, used, gap = [*lines, ""], measure(piece), ""
@@ -183,6 +188,8 @@ class _Plan:
 
 
 class _Canvas:
+    """Draws a ``_Plan`` on a figure."""
+
     def __init__(
         self, figure: Any, plan: _Plan, font: float, families: list[str], axis: _Axis
     ) -> None:
@@ -269,7 +276,10 @@ class _Canvas:
                 self.text((left + right) / 2, y - 3.8 - 1.2 * k, text, weight="bold", ha="center")
 
     def _style(self, panel: Sheet, j: int) -> dict[str, Any]:
-        """A first column of crude estimates is grey."""
+        """The colour and marker of a column's estimates.
+
+        Crude estimates in the first column are grey.
+        """
         own = _series(panel)
         k = own.index(j) - panel.columns[own[0]].title.startswith("Crude")
         colour, marker = ("0.5", "o") if k < 0 else (_COLOURS[k % 6], _MARKERS[k % 6])
@@ -326,7 +336,7 @@ def _range(sheet: Sheet, ratio: bool) -> tuple[float, float]:
     return (math.exp(low), math.exp(high)) if ratio else (low, high)
 
 
-def _ticks(low: float, high: float, ratio: bool, room: float, measure: Measure) -> dict[float, str]:
+def _ticks(low: float, high: float, ratio: bool, room: float, measure: Ruler) -> dict[float, str]:
     """The densest round values whose labels do not touch, with that of no effect among them."""
     from matplotlib.ticker import MaxNLocator
 
@@ -339,7 +349,10 @@ def _ticks(low: float, high: float, ratio: bool, room: float, measure: Measure) 
     ]
     if ratio and high > 4 * low:
         powers = np.arange(-24, 25)
-        choices = [np.outer(10.0**powers, [1, 2, 5]).ravel(), *[4.0**powers] * (high < 100 * low)]
+        choices = [
+            np.outer(10.0**powers, [1, 2, 5]).ravel(),
+            *([4.0**powers] if high < 100 * low else []),
+        ]
         choices += [10.0 ** (step * powers) for step in (1, 2, 3, 5, 10)]
     scale = np.log if ratio else np.asarray
     for values in choices:

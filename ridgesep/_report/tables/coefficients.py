@@ -1,4 +1,7 @@
-"""The tables of estimates. They are given log odds ratios, and NaN where there is no estimate."""
+"""The tables of coefficients in summaries and comparisons.
+
+The numbers come in as logarithms of ratios, with NaN where there is no estimate.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -6,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._design.frames.measures import Measure
 from ..._inference.manuscript.prior_figures import PriorFigures
 from ..formats.sheet import Cell, Column, Line, Sheet
 from ..words import numbers
@@ -25,7 +29,12 @@ class Block(NamedTuple):
 
 
 def estimates(
-    names: Sequence[str], rows: Rows, absent: Sequence[bool], basis: Sequence[bool], alpha: float
+    names: Sequence[str],
+    rows: Rows,
+    absent: Sequence[bool],
+    basis: Sequence[bool],
+    measure: Measure,
+    alpha: float,
 ) -> Sheet:
     """Each row holds the estimate, its limits and the p-value. A spline's basis has no ratios."""
     level = numbers.percent(alpha)
@@ -33,11 +42,13 @@ def estimates(
     cells = []
     for name, (*logs, p), none, spline in zip(names, rows, absent, basis, strict=True):
         coef = [numbers.coefficient(value) for value in logs]
-        ratio = [numbers.odds_ratio(value, *logs) for value in logs]
+        ratio = [numbers.ratio(value, *logs) for value in logs]
         if none:
             coef[0] = ratio[0] = "none"
         cells.append([name, *coef, numbers.pvalue(p), *([""] * 3 if spline else ratio)])
-    return Sheet.of(["", "coef", *limits, "p-value", "odds|ratio", "OR|lower", "OR|upper"], cells)
+    short = measure.abbreviation
+    ratios = [measure.name.replace(" ", "|"), f"{short}|lower", f"{short}|upper"]
+    return Sheet.of(["", "coef", *limits, "p-value", *ratios], cells)
 
 
 def monte_carlo(names: Sequence[str], rows: Rows) -> Sheet:
@@ -74,7 +85,7 @@ def comparison(methods: Sequence[str], blocks: Sequence[Block], penalty: str) ->
     several = len(blocks) > 1
     across = sheet(
         "Method",
-        [(b.model * several, title) for b in blocks for title in (penalty, *b.terms)],
+        [(b.model if several else "", title) for b in blocks for title in (penalty, *b.terms)],
         [(0, [name, *(c for b in blocks for c in b.methods[k])]) for k, name in enumerate(methods)],
     )
     size = across.stub_size() + sum(size + 2 for size in across.sizes())
@@ -83,7 +94,7 @@ def comparison(methods: Sequence[str], blocks: Sequence[Block], penalty: str) ->
     rows = []
     for block in blocks:
         lams, *cells = zip(*block.methods, strict=True)
-        prefix = "lambda " * (penalty == "lambda")
+        prefix = "lambda " if penalty == "lambda" else ""
         named = [{"-": "", "failed": lam}.get(lam, prefix + lam) for lam in lams]
         rows.append((0, [block.model, *named] if several else [penalty, *lams]))
         rows += [(int(several), [term, *own]) for term, own in zip(block.terms, cells, strict=True)]
@@ -94,7 +105,7 @@ def interval(coef: float, lower: float, upper: float, odds_ratios: bool) -> str:
     """'estimate (lower, upper)'."""
     logs = (coef, lower, upper)
     if odds_ratios:
-        texts = [numbers.odds_ratio(value, *logs) for value in logs]
+        texts = [numbers.ratio(value, *logs) for value in logs]
     else:
         widest = max((abs(value) for value in logs if math.isfinite(value)), default=1.0)
         decimals = 2 if widest >= 0.03 or not widest else 1 - math.floor(math.log10(widest))
@@ -102,10 +113,13 @@ def interval(coef: float, lower: float, upper: float, odds_ratios: bool) -> str:
     return f"{'none' if math.isnan(coef) else texts[0]} ({texts[1]}, {texts[2]})"
 
 
-def priors(names: Sequence[str], figures: Mapping[int, PriorFigures], family: str) -> Sheet:
+def priors(
+    names: Sequence[str], figures: Mapping[int, PriorFigures], family: str, ratio: Measure
+) -> Sheet:
     rows = [[names[j], *_prior_cells(prior, family)] for j, prior in figures.items()]
-    header = ["", "family", "median|OR", "95%|from", "95%|to", "share of|information"]
-    return Sheet.of(header, rows, "Priors, for the odds ratio per unit of each column")
+    median = f"median|{ratio.abbreviation}"
+    header = ["", "family", median, "95%|from", "95%|to", "share of|information"]
+    return Sheet.of(header, rows, f"Priors, for the {ratio.name} per unit of each column")
 
 
 def _prior_cells(prior: PriorFigures, family: str) -> list[str]:
@@ -115,6 +129,6 @@ def _prior_cells(prior: PriorFigures, family: str) -> list[str]:
     m = f"{prior.strength:.3g}"
     return [
         "normal" if family == "normal" else f"log-F({m}, {m})",
-        *(numbers.odds_ratio(value, *logs) for value in logs),
+        *(numbers.ratio(value, *logs) for value in logs),
         "NaN" if np.isnan(prior.share) else f"{prior.share:.0%}",
     ]

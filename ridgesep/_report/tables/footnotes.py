@@ -7,18 +7,22 @@ from typing import Any
 
 import numpy as np
 
+from ..._common.messages import joined
+from ..._design.frames.measures import Measure
 from ..._design.inputs.data import OFFSET, Data
 from ..._inference.effects.populations import Shift
+from ..._inference.fit.data_notes import design_notes
 from ..._inference.fit.diagnosis import Separation
 from ..._inference.fit.estimate import Estimate
-from ..._inference.fit.notes import design_notes
 from ..._inference.manuscript.imputed import imputed_columns
 from ..._inference.manuscript.prior_figures import prior_notes
 from ..._inference.manuscript.tabulation import Findings
 from ..words import numbers
-from ..words.methods import POSTERIOR_P, exclusions, method_sentences, row_noun, span
+from ..words.dropped_rows import exclusions, row_noun
+from ..words.methods import POSTERIOR_P, method_sentences
 from ..words.naming import Names
-from ..words.note_texts import PULL_CAUSE, PULL_FIGURES, WORDINGS, for_reader, joined
+from ..words.note_texts import PULL_CAUSE, PULL_FIGURES, WORDINGS, for_reader, wording_of
+from ..words.numbers import span
 from . import marks
 from .cells import Style
 from .outline import Model, shown_count
@@ -27,7 +31,7 @@ from .outline import Model, shown_count
 def same_rows(one: Data, other: Data) -> bool:
     """Whether two models have the same subjects, as far as row labels and outcomes tell."""
     sides = [
-        [data.trials * data.weights, *[data.events] * (one.outcome == other.outcome)]
+        [data.trials * data.weights, *([data.events] if one.outcome == other.outcome else [])]
         for data in (one, other)
     ]
     if one.index.equals(other.index):
@@ -39,6 +43,7 @@ def same_rows(one: Data, other: Data) -> bool:
 
 
 def alerts(models: Sequence[Model]) -> list[str]:
+    """A warning to stand above the table, if its models were fitted to different rows."""
     data = [model.adjusted.fits[0].design.data for model in models]
     if all(same_rows(data[0], other) for other in data[1:]):
         return []
@@ -65,7 +70,7 @@ def notes(models: Sequence[Model], names: Names, style: Style) -> list[str]:
         [[" ".join(method_sentences(own.fits, names, measure))] for own in adjusted],
         [_adjustment(model, names, variables) + _coding(model.adjusted, names) for model in models],
         [_tests(adjusted) + _test_details(own, names, measure) for own in adjusted],
-        [_risks(model, names, style) if measure != "or" else [] for model in models],
+        [_risks(model, names, style) if not measure.conditional else [] for model in models],
         [_cautions(model, names) for model in models],
     ]
     for topic in topics:
@@ -74,13 +79,17 @@ def notes(models: Sequence[Model], names: Names, style: Style) -> list[str]:
 
 
 def said_once(names: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[str]:
-    """A sentence is said once, with the names of its models unless it holds for all."""
+    """Merge the models' lists of sentences, so that each sentence is said once.
+
+    A sentence that does not hold for all the models is prefixed with the names of those for which
+    it does.
+    """
     merged: dict[tuple[str, ...], list[str]] = {}
     for sentence in dict.fromkeys(s for own in sentences for s in own):
         whose = tuple(name for name, own in zip(names, sentences, strict=True) if sentence in own)
         merged.setdefault(whose, []).append(sentence)
     return [
-        f"{joined(whose)}: " * (len(whose) < len(names)) + " ".join(own)
+        (f"{joined(whose)}: " if len(whose) < len(names) else "") + " ".join(own)
         for whose, own in merged.items()
     ]
 
@@ -92,12 +101,16 @@ def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
         numbers.count(shown_count(float(mean), fits))
         for mean in np.mean([(data.total_events, data.subjects) for data in each], axis=0)
     )
-    said = [f"Outcome: {what}, in {events} of {subjects} {each[0].study.noun}s."]
-    if not each[0].study.permits("risks"):
-        sets = span([len(data.study.units(data.index)[1]) for data in each])
+    sample = f", in {events} of {subjects} {each[0].study.noun}s"
+    if each[0].study.case_control:
         controls = np.mean([data.subjects - data.total_events for data in each])
-        members = f"{events} cases and {numbers.count(shown_count(float(controls), fits))} controls"
-        said = [f"Outcome: {what}; {members} in {sets} matched sets."]
+        sample = (
+            f"; {events} cases and {numbers.count(shown_count(float(controls), fits))} controls"
+        )
+    if each[0].study.blocks is not None:
+        blocks = span([len(data.units()[1]) for data in each])
+        sample += f" in {blocks} {each[0].family.block_in_full}s"
+    said = [f"Outcome: {what}{sample}."]
     said += exclusions([data.dropped for data in each], row_noun(each[0]), names.variable)
     if len(fits) > 1:
         if imputed := imputed_columns(each):
@@ -112,14 +125,15 @@ def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
     hidden = [names.variable(v.name) for v in design.variables if v.name not in shown]
     if len(list(design.variables)) > 1:
         where = "shown" if shown == variables else "that have estimates in this column"
-        others = [f"the other variables {where}"] * (len(shown) > 1)
+        others = [f"the other variables {where}"] if len(shown) > 1 else []
         others += [joined(hidden)] if hidden else []
         said.append(f"Adjusted for {', and for '.join(others)}.")
     if design.data.offset is not None:
         source = design.data.sources.get(OFFSET)
         said.append(f"The model has an offset{f' ({names.variable(source)})' if source else ''}.")
-    if design.problem.intercept is None and design.data.study.permits("risks"):
-        said.append(f"The model has no intercept{', unlike the crude ones' * bool(model.crude)}.")
+    if design.problem.intercept is None and design.data.family.has_intercept:
+        unlike = ", unlike the crude ones" if model.crude else ""
+        said.append(f"The model has no intercept{unlike}.")
     if model.crude:
         said.append("Crude: each variable alone, by the same method and on the same subjects.")
         said += _crude_penalties(model.adjusted.fits[0], model.crude.fits, names)
@@ -127,7 +141,9 @@ def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
 
 
 def _coding(own: Findings, names: Names) -> list[str]:
-    """Where a factor is shown otherwise than it was fitted."""
+    """Sentences on factors that are shown with other levels, or against another reference, than
+    were fitted.
+    """
     first, said = own.fits[0], []
     for variable in (v for v in first.design.variables if v.kind == "factor"):
         rows = {row: effect for row, effect in own.effects.items() if row.variable == variable.name}
@@ -135,7 +151,7 @@ def _coding(own: Findings, names: Names) -> list[str]:
         if rows and (
             left := [names.level(variable.name, v) for v in variable.levels if v not in shown]
         ):
-            tested = " but part of its test" * ((variable.name, "") in own.tests)
+            tested = " but part of its test" if (variable.name, "") in own.tests else ""
             said.append(f"{name} also has {joined(left)}, not shown{tested}.")
         penalty = first.tuning.penalty if first.tuning and first.tuning.lam else None
         moved = any(e.is_reference and row.level != variable.reference for row, e in rows.items())
@@ -165,18 +181,25 @@ def _crude_penalties(adjusted: Estimate, fits: Sequence[Estimate], names: Names)
 
 def _crude_models(fits: Sequence[Estimate], names: Names) -> str:
     whose = dict.fromkeys(names.variable(v.name) for fit in fits for v in fit.design.variables)
-    return f"the crude model{'s' * (len(whose) > 1)} of {joined(whose)}"
+    models = "models" if len(whose) > 1 else "model"
+    return f"the crude {models} of {joined(whose)}"
 
 
 def _tests(adjusted: Sequence[Findings]) -> list[str]:
     fits = [own.fits[0] for own in adjusted]
     if not (parts := {part for own in adjusted for _, part in own.tests}):
         return []
-    whole = "the whole variable" + " with its interactions" * ("interaction" in parts)
-    which = "adjusted " * any(len(list(fit.design.variables)) > 1 for fit in fits)
+    whole = "the whole variable"
+    if "interaction" in parts:
+        whole += " with its interactions"
+    which = "adjusted " if any(len(list(fit.design.variables)) > 1 for fit in fits) else ""
     penalized = [fit.tuning is None or bool(fit.tuning.lam) for fit in fits]
     nouns = sorted({fit.method.penalty_noun for fit in fits})
-    under = f" and under {'its' if all(penalized) else 'any'} {' or '.join(nouns)}" * any(penalized)
+    under = (
+        f" and under {'its' if all(penalized) else 'any'} {' or '.join(nouns)}"
+        if any(penalized)
+        else ""
+    )
     test = f"likelihood-ratio test of {whole}, in the {which}model{under}"
     tails = [
         own.fits[0].method.is_credible and t[1] == 1 for own in adjusted for t in own.tests.values()
@@ -186,15 +209,16 @@ def _tests(adjusted: Sequence[Findings]) -> list[str]:
     return [f"p: for one coefficient with a credible interval, {POSTERIOR_P}; otherwise, {test}."]
 
 
-def _test_details(own: Findings, names: Names, measure: str) -> list[str]:
+def _test_details(own: Findings, names: Names, measure: Measure) -> list[str]:
     first, said = own.fits[0], []
     if own.tests and not first.mixture.effects.plain:
         said.append("Tests have a Rao–Scott correction for the study's design.")
     if len(own.fits) > 1 and any(df > 1 for _, df, _ in own.tests.values()):
         said.append("Imputations are pooled by the D2 rule for tests of several coefficients.")
     kinds = {"interaction": "interaction", "nonlinear": "nonlinearity"}
-    if measure != "or" and (parts := [kinds[part] for _, part in own.tests if part]):
-        said.append(f"Tests of {joined(parts)} are on the scale of log odds.")
+    if not measure.conditional and (parts := [kinds[part] for _, part in own.tests if part]):
+        scale = first.design.data.family.scale
+        said.append(f"Tests of {joined(parts)} are on the scale of {scale}.")
     shown = {row.variable for row in own.effects}
     if fixed := [v.name for v in first.design.variables if v.in_offset and v.name in shown]:
         said.append(
@@ -210,8 +234,11 @@ def _risks(model: Model, names: Names, style: Style) -> list[str]:
     moved = any(isinstance(row.level, Shift) for row in own.effects)
     if moved or len(list(design.variables)) > 1 or design.data.offset is not None:
         within = any(not part.fixed for row in own.effects for part in row.subgroup)
-        whom = f"all {design.data.study.noun}s" + ", or to those of the subgroup" * within
-        said.append(f"Risks are standardized to {whom}.")
+        whom = f"all {design.data.study.noun}s"
+        if within:
+            whom += ", or to those of the subgroup"
+        mean = design.data.family.require_mean("A standardized effect").name
+        said.append(f"{mean.capitalize()}s are standardized to {whom}.")
     crude = [p for p in (model.crude.pulls if model.crude else ()) if p[0] not in dict(own.pulls)]
     for pulls, where in ((own.pulls, ""), (crude, " (crude)")):
         for row, note in pulls:
@@ -256,7 +283,7 @@ def _cautions(model: Model, names: Names) -> list[str]:
         said.append(WORDINGS["posterior fails"].reader)
     warned: dict[str, list[Estimate]] = {}
     for fit in model.crude.fits if model.crude else ():
-        for note in (note for note in fit.notes if WORDINGS[note.kind].warning):
+        for note in (note for note in fit.notes if wording_of(note).warning):
             warned.setdefault(for_reader(note, fit.design, names, "\0"), []).append(fit)
     said += [text.replace("\0", _crude_models(fits, names)) for text, fits in warned.items()]
     crude = model.crude.fits if model.crude and len(own.fits) > 1 else []

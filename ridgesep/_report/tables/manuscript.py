@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Captions:
-    """What ``title=`` and ``notes=`` ask for. The user's notes follow ``ours``."""
+    """The options ``title=`` and ``notes=``.
+
+    ``ours`` keeps our own footnotes, which the ``added`` ones follow.
+    """
 
     title: str
     ours: bool
@@ -54,7 +57,12 @@ class ManuscriptTable(Printed):
     def __init__(
         self, sheet: Sheet, style: Style, frame: pd.DataFrame, tests: pd.DataFrame
     ) -> None:
-        self._sheet, self._measure, self._frame, self._tests = sheet, style.measure, frame, tests
+        self._sheet, self._measure, self._frame, self._tests = (
+            sheet,
+            style.measure.key,
+            frame,
+            tests,
+        )
         self._axis = style.axis
 
     @property
@@ -88,7 +96,9 @@ class ManuscriptTable(Printed):
         """
         check_flag("notes", notes)
         sheet = self._sheet if notes else replace(self._sheet, notes=())
-        figure: Figure = forest.draw(sheet, self._measure, self._axis, xlim)
+        figure: Figure = forest.draw(
+            sheet, self._measure != "rd", self._axis or self._measure.upper(), xlim
+        )
         return figure
 
     def _sheets(self) -> Sequence[Sheet]:

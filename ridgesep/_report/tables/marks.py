@@ -1,19 +1,20 @@
-"""The signs beside a table's counts and estimates, and their footnotes.
+"""The marks beside a table's counts and estimates, and their footnotes.
 
-A row without events is marked only where that leaves an effect without a maximum-likelihood
-estimate. A model may well estimate it from the other rows, and then there is nothing to say.
+A row without events is marked only if that leaves an effect without a maximum-likelihood estimate.
+An adjusted model may well estimate it from the other rows, and then there is nothing to say.
 """
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Literal, NamedTuple
 
+from ..._common.messages import joined
+from ..._design.frames.measures import Measure
 from ..._inference.effects.populations import Shift
 from ..._inference.manuscript.tabulation import Effect, Findings, Row
-from ..words.note_texts import joined
 
 NO_EVENTS, ONLY_EVENTS, NO_SUBJECTS, NO_INTERVAL, PULLED = "†", "‡", "§", "¶", "#"
-# By side: 0 is for subjects without events, and 1 for those with nothing else.
+# Throughout this module, side 0 is a row with no events, and side 1 a row with only events.
 SIGNS, _WHAT = (NO_EVENTS, ONLY_EVENTS), ("No", "Only")
 
 
@@ -45,7 +46,9 @@ def is_fixed(effect: Effect) -> bool:
 
 
 def _uses(own: Findings, row: Row, side: int) -> Iterator[Use]:
-    """Those of a row's subjects, if they lack one of the outcomes."""
+    """The effects in which a row's subjects take part, if they have no events (side 0) or only
+    events (side 1).
+    """
     count = own.counts.get(row)
     if not count or not count.n or not (count.lacks_events, count.lacks_others)[side]:
         return
@@ -69,13 +72,13 @@ def _is_marked(findings: Sequence[Findings], row: Row, side: int) -> bool:
 
 
 def mark(findings: Sequence[Findings], row: Row) -> str:
-    """For the counts of a row, which these findings share."""
+    """The mark for a row's counts, which all these findings share."""
     if any(not own.counts[row].n for own in findings if row in own.counts):
         return NO_SUBJECTS
     return "".join(sign for side, sign in enumerate(SIGNS) if _is_marked(findings, row, side))
 
 
-def explained(findings: Sequence[Findings], measure: str) -> Iterator[str]:
+def explained(findings: Sequence[Findings], measure: Measure) -> Iterator[str]:
     for side in (0, 1):
         rows = {row for own in findings for row in own.counts if _is_marked([own], row, side)}
         uses = [
@@ -90,9 +93,13 @@ def explained(findings: Sequence[Findings], measure: str) -> Iterator[str]:
         whose = [own.name for own in findings if any(own is found for found, *_ in opened)]
         if any(own.name not in whose for own, *_ in uses):
             where += f" (for {joined(whose)})"
-        matched = not findings[0].fits[0].design.data.study.permits("risks")
+        data = findings[0].fits[0].design.data
         yield lacking(
-            [use for *_, use in opened], side, measure, where, "cases" if matched else "events"
+            [use for *_, use in opened],
+            side,
+            measure,
+            where,
+            "cases" if data.study.case_control else "events",
         )
     if any(not count.n for own in findings for count in own.counts.values()):
         yield f"{NO_SUBJECTS} No subjects: any estimate is an extrapolation by the model."
@@ -110,19 +117,21 @@ def no_interval(effects: Iterable[Effect]) -> Iterator[str]:
 
 
 def lacking(
-    uses: Sequence[Use], side: int, measure: str, where: str = "", noun: str = "events"
+    uses: Sequence[Use], side: int, measure: Measure, where: str = "", noun: str = "events"
 ) -> str:
-    """The footnote on effects that maximum likelihood leaves open. Any number is a penalty's."""
+    """The footnote on effects that have no maximum-likelihood estimate, so that any number comes
+    from the penalty.
+    """
     found = [use for use in uses if not math.isnan(use.effect.estimate)]
     roles, limits, said = {use.role for use in found}, ("lower", "upper"), []
     penalty = " or ".join(sorted({use.penalty for use in found}))
     # A difference has an estimate even where a risk is 0, and so has a ratio where one is 1.
-    if found and (measure == "rd" or (measure == "rr" and side)):
+    if found and (measure.kind == "difference" or (side and not measure.conditional)):
         said.append(f"the {penalty} keeps the estimated risk {'below 1' if side else 'above 0'}.")
         roles = set()
     if "compared" in roles:
         said.append(f"the estimate and the {limits[side]} limit rest on the {penalty}.")
-    null, way = float(measure != "rd"), -1 if side else 1
+    null, way = measure.null, -1 if side else 1
     if any(use.role == "compared" and way * (use.effect.estimate - null) > 0 for use in found):
         beyond, risk = ("below", "lower") if side else ("above", "higher")
         said.append(f"an estimate {beyond} {null:g} is then no evidence of a {risk} risk.")

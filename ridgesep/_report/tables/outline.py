@@ -1,4 +1,4 @@
-"""From the findings of some models to the lines and columns of their table, and to its frames."""
+"""Lays out the findings of one or several models as the lines and columns of a manuscript table."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ..._design.inputs.family import Tally
 from ..._inference.effects.populations import Shift
 from ..._inference.fit.estimate import Estimate
 from ..._inference.manuscript.findings import find_counts
@@ -21,7 +22,11 @@ from .marks import ONLY_EVENTS, mark
 
 @dataclass(frozen=True)
 class Model:
-    """``name`` is empty for a table of one model. Several models may share their ``crude``."""
+    """One model of a table: its adjusted findings, and any crude ones, which several models may
+    share.
+
+    ``name`` is empty if the table has only one model.
+    """
 
     name: str
     adjusted: Findings
@@ -32,12 +37,12 @@ class Model:
         return [self.crude, self.adjusted] if self.crude else [self.adjusted]
 
 
-_MEMBERS = ("Cases", "Controls")
-
-
 class _Source(NamedTuple):
+    """A column, and the findings from which its cells are taken."""
+
     column: Column
     findings: Sequence[Findings]
+    tally: Tally | None = None
 
 
 def shown_count(count: float, fits: Sequence[Estimate]) -> float:
@@ -45,6 +50,11 @@ def shown_count(count: float, fits: Sequence[Estimate]) -> float:
     data = fits[0].design.data
     fractions = (data.events * data.weights % 1).any() or (data.trials * data.weights % 1).any()
     return count if fractions else math.floor(count + 0.5)
+
+
+def _tallies(findings: Findings) -> tuple[Tally, ...]:
+    data = findings.fits[0].design.data
+    return data.family.tallies(data.study)
 
 
 class Layout:
@@ -61,12 +71,12 @@ class Layout:
 
         def line(label: str, depth: int, row: Row | None, test: tuple[str, str] | None) -> Line:
             cells = []
-            for column, findings in sources:
+            for column, findings, tally in sources:
                 if column.kind == "p":
                     found = findings[0].tests.get(test) if test else None
                     cells.append(Cell(numbers.journal_pvalue(found[2], alpha) if found else ""))
-                elif column.kind == "counts":
-                    cells.append(self._count_cell(findings, row, column.title))
+                elif tally is not None:
+                    cells.append(self._count_cell(findings, row, tally))
                 else:
                     effect = findings[0].effects.get(row) if row else None
                     cells.append(self._style.estimate_cell(effect) if effect else Cell())
@@ -79,17 +89,23 @@ class Layout:
 
     def _sources(self, same_rows: bool) -> Iterator[_Source]:
         seen: dict[Row, Count] = {}
-        agree = same_rows and all(
-            seen.setdefault(row, count) == count
-            for findings in self._findings
-            for row, count in findings.counts.items()
+        same_tallies = len(set(map(_tallies, self._findings))) == 1
+        agree = (
+            same_rows
+            and same_tallies
+            and all(
+                seen.setdefault(row, count) == count
+                for findings in self._findings
+                for row, count in findings.counts.items()
+            )
         )
 
         def counts(group: str, own: Sequence[Findings], models: Sequence[Model]) -> list[_Source]:
-            if not all(findings.fits[0].design.data.study.permits("risks") for findings in own):
-                return [_Source(self._style.member_column(title, group), own) for title in _MEMBERS]
             means = any(len(model.adjusted.fits) > 1 for model in models)
-            return [_Source(self._style.count_column(group, means), own)]
+            return [
+                _Source(self._style.count_column(tally, group, means), own, tally)
+                for tally in _tallies(own[0])
+            ]
 
         def estimates(kind: str, group: str, own: Findings) -> _Source:
             return _Source(
@@ -107,11 +123,14 @@ class Layout:
             if model.crude and not self._shared_crude:
                 yield estimates("Crude", model.name, model.crude)
             several = len(list(model.adjusted.fits[0].design.variables)) > 1
-            yield estimates("Adjusted" * several, model.name, model.adjusted)
+            yield estimates("Adjusted" if several else "", model.name, model.adjusted)
             yield _Source(Column("p", "p", group=model.name), [model.adjusted])
 
     def _rows(self, name: str) -> list[Row]:
-        """Those of all the models, with each subgroup's together and the whole sample's first."""
+        """A variable's rows in all the models.
+
+        Those of the whole sample come first, and then each subgroup's.
+        """
         every = [row for own in self._findings for row in (*own.effects, *own.counts)]
         rows = list(dict.fromkeys(row for row in every if row.variable == name))
         subgroups = list(dict.fromkeys([(), *(row.subgroup for row in rows)]))
@@ -141,12 +160,12 @@ class Layout:
             if any((name, part) in own.tests for own in self._findings):
                 yield label, 1, None, (name, part)
 
-    def _count_cell(self, findings: Sequence[Findings], row: Row | None, title: str) -> Cell:
+    def _count_cell(self, findings: Sequence[Findings], row: Row | None, tally: Tally) -> Cell:
         own = next((own for own in findings if row in own.counts), None)
         if own is None or row is None:
             return Cell()
         events, n = (shown_count(count, own.fits) for count in own.counts[row][:2])
-        if title not in _MEMBERS:
+        if tally.out_of == "level":
             return self._style.count_cell(events, n, mark(findings, row))
         designs = [fit.design for fit in own.fits]
         cases, size = np.mean([(d.data.total_events, d.data.subjects) for d in designs], axis=0)
@@ -154,11 +173,12 @@ class Layout:
             whole = row._replace(level=Shift(1.0))
             cases, size = find_counts(designs, [whole])[whole][:2]
         totals = cases, size - cases
-        side = _MEMBERS.index(title)
+        side = 0 if tally.of == "events" else 1
         count, signs = (events, n - events)[side], mark(findings, row)
-        return self._style.count_cell(
-            count, shown_count(totals[side], own.fits), signs * (side == (ONLY_EVENTS in signs))
-        )
+        # The mark stands beside the count that is 0.
+        if (tally.of == "others") != (ONLY_EVENTS in signs):
+            signs = ""
+        return self._style.count_cell(count, shown_count(totals[side], own.fits), signs)
 
     def frame(self) -> pd.DataFrame:
         records = []

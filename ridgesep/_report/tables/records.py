@@ -1,4 +1,6 @@
-"""The small objects that results hand out."""
+"""Small objects that results return: the record of the tuning, a test, and frames that print a
+note.
+"""
 
 import html
 from dataclasses import dataclass, replace
@@ -106,7 +108,7 @@ class TableFrame(pd.DataFrame):
         rows = (map(_shown, row) for row in frame.itertuples(index=False))
         sheet = Sheet.of(list(map(str, frame.columns)), map(list, rows))
         note = " ".join(self.attrs.get("method", "").split())
-        write_whole(path, as_word([replace(sheet, notes=(note,) * bool(note))]))
+        write_whole(path, as_word([replace(sheet, notes=((note,)) if note else ())]))
 
     def __reduce_ex__(self, protocol: object) -> tuple[type, tuple[pd.DataFrame]]:
         return pd.DataFrame, (pd.DataFrame(self),)
@@ -117,7 +119,10 @@ def _shown(value: Any) -> str:
 
 
 class NotedFrame(TableFrame):
-    """A frame that prints ``attrs["method"]`` below itself. What is derived from it is plain."""
+    """A frame that prints ``attrs["method"]`` below itself.
+
+    A frame that is derived from it is a plain one, since the note may no longer be true.
+    """
 
     _constructor = pd.DataFrame
 

@@ -1,7 +1,9 @@
-"""What a screen's frame remembers of how it was made, so that its table need not guess.
+"""The record of how a screen was made, which travels with its frame so that its table need not
+guess.
 
-It is one JSON text in ``attrs``. pandas copies that at no cost with every sort and filter, and
-writes it to Parquet. Rows are known again by their labels and their numbers together.
+The record is one JSON text in the frame's ``attrs``. pandas copies that cheaply with every sort and
+filter, and writes it to Parquet. A row of the frame is matched to its entry by its labels and a
+checksum of its numbers, so a row that has been edited is noticed.
 """
 
 import json
@@ -14,10 +16,13 @@ import numpy as np
 import pandas as pd
 
 from ..._common.messages import listing
+from ..._common.notes import Note
+from ..._design.frames.measures import Measure
+from ..._design.inputs.family import Family
 from ..._design.problems.design import Design
 from ..._inference.effects import firth_pull
+from ..._inference.fit.data_notes import design_notes
 from ..._inference.fit.estimate import Estimate
-from ..._inference.fit.notes import Note, design_notes
 from ..._inference.manuscript.prior_figures import prior_notes
 from ..._numerics.arrays import Array
 from ..words.methods import method_sentences
@@ -79,7 +84,9 @@ class Record(NamedTuple):
 
 
 class _Slots(Names):
-    """Leaves a slot for the label of each variable, since labels are given only to the table."""
+    """Writes a placeholder for each variable's name, since the user's labels are given only later,
+    to the table.
+    """
 
     def __init__(self, inputs: Mapping[str, Sequence[str]]) -> None:
         super().__init__([], None, {})
@@ -93,11 +100,12 @@ class _Slots(Names):
 
 
 def filled(sentence: str, label: Callable[[str], str]) -> str:
+    """Replace the placeholders of ``_Slots`` with the variables' labels."""
     return re.sub("\x02(.*?)\x03", lambda found: label(found[1]), sentence, flags=re.DOTALL)
 
 
 def described(
-    fit: Estimate, own: Sequence[int], inputs: Mapping[str, Sequence[str]], measure: str
+    fit: Estimate, own: Sequence[int], inputs: Mapping[str, Sequence[str]], measure: Measure
 ) -> dict[str, list[str]]:
     """An entry's sentences. Of the priors, only those of its ``own`` columns concern the reader."""
     names, design = _Slots(inputs), fit.design
@@ -124,7 +132,7 @@ def attach(frame: pd.DataFrame, record: Record) -> None:
     frame.attrs[KEY] = json.dumps([_VERSION, *record._replace(entries=entries)])
 
 
-def recall(frame: pd.DataFrame) -> tuple[Record, list[Entry]]:
+def recall(frame: pd.DataFrame, family: Family) -> tuple[Record, list[Entry]]:
     """The record, and the entry of each row that the frame now has."""
     version, *fields = json.loads(frame.attrs.get(KEY, "[null]"))
     if version != _VERSION:
@@ -155,11 +163,12 @@ def recall(frame: pd.DataFrame) -> tuple[Record, list[Entry]]:
             f"gave them. {_REMEDY} For other names use labels=."
         )
     shown = frame[SHOWN].to_numpy(dtype=float, na_value=np.nan)
+    measure = family.measure(record.measure)
     pairs = zip(rows, shown, strict=True)
-    return record, [_with_current_pull(found[0], own, record) for found, own in pairs]
+    return record, [_with_current_pull(found[0], own, record, measure) for found, own in pairs]
 
 
-def _with_current_pull(entry: Entry, shown: Array, record: Record) -> Entry:
+def _with_current_pull(entry: Entry, shown: Array, record: Record, measure: Measure) -> Entry:
     """Up to release 0.3.1 a pull was judged against FLAC, which says nothing of what the data show.
 
     In a plain 2 × 2 table the counts give the value without a penalty. Other rows lose their mark.
@@ -169,8 +178,8 @@ def _with_current_pull(entry: Entry, shown: Array, record: Record) -> Entry:
     events, n = shown[[0, 2]], shown[[1, 3]]
     if entry.levels and not record.adjusters and not record.offset:
         firth, plain = (events + 0.5) / (n + 1), events / n
-        pull = firth_pull.figures(record.measure, firth, plain)
+        pull = firth_pull.figures(measure, firth, plain)
         unweighted = np.isclose(pull["firth"], entry.pull["firth"], rtol=1e-6, atol=0)
-        if unweighted and firth_pull.gap(record.measure, firth, plain) > firth_pull.FAR:
+        if unweighted and firth_pull.gap(measure, firth, plain) > firth_pull.FAR:
             return entry._replace(pull=pull)
     return entry._replace(pull={})

@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy.special import chdtri
 
-from ..._common.messages import listing, suggest
+from ..._common.messages import joined, listing, suggest
+from ..._design.frames.measures import Measure
 from ..._design.frames.outcome import Outcome, is_yes_and_no
 from ..._design.frames.selection import Dropped
 from ..._design.variables.catalog import flat_labels
@@ -16,9 +17,9 @@ from ..._inference.manuscript.tabulation import Effect
 from ..formats.characters import printable
 from ..formats.sheet import Cell, Column, Line, Sheet
 from ..words import numbers
-from ..words.methods import POSTERIOR_P, exclusions, gaps_by_column
+from ..words.dropped_rows import exclusions, gaps_by_column
+from ..words.methods import POSTERIOR_P
 from ..words.naming import level_text, outcome_name
-from ..words.note_texts import joined
 from . import marks
 from .cells import Style
 from .footnotes import pull_sentences, said_once
@@ -39,7 +40,7 @@ class _Row(NamedTuple):
     @classmethod
     def of(cls, entry: Entry, values: list[float]) -> "_Row":
         counts = [(values[0], values[1]), (values[2], values[3])]
-        row = cls(entry, counts * bool(entry.levels), Effect(*values[4:]))  # type: ignore[arg-type]
+        row = cls(entry, counts if entry.levels else [], Effect(*values[4:]))  # type: ignore[arg-type]
         # A group without one of the outcomes has no maximum-likelihood estimate, in any model.
         below, above = (row.lacks(0, side) or row.lacks(1, 1 - side) for side in (0, 1))
         effect = row.effect._replace(lone=entry.lone, open_below=below, open_above=above)
@@ -52,9 +53,9 @@ class _Row(NamedTuple):
         return events == n * side
 
 
-def _distance(pull: Mapping[str, float], measure: str) -> float:
+def _distance(pull: Mapping[str, float], measure: Measure) -> float:
     firth, plain = pull["firth"], pull["unpenalized"]
-    if measure == "rd":
+    if not measure.is_ratio:
         return abs(firth - plain)
     return abs(math.log(plain / firth)) if plain else math.inf
 
@@ -103,7 +104,9 @@ class _Labels:
         name = self.variable(entry.exposure)
         if levels := self.levels(entry):
             return f"{name}: {levels[0]} (vs {levels[1]})"
-        return name + ", per unit" * (not entry.levels and not entry.reason)
+        if not entry.levels and not entry.reason:
+            return name + ", per unit"
+        return name
 
 
 class ScreenTable:
@@ -142,7 +145,10 @@ class ScreenTable:
         for title in titles or ("Exposed", "Unexposed"):
             yield Column("counts", title, series=title)
         yield self._style.estimate_column(
-            "Adjusted" * bool(self._record.adjusters), "", "Estimate", self._record.credible
+            "Adjusted" if self._record.adjusters else "",
+            "",
+            "Estimate",
+            self._record.credible,
         )
         yield Column("p", "p")
 
@@ -150,7 +156,7 @@ class ScreenTable:
         return (self._names.outcome if self._common else self._names.exposure)(row.entry)
 
     def _in_a_sentence(self, row: _Row) -> str:
-        return self._label(row) + f" for {self._names.outcome(row.entry)}" * self._nested
+        return self._label(row) + (f" for {self._names.outcome(row.entry)}" if self._nested else "")
 
     def _lines(self) -> Iterator[Line]:
         for _, run in groupby(self._rows, lambda row: row.entry.outcome[0]):
@@ -170,7 +176,7 @@ class ScreenTable:
         cell = self._style.estimate_cell(row.effect)
         if row.entry.doubtful:
             cell = cell._replace(mark=cell.mark + _DOUBTFUL)
-        yield cell._replace(mark=cell.mark + marks.PULLED * bool(row.entry.pull))
+        yield cell._replace(mark=cell.mark + (marks.PULLED if row.entry.pull else ""))
         yield Cell(numbers.journal_pvalue(row.effect.pvalue, self._style.alpha))
 
     def _notes(self) -> tuple[str, ...]:
@@ -181,7 +187,8 @@ class ScreenTable:
         ]
         lines += [*self._marks(fitted), " ".join(self._subjects())]
         lines += self._recorded(fitted, [row.entry.method for row in fitted])
-        lines += [" ".join(self._models())] * bool(fitted)
+        if fitted:
+            lines.append(" ".join(self._models()))
         lines += self._recorded(fitted, [row.entry.cautions for row in fitted])
         failed = [row for row in self._rows if row.entry.reason == NOT_ESTIMABLE]
         lines += [f"{self._in_a_sentence(row)}: {row.entry.error}" for row in failed]
@@ -211,7 +218,13 @@ class ScreenTable:
         if pulled := [row for row in rows if row.entry.pull]:
             worst = max(pulled, key=lambda row: _distance(row.entry.pull, style.measure))
             said = pull_sentences(self._in_a_sentence(worst), worst.entry.pull, style)
-            yield " ".join([marks.PULLED, *said, *["That is the largest gap."] * (len(pulled) > 1)])
+            yield " ".join(
+                [
+                    marks.PULLED,
+                    *said,
+                    *(["That is the largest gap."] if len(pulled) > 1 else []),
+                ]
+            )
 
     def _subjects(self) -> Iterator[str]:
         record, names, (noun, row_noun) = self._record, self._names, self._record.nouns
@@ -222,7 +235,7 @@ class ScreenTable:
             yield f"Outcome: {names.outcome(entries[0])}{among}."
         if any(row.counts for row in self._rows):
             yield f"Counts are those with the outcome, out of all {noun}s in the group."
-        yield from exclusions([Dropped(**record.dropped)], row_noun, names.variable)
+        yield from exclusions([Dropped.from_saved(record.dropped)], row_noun, names.variable)
         gaps = {name: count for entry in entries for name, count in entry.gaps.items()}
         if gaps:
             listed = gaps_by_column([gaps], names.variable)
@@ -237,17 +250,21 @@ class ScreenTable:
         each = "outcome and exposure" if self._nested else "outcome" if common else "exposure"
         adjusted = joined(map(names.variable, record.adjusters))
         how = f"adjusted for {adjusted}" if adjusted else "with no adjustment"
-        yield f"Each {each} has its own model, {how}{', and with an offset' * record.offset}."
+        if record.offset:
+            how += ", and with an offset"
+        yield f"Each {each} has its own model, {how}."
         slopes = any(not row.counts and not row.entry.reason for row in self._rows)
-        if record.measure != "or" and (adjusted or record.offset or slopes):
+        if not self._style.measure.conditional and (adjusted or record.offset or slopes):
             yield f"Risks are standardized to all {record.nouns[0]}s."
         yield f"p: {POSTERIOR_P}." if record.credible else "p: likelihood-ratio test."
         if record.compared > 1:
             shown = len(
                 {(r.entry.outcome[0], r.entry.label) for r in self._rows if r.effect.pvalue >= 0}
             )
-            some = f", of which {shown:,} {'is' if shown == 1 else 'are'} shown" * (
-                shown < record.compared
+            some = (
+                f", of which {shown:,} {'is' if shown == 1 else 'are'} shown"
+                if shown < record.compared
+                else ""
             )
             yield (
                 "The intervals and p-values are not adjusted for the number of comparisons "

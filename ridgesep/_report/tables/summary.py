@@ -18,6 +18,10 @@ from ..formats.sheet import Sheet
 
 
 class _SafeTable(SimpleTable):
+    """One table of a statsmodels ``Summary``, written by our own formats, which escape the user's
+    text.
+    """
+
     def __init__(
         self, rows: Iterable[Sequence[str]], header: list[str] | None, sheet: Sheet
     ) -> None:

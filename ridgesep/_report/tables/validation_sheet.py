@@ -12,6 +12,7 @@ from ..._inference.validation.assessment import Assessment
 from ..._inference.validation.performance import margin_of_c, rates_differ
 from ..formats.sheet import Sheet
 from ..words import numbers, wording
+from ..words.dropped_rows import dropped_rows
 
 _LABELS = (
     "c-statistic",
@@ -28,18 +29,18 @@ _FEW, _VERY_FEW = 100, 50
 def validation_sheet(found: Assessment, estimate: Estimate) -> Sheet:
     header, columns = ["Measure", "Apparent", "Validated"], [found.apparent, found.validated]
     rows = [
-        [label, *(_number(column[j], _DECIMALS[j]) for column in columns)]
+        [label, *(number(column[j], _DECIMALS[j]) for column in columns)]
         for j, label in enumerate(_LABELS)
     ]
     if found.limits is not None:
         header.append("95% CI")
         for row, limits, decimals in zip(rows, found.limits, _DECIMALS, strict=True):
-            ends = [_number(limit, decimals) for limit in limits]
+            ends = [number(limit, decimals) for limit in limits]
             row.append("NE" if np.isnan(limits).all() else " to ".join(ends))
     elif found.plan and found.plan.seed is not None:
         header.append("Monte Carlo|error")
         for row, error, decimals in zip(rows, found.mc_error, _DECIMALS, strict=True):
-            row.append(_number(error, decimals + 1))
+            row.append(number(error, decimals + 1))
     notes = [*_method(found, estimate), *(text for text, _ in cautions(found)), *_remarks(found)]
     if any("NE" in cell for row in rows for cell in row[1:]):
         notes.append("NE: not estimable.")
@@ -49,14 +50,14 @@ def validation_sheet(found: Assessment, estimate: Estimate) -> Sheet:
     )
 
 
-def _number(value: float, decimals: int) -> str:
+def number(value: float, decimals: int) -> str:
     if not np.isfinite(value):
         return "NE" if np.isnan(value) else "∞" if value > 0 else "−∞"
     return f"{round(value, decimals) + 0.0:,.{decimals}f}".replace("-", "−")
 
 
 def caption(found: Assessment) -> str:
-    c, _, slope, intercept, _ = (_number(value, 2) for value in found.validated)
+    c, _, slope, intercept, _ = (number(value, 2) for value in found.validated)
     return f"{_kind(found)}: c {c}, slope {slope}, intercept {intercept}"
 
 
@@ -72,13 +73,15 @@ def _facts(found: Assessment, estimate: Estimate) -> Iterator[tuple[str, str]]:
     events, subjects = numbers.count(data.total_events), numbers.count(data.subjects)
     yield "Events", f"{events} of {subjects} {data.study.noun}s"
     if tuning:
-        strength = f" {tuning.lam:.4g}" * (estimate.method.name == "fixed" and tuning.lam > 0)
+        strength = (
+            f" {tuning.lam:.4g}" if estimate.method.name == "fixed" and tuning.lam > 0 else ""
+        )
         yield estimate.method.penalty_noun.capitalize(), tuning.title + strength
     if found.cells.cluster is not None:
         yield "Clusters", f"{found.cells.cluster.max() + 1:,}"
     if plan is None:
         if data.dropped.missing:
-            yield "Rows dropped", f"{data.dropped.missing:,} (missing)"
+            yield "Rows dropped", dropped_rows(data.dropped)
         return
     failed = sum(bool(refit.failure) for refit in found.refits)
     lost = sum(bool(refit.lost or refit.lacking or refit.incomplete) for refit in found.refits)
@@ -99,13 +102,13 @@ def _method(found: Assessment, estimate: Estimate) -> Iterator[str]:
     else:
         folds = f"Each of the {plan.folds:,} given folds was held out in turn"
         if plan.kind == "cv":
-            folds = (
-                f"{counted(plan.refits // plan.folds, 'repeat')} of {plan.folds:,} folds"
-                f"{' of whole clusters' * clustered}, stratified by the outcome"
-            )
+            repeats = counted(plan.refits // plan.folds, "repeat")
+            whole = " of whole clusters" if clustered else ""
+            folds = f"{repeats} of {plan.folds:,} folds{whole}, stratified by the outcome"
         yield f"{folds}. c compares pairs within a fold; the other measures pool the folds."
     if plan is not None:
-        yield f"Each refit repeated {_repeated(estimate)}. The model's columns were taken as given."
+        repeated = what_was_repeated(estimate)
+        yield f"Each refit repeated {repeated}. The model's columns were taken as given."
     if (point := estimate.method.point) != "mode":
         yield f"The risks are those of the coefficients' posterior {point}s."
     if study.weights is not None:
@@ -114,7 +117,7 @@ def _method(found: Assessment, estimate: Estimate) -> Iterator[str]:
 
 def interval_methods(found: Assessment) -> str:
     """How the limits of an external validation were found."""
-    if not found.data.study.permits("independence"):
+    if found.data.study.is_survey:
         return (
             "from the sandwich variance, which allows for the design, on the logit scale for c and "
             "the Brier score, and on the log scale for observed/expected"
@@ -142,13 +145,13 @@ def absent_level_notes(found: Assessment) -> Iterator[str]:
         )
 
 
-def _repeated(estimate: Estimate) -> str:
+def what_was_repeated(estimate: Estimate) -> str:
     method, tuning = estimate.method, estimate.tuning
     if tuning is None:
         return "Firth's fit" + (f" and {method.correction.upper()}" if method.correction else "")
     if method.is_fixed and not tuning.lam:
         return "the fit by maximum likelihood"
-    scaling = "the scaling of the columns and " * (method.standardize != "none")
+    scaling = "the scaling of the columns and " if method.standardize != "none" else ""
     if not method.is_fixed:
         return f"{scaling}the choice of λ"
     return f"{scaling}the fit, with the same {'prior' if method.is_prior else 'λ'}"
@@ -187,7 +190,7 @@ def _remarks(found: Assessment) -> Iterator[str]:
             "The event rates differ between the folds. A fold of high risk is predicted from those "
             "of lower risk, and the reverse, which pulls the pooled slope down."
         )
-    yield from _slope(found)
+    yield from slope_notes(found)
     if count < _FEW:
         few = f"With only {counted(round(count, 1), noun)}"
         if plan is None:
@@ -196,13 +199,13 @@ def _remarks(found: Assessment) -> Iterator[str]:
         margin = margin_of_c(found.validated[0], found.cells)
         yield (
             f"{few}, even a test on new subjects would leave c uncertain by about ±{margin:.2f}."
-            + " The Monte Carlo error leaves that out." * (plan.seed is not None)
+            + (" The Monte Carlo error leaves that out." if plan.seed is not None else "")
         )
         if plan.kind == "bootstrap" and count < _VERY_FEW:
             yield "With so few, the bootstrap tends to overstate c."
 
 
-def _slope(found: Assessment) -> Iterator[str]:
+def slope_notes(found: Assessment) -> Iterator[str]:
     slopes, apparent = found.each[:, 2], found.apparent[2]
     absent = int((~np.isfinite(slopes)).sum())
     bootstrap = found.plan is not None and found.plan.kind == "bootstrap"

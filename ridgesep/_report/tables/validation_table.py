@@ -59,9 +59,9 @@ class Performance:
             if MEASURES[j] == "brier" and self.values[j] < 0.01:
                 # With rare events, three decimals would leave one digit or none.
                 decimals = min(1 - int(np.floor(np.log10(max(self.values[j], 1e-7)))), 8)
-            text = printout._number(self.values[j], decimals)
+            text = printout.number(self.values[j], decimals)
             if self.limits is not None and not np.isnan(self.values[j]):
-                lower, upper = (printout._number(limit, decimals) for limit in self.limits[j])
+                lower, upper = (printout.number(limit, decimals) for limit in self.limits[j])
                 text += " (NE)" if lower == upper == "NE" else f" ({lower} to {upper})"
             yield Cell(text)
 
@@ -94,7 +94,7 @@ def _model(estimate: Estimate) -> str:
         names = Names([estimate.design], None, {})
     except ValueError:  # A loaded formula may lack its functions.
         return f"{wording.title(estimate)}."
-    return " ".join(methods._penalty([estimate], names, False))
+    return " ".join(methods.penalty_sentences([estimate], names, False))
 
 
 def _method(found: Assessment, estimate: Estimate) -> Iterator[str]:
@@ -119,7 +119,7 @@ def _method(found: Assessment, estimate: Estimate) -> Iterator[str]:
     else:
         yield f"Each of {plan.folds:,} groups of subjects was held out in turn."
     if plan is not None:
-        yield f"Each refit repeated {printout._repeated(estimate)}."
+        yield f"Each refit repeated {printout.what_was_repeated(estimate)}."
         if plan.kind != "bootstrap":
             yield "The c-statistic compares pairs within a fold; the other measures pool the folds."
     if (point := estimate.method.point) != "mode":
@@ -136,7 +136,7 @@ def _method(found: Assessment, estimate: Estimate) -> Iterator[str]:
     yield from printout.absent_level_notes(found)
     if lost := sum(bool(refit.lost) for refit in found.refits):
         yield f"In {counted(lost, 'refit')} a coefficient could not be estimated, and was set to 0."
-    yield from printout._slope(found)
+    yield from printout.slope_notes(found)
 
 
 class ValidationTable(Printed):

@@ -1,18 +1,17 @@
 """What was fitted, and on whom, in words for a journal's readers."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from ..._common.messages import counted
-from ..._design.frames.selection import Dropped
-from ..._design.inputs.data import Data
+from ..._common.messages import counted, joined
+from ..._design.frames.measures import Measure
 from ..._inference.fit.estimate import Estimate
-from ..._inference.manuscript.crude import prior_limits
+from ..._inference.fit.narrowing import prior_limits
 from . import wording
 from .naming import Names
-from .note_texts import joined
+from .numbers import span
 
 POSTERIOR_P = "twice the posterior probability on the less likely side of no effect"
 _SCALES = {
@@ -25,29 +24,23 @@ _CORRECTIONS = {"flic": "a refitted intercept (FLIC)", "flac": "an added covaria
 
 
 def method_sentences(
-    fits: Sequence[Estimate], names: Names, measure: str, one_of_many: bool = False
+    fits: Sequence[Estimate], names: Names, measure: Measure, one_of_many: bool = False
 ) -> list[str]:
-    """``one_of_many`` models leaves out the value of a λ that each of them has tuned."""
-    return _penalty(fits, names, one_of_many) + _intervals(fits, measure)
+    """How the model was fitted, and what its intervals are.
+
+    If it is ``one_of_many`` models that each tuned their own λ, the value of λ is left out.
+    """
+    return penalty_sentences(fits, names, one_of_many) + _intervals(fits, measure)
 
 
-def span(values: Sequence[float]) -> str:
-    """Counts in full, and other numbers to three digits without an exponent."""
-    texts = (
-        f"{x:,}" if isinstance(x, int) else np.format_float_positional(float(f"{x:.3g}"), trim="-")
-        for x in (min(values), max(values))
-    )
-    return " to ".join(dict.fromkeys(texts))
-
-
-def odds_range(low: float, high: float, digits: int = 4) -> str:
+def ratio_range(low: float, high: float, digits: int = 4) -> str:
     lower = f"1/{high:.{digits}g}" if math.isclose(low * high, 1) else f"{low:.{digits}g}"
     return f"{lower} to {high:.{digits}g}"
 
 
-def _penalty(fits: Sequence[Estimate], names: Names, one_of_many: bool) -> list[str]:
+def penalty_sentences(fits: Sequence[Estimate], names: Names, one_of_many: bool) -> list[str]:
     first, tuning = fits[0], fits[0].tuning
-    model = first.design.data.study.regression
+    model, ratio = first.design.data.family.regression, first.design.data.family.ratio.name
     opening = model.capitalize()
     if tuning is None:
         added = f" and {_CORRECTIONS[first.method.correction]}" if first.method.correction else ""
@@ -62,7 +55,7 @@ def _penalty(fits: Sequence[Estimate], names: Names, one_of_many: bool) -> list[
         whose: dict[str, list[int]] = {}
         limits = prior_limits(tuning)
         for j in np.flatnonzero(penalty.penalized).tolist():
-            whose.setdefault(odds_range(*limits[j]), []).append(j)
+            whose.setdefault(ratio_range(*limits[j]), []).append(j)
         intervals = "; ".join(
             f"{text} for {joined(names.columns(first.design, own, not text.startswith('1/')))}"
             if tuning.details.get("by_term")
@@ -70,15 +63,15 @@ def _penalty(fits: Sequence[Estimate], names: Names, one_of_many: bool) -> list[
             for text, own in whose.items()
         )
         said = [
-            f"{opening} with {penalty.family} priors, whose 95% limits for the odds "
-            f"ratio per unit are {intervals}."
+            f"{opening} with {penalty.family} priors, whose 95% limits for the {ratio} "
+            f"per unit are {intervals}."
         ]
     elif penalty.family == "log-F":
-        said = [f"{opening} with a {tuning.title} on the log odds ratios {scale}."]
+        said = [f"{opening} with a {tuning.title} on the log {ratio}s {scale}."]
     else:
         anew = one_of_many and not first.method.is_fixed
         lam = "each model's own λ" if anew else f"λ = {span(lams)}"
-        said = [f"Ridge {model} with {lam} on the log odds ratios {scale}."]
+        said = [f"Ridge {model} with {lam} on the log {ratio}s {scale}."]
         said += _choice(first)
     return said
 
@@ -95,47 +88,24 @@ def _choice(fit: Estimate) -> list[str]:
     )
     criterion = criterion.replace("-fold ", "-fold cross-validated ")
     details = [f"rule {fit.method.name}"]
-    details += ["focused on some coefficients"] * ("focus" in fit.method.options)
+    if "focus" in fit.method.options:
+        details.append("focused on some coefficients")
     details += [] if tuning.draws is None else [counted(len(tuning.draws), "resample")]
     details += [f"seed {tuning.details['seed']}"] if "seed" in tuning.details else []
     return [f"λ was chosen by {criterion} ({', '.join(details)})."]
 
 
-def _intervals(fits: Sequence[Estimate], measure: str) -> list[str]:
-    modes = fits[0].tuning is not None and fits[0].tuning.estimate == "mode" and measure == "or"
-    kind = wording.interval_kind(fits, measure != "or")
+def _intervals(fits: Sequence[Estimate], measure: Measure) -> list[str]:
+    modes = fits[0].tuning is not None and fits[0].tuning.estimate == "mode" and measure.conditional
+    kind = wording.interval_kind(fits, not measure.conditional)
     if fits[0].method.is_credible:
-        scale = ", taken on the log scale," * (fits[0].method.point == "mean" and measure != "rd")
+        scale = (
+            ", taken on the log scale,"
+            if fits[0].method.point == "mean" and measure.is_ratio
+            else ""
+        )
         return [f"Estimates are posterior {fits[0].method.point}s{scale or ','} with {kind}."]
-    return [f"Intervals: {kind}.", *["Estimates: modes of the combined profiles."] * modes]
-
-
-def row_noun(data: Data) -> str:
-    """What a row of the data is to the reader."""
-    return "row" if data.outcome.grouped or (data.weights != 1).any() else data.study.noun
-
-
-def gaps_by_column(each: Sequence[Mapping[str, int]], label: Callable[[str], str]) -> str:
-    """'age, 40; sex, 3', with the worst column first; over several data sets, their range."""
-    names = sorted({n: 0 for gaps in each for n in gaps}, key=lambda n: -each[0].get(n, 0))
-    plain = (n[5:-1] if n.startswith("exog[") else n.removesuffix("=") for n in names)
-    return "; ".join(
-        f"{label(shown)}, {span([gaps.get(name, 0) for gaps in each])}"
-        for name, shown in zip(names, plain, strict=True)
-    )
-
-
-def exclusions(each: Sequence[Dropped], noun: str, label: Callable[[str], str]) -> list[str]:
-    gaps = gaps_by_column([dropped.gaps for dropped in each], label)
-    causes = {
-        "missing": (noun, "with missing values" + f" ({gaps})" * bool(gaps)),
-        "weightless": ("row", "with a weight of 0"),
-        "unmatched": (noun, "in sets without a case or without a control"),
-        "subset": (noun, "outside the subset analysed"),
-    }
-    parts = [
-        f"{span(counts)} {what}{'s' * (max(counts) != 1)} {reason}"
-        for cause, (what, reason) in causes.items()
-        if any(counts := [getattr(dropped, cause) for dropped in each])
+    return [
+        f"Intervals: {kind}.",
+        *(["Estimates: modes of the combined profiles."] if modes else []),
     ]
-    return [f"Excluded: {joined(parts)}."] if parts else []

@@ -21,7 +21,11 @@ from . import numbers
 
 
 def check_labels(labels: Any, designs: Sequence[Design], others: Sequence[object] = ()) -> None:
-    """One dict may serve a whole file, but some key must fit one of the models, or ``others``."""
+    """Refuse ``labels=`` if none of its keys names anything in the models, or is among ``others``.
+
+    Keys that match nothing are allowed beside one that does, so that one dict can serve a whole
+    file.
+    """
     labels = flat_labels(labels)
     if not labels or any(key in others for key in labels):
         return
@@ -40,14 +44,17 @@ def labels_for(variables: Variables, labels: Mapping[Any, Any] | None) -> dict[s
 
 
 def outcome_name(outcome: Outcome, name: str, event: str | None) -> str:
-    """From the labels of the outcome and its event. One such as yes or 1 goes without saying."""
+    """The outcome as a table names it, such as "grade = high".
+
+    An event such as yes or 1 goes without saying.
+    """
     if outcome.grouped or (event is None and is_yes_and_no(outcome.event, outcome.other)):
         return name
     return printable(f"{name} = {event or outcome.event}")
 
 
 class Names:
-    """``labels`` has the keys of ``Variables.labels``, and pairs of a variable and a level."""
+    """The user's ``labels`` and ``units``, applied to variables, levels, rows and outcomes."""
 
     def __init__(
         self, designs: Sequence[Design], labels: Mapping[Any, Any] | None, units: Mapping[str, str]
@@ -63,10 +70,16 @@ class Names:
         check_labels(labels, designs, matched)
 
     def _read(self, design: Design, given: Mapping[Any, Any]) -> list[object]:
+        """Take in the labels that concern one model.
+
+        Returns the keys that name its outcome's event.
+        """
         variables, matched = design.variables, list[object]()
         for variable in variables:
             name = variable.name
-            spellings = [name, *variable.codes * (variable.plain or variable.kind == "factor")]
+            spellings = [name]
+            if variable.plain or variable.kind == "factor":
+                spellings += variable.codes
             chosen = next((self._given[key] for key in spellings if key in self._given), name)
             # True and False mean nothing under 'age', but they do under 'age > 50'.
             coded = variable.is_cut and all(isinstance(v, Real | np.bool_) for v in variable.levels)
@@ -110,8 +123,10 @@ class Names:
         """A row of the table, named in a sentence."""
         name, level, within = row.variable, row.level, self.subgroup(row.subgroup)
         if isinstance(level, Shift):
-            return self.per_unit(name, level) + f" ({within})" * bool(within)
-        return f"{self.variable(name)} = {self.level(name, level)}" + f" ({within})" * bool(within)
+            return self.per_unit(name, level) + (f" ({within})" if within else "")
+        return f"{self.variable(name)} = {self.level(name, level)}" + (
+            f" ({within})" if within else ""
+        )
 
     def per_unit(self, name: str, shift: Shift) -> str:
         """'Age, per 10 years'. A label that already gives this very unit is left as it is."""

@@ -3,10 +3,10 @@
 ``{terms}`` are the coefficients concerned, and ``{model}`` is the full model or some crude ones.
 """
 
-from collections.abc import Iterable, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
 
-from ..._common.messages import listing
+from ..._common.messages import joined, listing
+from ..._common.notes import Note, Wording
 from ..._common.warning_classes import (
     ConvergenceWarning,
     DataWarning,
@@ -16,24 +16,9 @@ from ..._common.warning_classes import (
 )
 from ..._design.problems.design import Design
 from ..._inference.fit.estimate import Estimate
-from ..._inference.fit.notes import Note
 from ..._inference.fit.posterior import UNTRUSTED
 from ..._inference.intervals.profiler import NO_DESIGN_EFFECT, ONE_CLUSTER
 from .naming import Names
-
-
-class Wording(NamedTuple):
-    """The ``analyst`` reads a summary, and the ``reader`` a manuscript, if it concerns them.
-
-    A ``warning`` is also issued at the fit. A ``general`` note goes wherever intervals are shown.
-    ``remedy`` follows the analyst's text if the note names a ``weaker`` prior.
-    """
-
-    analyst: str
-    reader: str = ""
-    warning: type[RidgesepWarning] | None = None
-    general: bool = False
-    remedy: str = ""
 
 
 def _for_both(text: str, general: bool = False) -> Wording:
@@ -43,7 +28,7 @@ def _for_both(text: str, general: bool = False) -> Wording:
 _VANISHED = (
     "The penalty vanished: the criterion is least at the lower edge, lambda = {lam:.3g}, so %s. "
     "For estimates that stay finite under separation use {other} or Firth's correction "
-    "(firth_logit)."
+    "({firth_model})."
 )
 _HAS_VANISHED = "In {model}, λ lies at the lower edge of its range, so the penalty has vanished."
 # A table says the cause once, and then the figures for each of its models.
@@ -60,19 +45,12 @@ WORDINGS = {
         general=True,
     ),
     "off centre": _for_both(
-        "A p-value still tests an odds ratio of 1. Under a prior centred elsewhere it holds that "
+        "A p-value still tests {a_ratio} of 1. Under a prior centred elsewhere it holds that "
         "prior's evidence as well as the data's.",
         general=True,
     ),
     "unpenalized": _for_both("Not penalized: {plain}."),
     "no prior": _for_both("No prior: {plain}."),
-    "B in matched sets": Wording(
-        "In matched sets B's intervals are too short: in our simulations, 95% intervals covered "
-        "87% to 92% wherever there was an effect. Use firth_logit, or fit(log_f=1).",
-        "In matched sets these intervals tend to be too short, unlike those of Firth's method or "
-        "of a log-F(1, 1) prior.",
-        TuningWarning,
-    ),
     "flic": Wording(
         "FLIC refits the intercept by maximum likelihood. The interval and p-value of the "
         "intercept, or of a prediction, are Firth's moved by that correction, and so are not "
@@ -99,7 +77,7 @@ WORDINGS = {
     "no penalty": Wording(_VANISHED % "no penalty is favoured", _HAS_VANISHED, TuningWarning),
     "no estimate": Wording(
         "The data are separated, and without a {penalty} there is no finite estimate for {terms}. "
-        'Use tuning="B" with those terms penalized, or firth_logit.',
+        "Use {finite_fit} with those terms penalized, or {firth_model}.",
         "In {model}, some effect has no finite estimate, since it has no {penalty}.",
         SeparationWarning,
     ),
@@ -172,13 +150,13 @@ WORDINGS = {
         "categories, write C({first})."
     ),
     "basis": Wording(
-        "The coefficients of {splines} belong to a basis and are no odds ratios. See "
+        "The coefficients of {splines} belong to a basis and are no {ratio}s. See "
         'plot_effects(), effects(at=...) and anova(by="variable").'
     ),
     "discordant": Wording("Discordant sets, which alone inform a term: {listed}."),
     "looks matched": Wording(
         "The groups of {what} look like matched sets, since each has cases and controls in about "
-        "the same numbers. Then this fit is biased, and can even square the odds ratio. Give that "
+        "the same numbers. Then this fit is biased, and can even square the {ratio}. Give that "
         "column as matched= instead.",
         "The data look like matched sets, but the analysis is not conditional on them, and may be "
         "biased.",
@@ -188,7 +166,7 @@ WORDINGS = {
     "constants": Wording("To apply the model elsewhere: {listed}."),
     "prior decides test": _for_both(
         "The prior alone all but decides the test of {terms}: before any data, it puts "
-        "{share:.0%} or more on one side of an odds ratio of 1. Such a p-value does not measure "
+        "{share:.0%} or more on one side of {a_ratio} of 1. Such a p-value does not measure "
         "this study's evidence."
     ),
     "prior decides estimate": _for_both(
@@ -221,24 +199,47 @@ WORDINGS = {
 }
 
 
+def wording_of(note: Note) -> Wording:
+    return note.wording or WORDINGS[note.kind]
+
+
+def family_words(design: Design) -> dict[str, str]:
+    """The words that any template may use, and that depend on the kind of outcome."""
+    family = design.data.family
+    return {
+        "ratio": family.ratio.name,
+        "a_ratio": family.ratio.with_article,
+        "firth_model": family.firth_model,
+        "finite_fit": 'tuning="B"' if design.data.permits("tuning") else "log_f=1",
+    }
+
+
 def for_analyst(note: Note, design: Design, shown: Sequence[str] | None = None) -> str:
     """``shown`` are the coefficients' names in the table, if those are not the model's."""
     text, names = (
-        WORDINGS[note.kind].analyst,
+        wording_of(note).analyst,
         [(shown or design.data.names)[j] for j in note.columns],
     )
     if "weaker" in note.values:
-        text += f" {WORDINGS[note.kind].remedy}"
+        text += f" {wording_of(note).remedy}"
     advice = design.problem.advice() if "{advice}" in text else ""
     return text.format(
-        terms=listing(names, 12), plain=", ".join(names), advice=advice, **note.values
+        terms=listing(names, 12),
+        plain=", ".join(names),
+        advice=advice,
+        **family_words(design),
+        **note.values,
     )
 
 
 def for_reader(note: Note, design: Design, names: Names, model: str) -> str:
     terms = names.columns(design, note.columns, note.kind.startswith("prior"))
-    return WORDINGS[note.kind].reader.format(
-        terms=joined(terms), plain="; ".join(terms), model=model, **note.values
+    return wording_of(note).reader.format(
+        terms=joined(terms),
+        plain="; ".join(terms),
+        model=model,
+        **family_words(design),
+        **note.values,
     )
 
 
@@ -247,14 +248,9 @@ def cautions(estimate: Estimate) -> list[tuple[str, type[RidgesepWarning]]]:
     return [
         (for_analyst(note, estimate.design), category)
         for note in estimate.notes
-        if (category := WORDINGS[note.kind].warning)
+        if (category := wording_of(note).warning)
     ]
 
 
 def general_notes(estimate: Estimate) -> list[str]:
-    return [for_analyst(n, estimate.design) for n in estimate.notes if WORDINGS[n.kind].general]
-
-
-def joined(items: Iterable[str]) -> str:
-    *rest, last = dict.fromkeys(items) or [""]
-    return f"{', '.join(rest)} and {last}" if rest else last
+    return [for_analyst(n, estimate.design) for n in estimate.notes if wording_of(n).general]

@@ -1,11 +1,13 @@
 """Numbers as a journal would print them."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
+
+import numpy as np
 
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _MOST_EXTRA_DIGITS = 12
-MEASURE_NAMES = {"or": "odds ratio", "rr": "risk ratio", "rd": "risk difference"}
 
 
 def _special(value: float) -> str | None:
@@ -23,7 +25,7 @@ def coefficient(value: float, decimals: int = 4) -> str:
     return f"{value + 0.0:.{decimals}f}"
 
 
-def odds_ratio(log: float, *others: float) -> str:
+def ratio(log: float, *others: float) -> str:
     """exp(log) to three digits, and to more if it and ``others`` in its row are all close to 1."""
     if not math.isfinite(log):
         return "0" if log < 0 else str(_special(log))
@@ -80,9 +82,10 @@ def fraction(events: float, n: float, percent: bool) -> str:
 def journal_interval(
     estimate: float, lower: float, upper: float, ratio: bool, digits: int
 ) -> tuple[str, str, str]:
-    """The three to ``digits`` decimals, or to as many more as tell them apart.
+    """An estimate and its limits as text, with ``digits`` decimals or as many more as tell them
+    apart.
 
-    No limit reads as the value of no effect, and no ratio as 0, unless it is that value.
+    A limit is never rounded onto the value of no effect, and a ratio is never rounded to 0.
     """
     values, null = (lower, estimate, upper), float(ratio)
     for extra in range(_MOST_EXTRA_DIGITS):
@@ -124,7 +127,9 @@ def _round(value: float, digits: int, ratio: bool) -> tuple[float, str]:
 
 
 def journal_pvalue(value: float, alpha: float) -> str:
-    """Never 0.000 or 1.00, and never rounded onto ``alpha``, or across it."""
+    """A p-value as text. It never reads as 0.000 or 1.00, and is never rounded onto ``alpha`` or
+    across it.
+    """
     if math.isnan(value):
         return "NE"
     if value < min(alpha, 0.001):
@@ -137,3 +142,15 @@ def journal_pvalue(value: float, alpha: float) -> str:
             break
         decimals += 1
     return f"{value:.{decimals}f}"
+
+
+def span(values: Sequence[float]) -> str:
+    """The range of some values, such as "3 to 5".
+
+    Counts are given in full, and other numbers to three digits.
+    """
+    texts = (
+        f"{x:,}" if isinstance(x, int) else np.format_float_positional(float(f"{x:.3g}"), trim="-")
+        for x in (min(values), max(values))
+    )
+    return " to ".join(dict.fromkeys(texts))

@@ -4,21 +4,24 @@ import textwrap
 from collections.abc import Sequence
 from itertools import zip_longest
 
-from ..._common.messages import counted
+from ..._common.messages import joined
+from ..._common.notes import Note
+from ..._design.frames.measures import Measure
 from ..._design.inputs.data import OFFSET, WEIGHTS, Data
 from ..._design.problems.design import STANDARDIZATIONS
 from ..._design.variables.description import Variable
+from ..._inference.fit.data_notes import design_notes
 from ..._inference.fit.estimate import Estimate
-from ..._inference.fit.notes import design_notes
 from ..._inference.manuscript.prior_figures import prior_notes
 from . import numbers
-from .note_texts import WORDINGS, for_analyst, general_notes, joined
+from .dropped_rows import dropped_rows
+from .note_texts import for_analyst, general_notes, wording_of
 
 Facts = list[tuple[str, str]]
 
 
 def title(estimate: Estimate) -> str:
-    model = estimate.design.data.study.regression
+    model = estimate.design.data.family.regression
     if estimate.tuning is None:
         correction = (
             f" ({estimate.method.correction.upper()})" if estimate.method.correction else ""
@@ -36,41 +39,26 @@ def model_line(data: Data) -> tuple[str, str]:
 
 
 def outcome_line(data: Data) -> tuple[str, str]:
-    outcome = data.outcome
-    if outcome.grouped:
-        return "Outcome", f"{outcome.event} (vs {outcome.other})"
-    return "Outcome", f"{outcome.name} = {outcome.event} (vs {outcome.other})"
+    return data.family.outcome_facts(data)[0]
 
 
 def data_facts(data: Data) -> Facts:
     dropped = data.dropped
-    causes = {"missing": dropped.missing, "weight 0": dropped.weightless, "subset": dropped.subset}
-    causes["in dropped sets"] = dropped.unmatched
-    why = ", ".join(f"{count:,} {cause}" for cause, count in causes.items() if count)
-    single = sum(map(bool, causes.values())) == 1
-    total = f"{sum(causes.values()):,}" + (
-        f" ({why.split(' ', 1)[1] if single else why})" if why else ""
-    )
     facts = [
         model_line(data),
-        outcome_line(data),
-        (
-            "Events",
-            f"{_rounded(data.total_events):,.12g} of {counted(_rounded(data.subjects), 'subject')}",
-        ),
+        *data.family.outcome_facts(data),
         ("Rows used", f"{len(data.index):,}"),
-        ("Rows dropped", total),
+        ("Rows dropped", dropped_rows(dropped)),
     ]
     for key, label in ((WEIGHTS, "Weights"), (OFFSET, "Offset")):
         if key in data.sources:
             facts.append((label, data.sources[key] or "given as values"))
-    facts += data.study.facts(data.events, data.trials * data.weights, data.sources)
-    lost = ", ".join(f"{count:,} with {reason}" for reason, count in dropped.sets.items())
-    return facts + [("Sets dropped", lost)] * bool(lost)
-
-
-def _rounded(count: float) -> float:
-    return round(count, 1) if count >= 1 else float(f"{count:.2g}")
+    facts += data.study.facts(data.trials * data.weights, data.sources)
+    facts += data.family.block_facts(data)
+    if dropped.blocks:
+        lost = ", ".join(f"{count:,} with {reason}" for reason, count in dropped.blocks.items())
+        facts.append((f"{data.family.block.capitalize()}s dropped", lost))
+    return facts
 
 
 def penalty_facts(estimate: Estimate, lam_error: float | None) -> Facts:
@@ -94,27 +82,27 @@ def penalty_facts(estimate: Estimate, lam_error: float | None) -> Facts:
 
 
 def interval_kind(estimates: Sequence[Estimate], risks: bool = False) -> str:
-    """What the intervals are, for odds ratios or else for ``risks``."""
+    """What the intervals are, for the model's own ratio or else for standardized ``risks``."""
     first, correction = estimates[0], estimates[0].method.correction
     penalized = "" if first.tuning and not first.tuning.lam else "penalized "
-    over = ["the imputed data sets"] * (len(estimates) > 1)
-    over += ["the resamples' λ"] * (first.mixture.draws is not None)
+    over = ["the imputed data sets"] if len(estimates) > 1 else []
+    if first.mixture.draws is not None:
+        over.append("the resamples' λ")
     if first.method.is_credible:
-        return (
-            "equal-tailed credible intervals"
-            + f", of the posteriors mixed over {joined(over)}" * bool(over)
+        return "equal-tailed credible intervals" + (
+            f", of the posteriors mixed over {joined(over)}" if over else ""
         )
     if over:
         kind = "augmented " if correction == "flac" else penalized
         return f"combined {kind}likelihood profiles (CLIP) over {joined(over)}"
     if correction == "flac":
         return "profile likelihood of the augmented data"
-    moved = ", moved by FLIC's correction" * (correction == "flic" and risks)
+    moved = ", moved by FLIC's correction" if correction == "flic" and risks else ""
     return f"profile {penalized}likelihood{moved}"
 
 
 def interval_note(estimates: Sequence[Estimate], what: str = "Intervals and p-values") -> str:
-    tuning, point = estimates[0].tuning, "their mean" * (len(estimates) > 1)
+    tuning, point = estimates[0].tuning, "their mean" if len(estimates) > 1 else ""
     if tuning is not None and tuning.estimate == "mode":
         point = "modes of the combined profiles (predictions use the fit at the mean lambda)"
     elif tuning is not None and tuning.draws is not None:
@@ -125,14 +113,17 @@ def interval_note(estimates: Sequence[Estimate], what: str = "Intervals and p-va
             " A p-value is twice the posterior probability on the lesser side of no effect; tests "
             "of several terms are likelihood-ratio tests."
         )
-        return f"Estimates: posterior {centre}s of the log odds ratios, with {kind}." + tails * (
-            "p-values" in what
-        )
-    return f"{what}: {kind}." + f" Estimates: {point}." * bool(point)
+        ratio = estimates[0].design.data.family.ratio.name
+        note = f"Estimates: posterior {centre}s of the log {ratio}s, with {kind}."
+        return note + tails if "p-values" in what else note
+    return f"{what}: {kind}." + (f" Estimates: {point}." if point else "")
 
 
 def footer(estimates: Sequence[Estimate], shown: Sequence[str]) -> list[str]:
-    """The recorded notes. Of pooled fits: those that hold for all, and every caution."""
+    """The notes beneath a summary.
+
+    For pooled fits, those that hold in every data set, and all warnings.
+    """
     first = estimates[0]
     each = [
         [for_analyst(n, e.design, shown) for n in (*e.notes, *design_notes(e.design))]
@@ -140,57 +131,63 @@ def footer(estimates: Sequence[Estimate], shown: Sequence[str]) -> list[str]:
     ]
     lines = [for_analyst(note, first.design, shown) for note in prior_notes(estimates)]
     for estimate, own in zip(estimates, each, strict=True):
-        warned = [bool(WORDINGS[note.kind].warning) for note in estimate.notes]
+        warned = [bool(wording_of(note).warning) for note in estimate.notes]
         lines += [a for a, w in zip_longest(own, warned) if w or all(a in other for other in each)]
     if references := first.design.variables.references():
         levels = "; ".join(f"{name} = {level}" for name, level in references.items())
         effect = " Ridge shrinks other levels towards these."
         if first.method.is_prior:
-            effect = " A level's prior is about its odds ratio against these."
-        lines.append(
-            f"Reference levels: {levels}." + effect * bool(first.tuning and first.tuning.lam)
-        )
+            ratio = first.design.data.family.ratio.name
+            effect = f" A level's prior is about its {ratio} against these."
+        if not (first.tuning and first.tuning.lam):
+            effect = ""
+        lines.append(f"Reference levels: {levels}.{effect}")
     return lines
 
 
 def risk_notes(estimate: Estimate) -> list[str]:
     """For the analyst who asks for risks. Sampling weights undo the choice by outcome."""
-    return ["Risks mean nothing in a case-control study."] * (
-        estimate.design.data.study.weights is None
+    return (
+        ["Risks mean nothing in a case-control study."]
+        if estimate.design.data.study.weights is None
+        else []
     )
 
 
-def additive_notes(variable: Variable, by: Sequence[str]) -> list[str]:
-    """Effects by subgroup look like a subgroup analysis even in an additive model."""
+def additive_notes(variable: Variable, by: Sequence[str], ratio: Measure) -> list[str]:
+    """A note if effects are shown by subgroup although the model has no such interaction."""
     if not (others := [name for name in by if name not in (*variable.modifiers, variable.name)]):
         return []
     return [
         f"The model has no interaction of {variable.name} with {' or '.join(others)}, so it "
-        "assumes one odds ratio throughout, and this is no subgroup analysis."
+        f"assumes one {ratio.name} throughout, and this is no subgroup analysis."
     ]
 
 
 def effect_note(
     estimates: Sequence[Estimate],
-    measure: str,
+    measure: Measure,
     fitted: bool,
     alpha: float,
     absent: bool,
     more: Sequence[str],
 ) -> str:
     first, population = estimates[0], "the fitted subjects" if fitted else "data="
-    what = {"risk": "Risks", "rr": "Risk ratios", "rd": "Risk differences"}.get(measure)
-    head = f"{what}, standardized to {population}" if what else "Conditional odds ratios"
-    kind = interval_kind(estimates, bool(what)).replace("λ", "lambdas")
+    standardized = not measure.conditional
+    if standardized:
+        head = f"{measure.name.capitalize()}s, standardized to {population}"
+    else:
+        head = f"Conditional {measure.name}s"
+    kind = interval_kind(estimates, standardized).replace("λ", "lambdas")
     lines = [f"{head}. {numbers.percent(alpha)} intervals: {kind}.", *more]
     if (centre := first.method.point) != "mode":
-        scale = ", taken on the log scale," * (centre == "mean" and measure in ("or", "rr"))
+        scale = ", taken on the log scale," if centre == "mean" and measure.is_ratio else ""
         lines[0] = f"{head}: posterior {centre}s{scale} with {numbers.percent(alpha)} {kind}."
     lines += general_notes(first)
-    lines += risk_notes(first) * bool(what)
-    lines += ["NaN: the data are separated, and this fit has no estimate."] * (
-        absent and first.cone is not None
-    )
+    if standardized:
+        lines += risk_notes(first)
+    if absent and first.cone is not None:
+        lines.append("NaN: the data are separated, and this fit has no estimate.")
     return textwrap.fill(" ".join(lines), 92, break_on_hyphens=False)
 
 
@@ -223,12 +220,14 @@ def test_note(estimates: Sequence[Estimate]) -> str:
         "\nThat is for several coefficients. One gets the posterior p-value of its credible "
         "interval."
     )
-    return (
-        _penalty_in_test(first)
-        + tails * (first.method.is_credible)
-        + design * (not first.mixture.effects.plain)
-        + pooling * (len(estimates) > 1)
-    )
+    note = _penalty_in_test(first)
+    if first.method.is_credible:
+        note += tails
+    if not first.mixture.effects.plain:
+        note += design
+    if len(estimates) > 1:
+        note += pooling
+    return note
 
 
 def _penalty_in_test(estimate: Estimate) -> str:
@@ -242,7 +241,7 @@ def _penalty_in_test(estimate: Estimate) -> str:
     if tuning is not None and tuning.naive:
         return f"{text}\nLambda is treated as known, so the test ignores the tuning."
     if tuning is not None and tuning.penalty.centre is not None:
-        return f"{text}\n{WORDINGS['off centre'].analyst}"
+        return f"{text}\n{for_analyst(Note('off centre'), estimate.design)}"
     if estimate.method.correction == "flac":
         return "Likelihood-ratio test on FLAC's augmented data, with the leverages held fixed."
     if estimate.method.correction == "flic":

@@ -16,9 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from ..rows.arrow import Levels
-from .curved import Curved
+from ..._numerics.arrays import Array
+from ..._numerics.rows.arrow import Levels
+from ..._numerics.solver.curved import Curved
 
 
 class _Sum(NamedTuple):

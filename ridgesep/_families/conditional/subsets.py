@@ -1,14 +1,16 @@
-"""The moments of T, the sum of x over a set's cases, given how many cases there are.
+"""The moments of T, the sum of x over a set's cases, given how many cases the set has.
 
-With one case, T runs over the members. With m, it runs over all subsets of m, which are far too
-many to list. But give the members independent outcomes, with logits shifted so that about m are
-cases. The chance of exactly m is then a discrete Fourier sum over N points z on the unit circle, of
-Π(1 − π + πz) z⁻ᵐ. Each term is a binomial model with complex risks, so its moments are sums over
-the members. The sum is exact if N exceeds the size, and equal to rounding error if N is nine
-standard deviations of the number of cases. Unlike the recursion of Gail, Lubin and Rubinstein
-(1981), which gives the same numbers, it needs no loop over the members.
+With one case, T takes one value for each member. With m cases, it takes one for each subset of m
+members, and those are far too many to list.
 
-Axes run over the problems, the sets, the points z and the members.
+Instead, imagine that the members have independent outcomes, with their logits shifted so that about
+m are cases. The chance of exactly m cases is then a discrete Fourier sum of Π(1 − π + πz) z⁻ᵐ over
+N points z on the unit circle. Each term of that sum is a binomial model with complex risks, whose
+moments are simple sums over the members. The result is exact if N exceeds the set's size, and is
+right to rounding error if N is nine standard deviations of the number of cases. The recursion of
+Gail, Lubin and Rubinstein (1981) gives the same numbers, but needs a loop over the members.
+
+The axes of the arrays run over the problems, the sets, the points z and the members.
 """
 
 from collections.abc import Callable
@@ -17,14 +19,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, log_expit
 
-from ..arrays import Array, dot, times
-from ..rows.chunks import Chunk
+from ..._numerics.arrays import Array, dot, times
+from ..._numerics.rows.chunks import Chunk
 
 
 class SetMoments(NamedTuple):
-    """Sums over some sets, and two functions of V through Q = (T − μ)'V(T − μ).
+    """The log-likelihood, the score and the information of some sets, and two functions of a matrix
+    V.
 
-    ``skew`` is Σ E[Q (T − μ)], and ``reach`` an upper bound on Q.
+    With Q = (T − μ)'V(T − μ), ``skew`` gives Σ E[Q (T − μ)]. For V the inverse information, that is
+    twice the gradient of Firth's penalty. ``reach`` gives an upper bound on Q.
     """
 
     value: Array
@@ -35,7 +39,7 @@ class SetMoments(NamedTuple):
 
 
 class OneCase:
-    """Sets whose first member is the only case. The others are measured from it."""
+    """Sets whose first member is the only case. The controls are stored as differences from it."""
 
     def __init__(self, x: Array, offset: Array, store: bool) -> None:
         self._x = np.ascontiguousarray((x[:, 1:] - x[:, :1]).transpose(2, 1, 0))

@@ -1,22 +1,24 @@
-"""Matched sets of one case, where a factor has many levels.
+"""The sums over matched sets of one case, for a design with a factor of many levels.
 
-A set's information is Σ w w' d d' over the pairs of its members, whose chances of being the case
-are w and w' and whose rows differ by d. Whatever the number of levels, d has at most two of them.
-So these sums take time linear in the rows, where a full matrix costs the square of the levels too.
+A set's information is Σ w w' d d' over the pairs of its members, where w and w' are their chances
+of being the case, and d is the difference of their rows. However many levels the factor has, d
+involves at most two of them. So these sums take time linear in the rows, where full rows would also
+cost the square of the levels.
 """
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import softmax
 
-from ..arrays import Array, dot
+from ..._numerics.arrays import Array, dot
 from .subsets import SetMoments
 
 
 class Paired:
-    """As ``OneCase``, for members that have a ``level`` and the other columns ``z``.
+    """Gives the same moments as ``OneCase``.
 
-    The axes of those run over the sets and the members, and ``into`` is as in ``Levels``.
+    ``level`` has each member's level, with shape (sets, members), and ``z`` has the other columns.
+    ``into`` maps these to the sample's columns, as in ``Levels``.
     """
 
     def __init__(self, level: Array, z: Array, into: Array, offset: Array) -> None:
@@ -68,7 +70,7 @@ class Paired:
         )
 
     def _project(self, weights: Array) -> Array:
-        """The members' rows less their case's, summed under each problem's ``weights``."""
+        """Σ weight × (a member's row less its case's), for each problem."""
         k, sets, size = weights.shape
         pairs = np.zeros((k, sets, len(self._first)))
         pairs[..., : size - 1] = weights[..., 1:]

@@ -1,4 +1,10 @@
-"""The conditional log-likelihood of matched sets, and Firth's objective for it."""
+"""The conditional log-likelihood of matched sets, and Firth's objective for it.
+
+Given its number of cases, a set's likelihood is that of an exponential family in T, the sum of x
+over its cases. So the score, the information and the gradient of Firth's penalty are the first
+three moments of T. ``subsets.py`` and ``paired.py`` compute those for runs of sets of one shape,
+and this module adds the runs up.
+"""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
@@ -7,30 +13,34 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy.special import expit
 
-from .. import progress
-from ..arrays import Array, blocks, invert, pivots, positive_definite, whitening
-from ..rows.arrow import Levels
-from ..rows.sample import Sample
-from ..rows.sets import Sets, Shape
-from .firth import Firth
-from .objective import Evaluation, Likelihood
+from ..._numerics import progress
+from ..._numerics.arrays import Array, blocks, invert, pivots, positive_definite, whitening
+from ..._numerics.objectives.firth import Firth
+from ..._numerics.objectives.objective import Evaluation, Likelihood
+from ..._numerics.rows.arrow import Levels
+from ..._numerics.rows.sample import Sample
 from .paired import Paired
+from .sets import Sets, Shape
 from .subsets import OneCase, SetMoments, SeveralCases, shifted
 
 # Numbers per array: for one problem in one part of the sets, and for a block of problems.
 _PART, _BLOCK = 2**14, 2**18
-# As in ``doubt``, but the share is of the information, which is less than that module's A.
+# As in ``restart_check.py``. But here the share is of the information, which is less than the A
+# there.
 _LEAST_CONVEXITY, _LOOSE = 0.2, 20.0
 # With fewer columns the exact curvature costs little more than a bound on it.
 _MANY_COLUMNS, _PROBES = 16, 8
-# The rows times the square of the columns from which pairs of members can be faster.
+# If the rows times the square of the columns exceed this, sums over pairs of members can be faster.
 _PAIRED = 2**21
 _Part = OneCase | Paired | SeveralCases
 _parts: WeakKeyDictionary[Sets, list[tuple[Shape, _Part]]] = WeakKeyDictionary()
 
 
 def _parts_of(sets: Sets) -> list[tuple[Shape, _Part]]:
-    """Runs of sets that fit the cache, which every likelihood of the sample shares."""
+    """The sets in runs that fit the cache, each with the object that computes its moments.
+
+    They are prepared once, and shared by every likelihood of the sample.
+    """
     if sets not in _parts:
         found = []
         for rows, size, cases in sets.shapes:
@@ -43,7 +53,10 @@ def _parts_of(sets: Sets) -> list[tuple[Shape, _Part]]:
 
 
 def _worth_pairing(members: Levels, x: Array) -> bool:
-    """For sets of one shape, whose pairs grow with the square of their size."""
+    """Whether ``Paired`` is faster for these sets.
+
+    Their number of pairs grows with the square of their size.
+    """
     return x.size * x.shape[2] > _PAIRED and members.count >= x.shape[1] * (members.z.shape[1] + 3)
 
 
@@ -62,7 +75,10 @@ def _part(sets: Sets, shape: Shape) -> _Part:
 
 @dataclass(frozen=True, eq=False)
 class Conditional(Likelihood):
-    """A set counts as often as the least of its members' ``trials``."""
+    """The conditional log-likelihood.
+
+    A set is counted as many times as its member with the fewest ``trials``.
+    """
 
     sample: Sets
 
@@ -88,7 +104,11 @@ def _summed(parts: Iterable[SetMoments]) -> Evaluation:
 
 @dataclass(frozen=True, eq=False)
 class ConditionalFirth(Firth):
-    """As in Heinze and Puhr (2010). The exact curvature is the gradient's central difference."""
+    """Firth's objective for matched sets, as in Heinze and Puhr (2010).
+
+    The information serves as the rough curvature. The exact one is found by central differences of
+    the gradient.
+    """
 
     likelihood: Conditional
 
@@ -102,7 +122,7 @@ class ConditionalFirth(Firth):
         return found
 
     def _times_curvature(self, beta: Array, which: Array, directions: Array) -> Array:
-        """For each problem, some unit vectors times the exact curvature."""
+        """The exact curvature times some unit vectors, for each problem."""
         step, (count, p) = 1e-4 / np.sqrt(self.sample.longest_row), directions.shape
         around = (beta[:, None] + step * np.vstack([-directions, directions])).reshape(-1, p)
         gradient, which = np.empty_like(around), which.repeat(2 * count)
@@ -112,9 +132,10 @@ class ConditionalFirth(Firth):
         return np.asarray((below - above) / (2 * step))
 
     def _least_share(self, beta: Array, which: int, information: Array) -> float:
-        """About the least ratio of the curvature to the information, by Lanczos's method.
+        """About the least ratio of the exact curvature to the information, over all directions.
 
-        A few directions find it, where the whole matrix takes two evaluations for each column.
+        Lanczos's method finds it from a few directions, where the whole matrix would take two
+        evaluations for each column.
         """
         white = whitening(information)
         basis, images = np.zeros((2, _PROBES, white.shape[1]))
@@ -130,6 +151,7 @@ class ConditionalFirth(Firth):
         return float(np.linalg.eigvalsh(seen)[0]) if np.isfinite(seen).all() else np.nan
 
     def _roughly(self, beta: Array, which: Array) -> Evaluation:
+        """The exact value and gradient, with the information in place of the curvature."""
         # The third moments need all of the information, so the sets are visited twice.
         few = len(_parts_of(self.likelihood.sample)) <= 8
         kept = list(self.likelihood.moments(beta, which)) if few else []
@@ -142,6 +164,9 @@ class ConditionalFirth(Firth):
         return Evaluation(value + np.log(pivots(information)).sum(axis=1), score, information)
 
     def in_doubt(self, beta: Array, normals: Array | None, which: Array | None = None) -> Array:
+        """A maximum is in doubt if the penalty takes much of the curvature away in some free
+        direction.
+        """
         which = np.zeros(len(beta), dtype=np.intp) if which is None else which
         information = self.likelihood.evaluate(beta, which, which < 0).curvature
         inverse, spread = invert(information), np.full(len(beta), np.inf)

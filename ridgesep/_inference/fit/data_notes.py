@@ -1,23 +1,16 @@
-"""Facts about a fit that its readers should know. The report has the words for them."""
+"""Notes on the data and the model, which hold whatever the method. The report has their wording."""
 
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from ..._common.notes import Note
 from ..._design.formulas.parsing import bare_name
 from ..._design.frames.study import GROUPS, looks_matched
 from ..._design.inputs.data import Data
 from ..._design.problems.design import Design
 from ..._numerics.arrays import Array
-
-
-class Note:
-    """A kind of fact, the coefficients that it concerns, and the values that its wording needs."""
-
-    def __init__(self, kind: str, columns: Iterable[Any] = (), **values: Any) -> None:
-        self.kind, self.columns, self.values = kind, [int(j) for j in columns], values
 
 
 def design_notes(design: Design) -> Iterator[Note]:
@@ -35,13 +28,8 @@ def design_notes(design: Design) -> Iterator[Note]:
         yield Note("codes", names=", ".join(coded), first=coded[0])
     if splines := design.variables.splines():
         yield Note("basis", splines=splines)
-    if data.study.sets is not None:
-        varying = data.study.discordant(data.exog)
-        counts = (
-            f"{term} {varying[:, own].any(axis=1).sum():,}" for term, own in data.terms.items()
-        )
-        yield Note("discordant", listed="; ".join(counts))
-    elif problem.intercept is None:
+    yield from data.family.notes(data)
+    if problem.intercept is None and data.family.has_intercept:
         yield Note("no intercept")
     if constants := design.variables.constants():
         yield Note("constants", listed="; ".join(constants))
@@ -49,9 +37,11 @@ def design_notes(design: Design) -> Iterator[Note]:
 
 def matching_notes(data: Data) -> Iterator[Note]:
     """Where matched sets seem to have been given as clusters, as a factor or as a number."""
+    if not data.permits("binary risks"):
+        return
     events, trials = data.events * data.weights, data.trials * data.weights
     candidates = [] if data.study.groups is None else [(GROUPS, data.study.groups, False)]
-    for term, own in data.terms.items() if data.study.sets is None else ():
+    for term, own in data.terms.items():
         if len(own) >= 7 and data.subjects <= 12 * (len(own) + 1):
             codes = data.exog[:, own] @ np.sqrt(np.arange(2, len(own) + 2) + np.pi)
             candidates.append((repr(term), codes, True))
@@ -72,6 +62,9 @@ def looks_coded(column: Array) -> bool:
 
 
 def codes_as_numbers(data: Data) -> list[str]:
+    """The numeric columns that have only three to five small whole values, and so may be codes for
+    categories.
+    """
     bare = [code for code in (data.coder.formula.factors if data.coder else ()) if bare_name(code)]
     columns = {code: data.exog[:, data.names.index(code)] for code in bare if code in data.names}
     return [code for code, x in columns.items() if np.ptp(x[:50]) < 20 and looks_coded(x)]

@@ -1,14 +1,16 @@
-"""The two models, from arrays or from a formula, and how each is fitted."""
+"""The two logistic models, from arrays or from a formula, and how each is fitted."""
 
 from collections.abc import Hashable, Iterable, Mapping
-from typing import Literal, Unpack
+from typing import Literal, Self, Unpack
 
-import numpy as np
 from numpy.typing import ArrayLike
 
+from .._common.caller import user_names
 from .._common.messages import suggest
-from .._inference.fit.estimate import OwnScale
-from .._inference.fit.fitting import apply
+from .._design.inputs import from_input
+from .._families import logistic_family
+from .._families.binomial.binomial_family import BinomialFamily
+from .._families.conditional.conditional_family import ConditionalFamily
 from .._inference.fit.method import Method
 from .base import Model
 from .keywords import (
@@ -20,6 +22,7 @@ from .keywords import (
     Missing,
     NoOthers,
     Rng,
+    RowOptions,
     SolverOptions,
     Standardize,
     Subset,
@@ -27,10 +30,50 @@ from .keywords import (
     keywords,
     plain_signature,
 )
-from .results.single import LogitResults
+from .results.single import Results
 
 
-class FirthLogit(Model):
+class _Logit(Model):
+    """What the two logistic models share."""
+
+    _families = (BinomialFamily, ConditionalFamily)
+
+    @plain_signature
+    def __init__(
+        self,
+        endog: ArrayLike,
+        exog: Frame,
+        *,
+        freq_weights: Column = None,
+        sample_weights: Column = None,
+        groups: Column = None,
+        matched: Column = None,
+        offset: Column = None,
+        event: Hashable = None,
+        missing: Missing = "drop",
+        **unknown: Unpack[NoOthers],
+    ) -> None:
+        if isinstance(endog, str):
+            raise ValueError(
+                f"{endog!r} is a formula. Use ridge_logit, firth_logit or from_formula."
+            )
+        options = keywords(locals())
+        self._take(from_input.from_arrays(logistic_family(options), **options))
+
+    @classmethod
+    @plain_signature
+    def from_formula(
+        cls, formula: str, data: Frame, subset: Subset = None, **options: Unpack[RowOptions]
+    ) -> Self:
+        """Build the model from a formula; see ``ridge_logit``."""
+        return cls._from_data(
+            from_input.from_formula(
+                logistic_family(options), formula, data, user_names(), subset=subset, **options
+            )
+        )
+
+
+class FirthLogit(_Logit):
     """Logistic regression with Firth's correction, which maximizes l + ½ log det X'WX.
 
     Parameters
@@ -44,7 +87,7 @@ class FirthLogit(Model):
         As for ``ridge_logit``.
     """
 
-    _family = "firth"
+    _penalty = "firth"
 
     @plain_signature
     def fit(
@@ -53,7 +96,7 @@ class FirthLogit(Model):
         *,
         progress: bool = True,
         **others: Unpack[SolverOptions],
-    ) -> LogitResults:
+    ) -> Results:
         """Fit the model.
 
         Parameters
@@ -72,17 +115,14 @@ class FirthLogit(Model):
             raise TypeError(f"A Firth model's fit() has no option {option!r}. {hint}")
         return self._fit(Method.of({"correction": correction}), progress)
 
-    def _unfitted_likelihood(self) -> OwnScale:
-        return apply(Method.of({"correction": None}), self._design).likelihood
 
-
-class RidgeLogit(Model):
+class RidgeLogit(_Logit):
     """Ridge logistic regression, which maximizes l − (λ/2) Σ β² over standardized slopes β.
 
     The parameters are those of ``FirthLogit``.
     """
 
-    _family = "ridge"
+    _penalty = "ridge"
 
     @plain_signature
     def fit(
@@ -109,7 +149,7 @@ class RidgeLogit(Model):
         edf: Literal["sandwich", "trace"] | None = None,
         progress: bool = True,
         **others: Unpack[SolverOptions],
-    ) -> LogitResults:
+    ) -> Results:
         """Choose λ and fit the model. With no rule given, it is ``tuning="B"``.
 
         Parameters
@@ -170,11 +210,6 @@ class RidgeLogit(Model):
         return self._fit(
             Method.of(options | fit_options(others, self._design.data.study)), progress
         )
-
-    def _unfitted_likelihood(self) -> OwnScale:
-        design = self._design.without_tilt()
-        objective = design.penalty("none").objective(0.0)
-        return OwnScale(design, objective, np.eye(len(objective.shape)))
 
 
 @plain_signature

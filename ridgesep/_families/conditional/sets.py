@@ -1,7 +1,8 @@
-"""Matched sets, as a sample whose rows are the members, centred within their sets.
+"""Matched sets as a ``Sample``, whose rows are the members, centred within their sets.
 
-Equal sets are one set with a count, and the sets are sorted, so a resample is again only a vector
-of counts. Sets of one shape lie together, and are computed together.
+Equal sets are stored once, with a count, and the sets are sorted. So a resample is only another
+vector of counts, as it is for independent subjects. Sets with the same numbers of cases and
+controls lie together, so that they can be computed together.
 """
 
 from dataclasses import dataclass, replace
@@ -10,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
-from .arrow import Levels, find_levels
-from .chunks import Columns
-from .sample import Counts, Sample
+from ..._numerics.arrays import Array
+from ..._numerics.rows.arrow import Levels, find_levels
+from ..._numerics.rows.chunks import Columns
+from ..._numerics.rows.sample import Counts, Sample
 
 
 class Shape(NamedTuple):
@@ -24,15 +25,16 @@ class Shape(NamedTuple):
     cases: int
 
     def by_set(self, values: Array) -> Array:
-        """The rows' values, with axes for the set and the member in place of the first."""
+        """The values of these rows, reshaped to (sets, members, ...)."""
         return values[self.rows].reshape(-1, self.size, *values.shape[1:])
 
 
 @dataclass(frozen=True, eq=False)
 class Sets(Sample):
-    """Each member's ``trials`` are the copies of its set.
+    """A sample of matched sets. Each member's ``trials`` are the number of copies of its set.
 
-    Centring hides a factor of many levels. ``members`` has it, in the rows as they were before.
+    Centring within the sets hides a factor of many levels. So ``members`` describes that factor in
+    the rows as they were before centring.
     """
 
     shapes: tuple[Shape, ...] = ()
@@ -48,7 +50,10 @@ class Sets(Sample):
 
     @cached_property
     def cells(self) -> tuple[Array, Array, Array]:
-        """The unit is the set, which its first case stands for."""
+        """The units that a bootstrap draws.
+
+        These are whole sets, each represented by its first case.
+        """
         first = np.cumsum(self._sizes) - self._sizes
         return first, np.ones_like(first), self.counts.trials[first]
 
@@ -61,7 +66,10 @@ class Sets(Sample):
         return Counts(trials * (self.counts.events > 0), trials)
 
     def pairs(self, most: float = np.inf) -> tuple[Array, Array]:
-        """The rows of each case and control of one set; or of ``most`` partners for each member."""
+        """The rows of the case and of the control, for each such pair within a set.
+
+        In a large set, each member of the larger side gets only ``most`` partners.
+        """
         found = []
         for shape in self.shapes:
             cases, controls = shape.cases, shape.size - shape.cases
@@ -77,7 +85,12 @@ class Sets(Sample):
 def make_sets(
     x: Array, offset: Array | None, row: Array, sets: Array, case: Array
 ) -> tuple[Sets, Array]:
-    """From each subject's ``row`` of ``x``, set and outcome. Also gives each subject's new row."""
+    """Arrange subjects in sets.
+
+    Each is given by its ``row`` of ``x``, its set, and whether it is a case.
+
+    Also returns each subject's row in the new sample.
+    """
     sets = np.unique(sets, return_inverse=True)[1]
     size, cases = np.bincount(sets), np.bincount(sets, case).astype(int)
     order, first = np.lexsort([row, -case, sets]), np.cumsum(size) - size
@@ -103,7 +116,11 @@ def make_sets(
 
 
 def _levels_of(x: Array, rows: Array) -> Levels | None:
-    """Those of some rows of centred columns, for which they need an intercept."""
+    """The factor of many levels in some rows of ``x``, if there is one.
+
+    The columns are centred, so the indicators can be recovered only with the help of a constant
+    column.
+    """
     if (found := find_levels(np.column_stack([x, np.ones(len(x))]))) is None:
         return None
     return Levels(found.level[rows], found.count, Columns(found.z[rows]), found.into[:, :-1])

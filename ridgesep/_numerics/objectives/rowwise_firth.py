@@ -1,15 +1,18 @@
-"""Firth's objective for the binomial, l + ½ log det H.
+"""Firth's objective, l + ½ log det H, for a likelihood that is a sum over rows.
 
-Its curvature is A − B. A is the information when each row's leverage h counts as extra subjects,
-which is all of it in a saturated model. With P the hat matrix and a = (1 − 2π)x,
+The value and the gradient are cheap: each row's leverage h only adjusts its residual. The exact
+curvature is not. Write it as A − B, where A is the information when each row's leverage counts as
+extra subjects. With P the hat matrix, and a the derivative of a row's log weight, which is (1 −
+2π)x for a risk π,
 
-    B = ½ Σᵢ hᵢ aᵢaᵢ' − ½ Σᵢⱼ Pᵢⱼ² aᵢaⱼ'
+    B = ½ Σᵢ hᵢ aᵢaᵢ' − ½ Σᵢⱼ Pᵢⱼ² aᵢaⱼ'.
 
-is never negative. The second sum, the coupling, costs a factor p more than the gradient, so a rough
-curvature serves until the solver sees slow progress.
+B is never negative, and it is 0 in a saturated model. The second sum is called the coupling here,
+since it couples pairs of rows. With p columns it costs p times as much as the gradient. So A serves
+as a rough curvature until the solver sees that progress is slow, and asks for the exact one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,27 +20,28 @@ from ..arrays import Array, blocks, diagonal, invert, pivots, product, triangle
 from ..rows.arrow import Arrow, Levels
 from ..rows.sample import Counts, Sample
 from . import restart_check
-from .binomial import Binomial, moments
 from .firth import Firth
 from .leverage import Leverage
 from .objective import Evaluation, LevelEvaluation
+from .rowwise import Rowwise
 
 _SMALL_LEVERAGE = 0.4
 _KEPT = 2**18
-# Below this ratio of its Cholesky pivots, H has lost too many digits to be formed.
+# If H's least Cholesky pivot is below this share of its greatest, forming H has lost too many
+# digits.
 _LEAST_BALANCE = 2e-5
 
 
 @dataclass(frozen=True, eq=False)
-class BinomialFirth(Firth):
-    likelihood: Binomial
+class RowwiseFirth(Firth):
+    likelihood: Rowwise
 
     def in_doubt(self, beta: Array, normals: Array | None, which: Array | None = None) -> Array:
-        return restart_check.in_doubt(self, beta, normals, which)
+        return restart_check.in_doubt(self, self.likelihood, beta, normals, which)
 
     def rows_at(self, beta: Array) -> tuple[Sample, Array, Array]:
-        eta = self.sample.predictor(beta)
-        return self.sample, eta, self.counts.trials * moments(eta).variance
+        weight = self.likelihood.weights(beta, np.arange(len(beta)))[0]
+        return self.sample, self.sample.predictor(beta), weight
 
     def by_level(self, levels: Levels, beta: Array, which: Array) -> LevelEvaluation:
         value, gradient, leverage = self._with_leverage(levels, beta, which)
@@ -47,7 +51,9 @@ class BinomialFirth(Firth):
     def _with_leverage(
         self, levels: Levels, beta: Array, which: Array
     ) -> tuple[Array, Array, Leverage]:
-        """The value, the gradient, and what any form of the curvature is made of."""
+        """With a factor of many levels: the value, the gradient, and the leverages for any
+        curvature.
+        """
         value, residual, weight, rows = self.likelihood.rows(beta, which, None)
         leverage = Leverage(levels, weight, rows, self.padding_of(which))
         residual -= leverage.values * leverage.centred
@@ -67,11 +73,15 @@ class BinomialFirth(Firth):
         return result
 
     def _rebased(self, beta: Array, which: Array) -> tuple[float, Array, Array]:
-        """One problem whose H is too near singular to form, in the basis that makes it I."""
+        """Evaluate one problem whose H is nearly singular.
+
+        A QR decomposition of the weighted rows gives new columns in which H is the identity,
+        without forming H. The objective is evaluated in those, and transformed back.
+        """
         sample = self.sample
         counts = Counts(*(np.ravel(c) for c in self.counts.pick(which, slice(None))))
         eta = sample.predictor(beta[None])[0]
-        rows = sample.x * np.sqrt(counts.trials * moments(eta).variance)[:, None]
+        rows = sample.x * np.sqrt(self.likelihood.weights(beta[None], which)[0]).T
         padding = self._padding_rows(which)
         root = triangle(np.vstack([rows, padding]))
         size = np.abs(diagonal(root))
@@ -79,9 +89,13 @@ class BinomialFirth(Firth):
             return np.nan, beta * np.nan, root * np.nan
         back = np.linalg.inv(root)
         padding = padding @ back
-        likelihood = Binomial(Sample(sample.x @ back, counts, eta), counts)
-        rebased = BinomialFirth(likelihood, (padding.T @ padding)[None])
-        at = rebased._directly(0 * beta[None], np.zeros(1, dtype=int), np.ones(1, dtype=bool))[0]
+        likelihood = replace(
+            self.likelihood, sample=Sample(sample.x @ back, counts, eta), counts=counts
+        )
+        rebased = RowwiseFirth(likelihood, (padding.T @ padding)[None])
+        at = rebased._directly(
+            np.zeros((1, len(beta))), np.zeros(1, dtype=int), np.ones(1, dtype=bool)
+        )[0]
         return (
             at.value[0] + np.log(size).sum(),
             at.gradient[0] @ root,
@@ -89,7 +103,10 @@ class BinomialFirth(Firth):
         )
 
     def _padding_rows(self, which: Array) -> Array:
-        """R, where R'R is one problem's padding. In its own basis that is a projector."""
+        """Rows R for which R'R is one problem's padding.
+
+        A padding is a projection, and so its own root.
+        """
         if self.padding is None:
             return np.zeros((self.sample.x.shape[1],) * 2)
         own = self.padding[which]
@@ -125,18 +142,18 @@ class BinomialFirth(Firth):
             if number < len(kept):
                 residual, weight, rows = kept[number]
             else:
-                rows = moments(self.sample.predictor(beta, chunk))
-                weight = rows.variance * self.counts.pick(which, chunk.rows)[1]
+                weight, rows = self.likelihood.weights(beta, which, chunk)
                 residual = np.zeros_like(weight)
             centred, variance = rows.centred, rows.variance
             spread = chunk.quadratic(inverse)
             leverage = spread * weight
-            residual -= np.multiply(leverage, centred, out=rows.odds)
+            residual -= leverage * centred
             gradient += product(residual, chunk.xt.T)
             if len(some):
                 slope = weight[some] * centred[some]
                 variance[some] = 3 * variance[some] - 0.5
-                slopes += [slope] * by_rows
+                if by_rows:
+                    slopes.append(slope)
                 for run in blocks(len(third), chunk.xt.size, 2**17):
                     weights = (slope[run, None, :] * chunk.xt).reshape(-1, slope.shape[1])
                     third[run] += chunk.gram(weights).reshape(-1, p, p, p)
@@ -152,7 +169,10 @@ class BinomialFirth(Firth):
 
 
 def _coupling_by_rows(xt: Array, slope: Array, inverse: Array) -> Array:
-    """½ tr(H⁻¹ ∂H H⁻¹ ∂H) through the row-by-row matrix X H⁻¹ X', for short or wide data."""
+    """The coupling, through the matrix X H⁻¹ X' of all pairs of rows.
+
+    This suits short or wide data.
+    """
     result, m = np.zeros_like(inverse), slope.shape[1]
     for run in blocks(len(slope), m * m, 2**16):
         pulled, scaled = inverse[run] @ xt, slope[run, None, :] * xt
@@ -164,7 +184,7 @@ def _coupling_by_rows(xt: Array, slope: Array, inverse: Array) -> Array:
 
 
 def _coupling_by_columns(third: Array, inverse: Array) -> Array:
-    """The same through the third moments of the columns, for long data."""
+    """The coupling, through the third moments of the columns. This suits long data."""
     k, p = inverse.shape[:2]
     product = (third.reshape(k, p * p, p) @ inverse).reshape(k, p, p, p)
     mirrored = product.swapaxes(2, 3).reshape(k, p, p * p)

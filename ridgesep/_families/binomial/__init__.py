@@ -1,0 +1,1 @@
+"""Logistic regression: events among trials, in independent rows."""
