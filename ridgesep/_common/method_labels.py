@@ -1,4 +1,7 @@
-"""The options of ``fit`` for which a label stands in ``compare``, ``screen`` and the simulation."""
+"""Maps each method's label, such as "FLIC", to its options of ``fit``.
+
+``compare``, ``screen`` and the simulation take these labels.
+"""
 
 from typing import Any
 

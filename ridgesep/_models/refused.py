@@ -1,4 +1,5 @@
-"""Inherited statsmodels names that would give a wrong answer here, and what to use instead."""
+"""Names of statsmodels that would mislead here, or do not apply. Each raises an error with advice.
+"""
 
 
 class _NotAvailable(NotImplementedError, AttributeError):

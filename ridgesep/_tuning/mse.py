@@ -1,7 +1,8 @@
 """The criterion of rules B and T: the asymptotic mean squared error of the ridge coefficients.
 
-With H the information, P the penalty's shape and M = (H + λP)⁻¹, the variance is MHM. With b the
-bias and B the user's focus, the criterion is tr(B(MHM + bb')).
+With H the information, P the penalty's shape and M = (H + λP)⁻¹, the variance is MHM. For the
+standardized coefficients θ, the bias b is −λPMθ in the published form, and −λMPθ to first order.
+With B the user's focus, the criterion is tr(B(MHM + bb')).
 
 It must be minimized in every resample, so a matrix inverse for each λ would be slow. Eliminating
 the unpenalized columns from H leaves a Schur complement with the eigenvalues e, and then the
@@ -9,7 +10,8 @@ criterion is
 
     constant + Σ a·e / (e + λ)² + s'Qs,    where s = λ / (e + λ).
 
-So one eigendecomposition serves every λ, and the derivatives are as cheap as the value.
+The weights a of the variance and the matrix Q of the squared bias do not depend on λ. So one
+eigendecomposition serves every λ, and the derivatives are as cheap as the value.
 """
 
 from collections.abc import Mapping
@@ -28,7 +30,10 @@ _COARSE = np.geomspace(LOWEST, HIGHEST, 43)
 
 @dataclass(frozen=True, eq=False)
 class Criterion:
-    """The terms of the formula above, one row per problem. ``flat`` ones do not depend on λ."""
+    """The terms of the formula above, with one row for each problem.
+
+    ``flat`` marks the problems whose criterion does not depend on λ. They get the largest λ.
+    """
 
     constant: Array
     e: Array
@@ -89,7 +94,7 @@ class Target:
     def criterion(self, information: Array, beta: Array, lost: Array | None = None) -> Criterion:
         """The criterion of each problem, from its working coefficients and their information.
 
-        The columns that a problem has ``lost`` are left out of it.
+        ``lost`` marks the columns that a resample cannot estimate, which are left out.
         """
         scale, penalized = self.penalty.scale, self.penalty.penalized
         kept = np.ones(beta.shape, dtype=bool) if lost is None else ~lost

@@ -1,4 +1,6 @@
-"""A numerical problem together with the names that messages about it need."""
+"""A problem with its family and the names of its columns, and the checks for collinearity that use
+them.
+"""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -34,7 +36,11 @@ class NamedProblem(Problem):
         return null_space(self.triangle)
 
     def identified(self, contrasts: Array) -> Array:
-        """The combinations of these contrasts that can be estimated despite collinearity."""
+        """A basis for the combinations of these contrasts that can be estimated despite
+        collinearity.
+
+        Its rows need not be among the given ones.
+        """
         if not self._null.size or not len(contrasts):
             return contrasts
         working, back = np.linalg.qr((contrasts @ self.basis).T)

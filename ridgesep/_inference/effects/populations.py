@@ -28,8 +28,7 @@ from ..._numerics.arrays import Array, distinct_rows
 from .subgroups import By, Subgroup, find_members, listed_values, read_by
 
 MOST_SUBGROUP_VALUES = 20
-# The most numbers that an answer may take. Each of its rows has a contrast, and labels that take as
-# much room as _LABELS columns.
+# A cap on the size of an answer, which is its rows × (coefficients × data sets + _LABELS).
 _MOST_ENTRIES, _LABELS = 30_000_000, 30
 QUARTILES = np.array([0.25, 0.5, 0.75])
 
@@ -336,7 +335,8 @@ def read_request(
     by: By,
     data: Any,
 ) -> tuple[Populations, list[Any], Any]:
-    """Whom to average over, at which values, and for an effect against which."""
+    """Returns the populations, the values to evaluate, and the reference, which is None for a mean.
+    """
     if not measure.conditional:
         what = f"{measure.name}s()" if measure.kind == "mean" else f"measure={measure.key!r}"
         designs[0].data.require(what, "population means")

@@ -37,7 +37,8 @@ class Comparison(Printed, Storable, kind="comparison"):
     ----------
     frame : DataFrame
         One row per model, method and term: ``model, method, lam, term``, the columns of
-        ``summary_frame``, and ``error``, which is empty unless the method failed.
+        ``summary_frame``, and ``error``, which is empty unless the method failed. A method that
+        failed has one row, with no term.
     results, errors : dict
         Each method's results, or why it failed. Keys are labels; with several formulas, pairs
         ``(model, label)``.
@@ -91,7 +92,7 @@ class Comparison(Printed, Storable, kind="comparison"):
         return as_latex(self._sheets(odds_ratios))
 
     def as_csv(self) -> str:
-        """``frame`` as CSV in which labels stay text."""
+        """``frame`` as CSV, written so that a spreadsheet reads the labels as text."""
         frame = self.frame
         cells = [["" if pd.isna(v) else str(v) for v in row] for row in frame.to_numpy()]
         return csv_text([list(frame.columns), *cells])

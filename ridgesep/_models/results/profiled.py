@@ -68,7 +68,7 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
 
     @property
     def params(self) -> pd.Series:
-        """The coefficients, which are logarithms of ratios, on the data's own scale."""
+        """The coefficients, per unit of each column. Slopes are logarithms of ratios."""
         return pd.Series(self._profiler.points(self._identity, self._names), self._names)
 
     @property
@@ -133,8 +133,8 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         ----------
         combinations : str, dict, array or a list of these
             Such as ``"g[T.c] - g[T.b]"``, ``"x + x:z"`` or ``"10 * age"``; a dict of multipliers by
-            coefficient; or multipliers in the order of ``params``. ``"x = 1"`` stands for x − 1,
-            and the name of a factor for each of its coefficients.
+            coefficient; or multipliers in the order of ``params``. ``"x = 1"`` estimates x − 1,
+            and so tests x = 1. A factor's name gives a row for each of its coefficients.
         alpha : float
             One minus the confidence level.
 
@@ -177,7 +177,7 @@ class Inference(Effects, Posterior, Sensitivity, Tables):
         )
 
     def plot_profile(self, term: str, *, alpha: float = 0.05, ax: "Axes | None" = None) -> "Figure":
-        """Plot a term's profile, over the profiles that it pools. Returns the figure."""
+        """Plot a term's profile, with any that it pools behind it. Returns the figure."""
         j = self._variables.position(term)
         with self._profiler.watch():
             curve = self.profile(term, alpha=alpha).set_index("coef")["statistic"].rename(term)

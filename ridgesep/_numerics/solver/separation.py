@@ -36,7 +36,7 @@ from .newton import maximize
 _ZERO = 1e-7
 _SUBSAMPLE = 2000
 _ROUNDING = 1e-13
-# Rows this close count as tied. The second serves where the first is too fine to prove anything.
+# The tolerances within which rows count as tied. The looser is tried if the tighter proves nothing.
 _TIES = (1e-9, 1e-7)
 _TIGHT = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
 _SOLVERS: tuple[tuple[str, dict[str, float]], ...] = (
@@ -59,8 +59,8 @@ class Cone:
     """The directions in which the log-likelihood never falls.
 
     ``separated`` marks rows of the sample. The columns of ``span`` are a basis of the directions in
-    which no overlapping row changes. The cone is the part of that space where ``edges`` @ d ≥ 0,
-    with ``edges`` the separated rows of A in that basis.
+    which no overlapping row changes. Within that space, ``edges`` holds the constraints: the
+    distinct separated rows of A, scaled to length 1. The cone is where ``edges`` @ d ≥ 0.
     """
 
     separated: Array
@@ -99,7 +99,8 @@ def find_cone(x: Array, row: Array, sign: Array, columns: Array | None = None) -
     rest, signed = np.arange(len(row)), None
     stride = len(rest) // max(_SUBSAMPLE, 20 * p)
     if stride > 1 and span.size:
-        # Each outcome is thinned on its own, so that a rare one is kept whole.
+        # Try a subsample first. It is drawn from the rows of each sign separately, so that a rare
+        # outcome is kept whole.
         groups = [np.flatnonzero(sign == side) for side in (-1, 1)]
         some = np.concatenate([g[:: 1 + 2 * stride * len(g) // len(rest)] for g in groups])
         trial = sign[some, None] * (x[row[some]] @ span)

@@ -33,7 +33,7 @@ def write_whole(target: File, content: bytes) -> None:
     draft = path.with_name(f".ridgesep-{secrets.token_hex(6)}.tmp")
     try:
         if path.exists():
-            # Replacing would succeed even for a file that may not be changed.
+            # Fail now if the file is read-only, since os.replace would overwrite it anyway.
             path.open("r+b").close()
         with draft.open("xb") as file:
             file.write(content)

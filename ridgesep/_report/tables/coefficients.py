@@ -1,6 +1,6 @@
 """The tables of coefficients in summaries and comparisons.
 
-The numbers come in as logarithms of ratios, with NaN where there is no estimate.
+``estimates`` and ``interval`` take logarithms of ratios, with NaN where there is no estimate.
 """
 
 import math
@@ -21,7 +21,11 @@ _MOST_ACROSS, _WIDEST_ACROSS = 4, 120
 
 
 class Block(NamedTuple):
-    """One model of a comparison. Each method has its penalty, and a cell for each term."""
+    """One model of a comparison.
+
+    ``methods`` has a list of texts for each method: its penalty, and then a cell for each of
+    ``terms``.
+    """
 
     model: str
     terms: Sequence[str]
