@@ -6,7 +6,6 @@ from typing import Literal, Self, Unpack
 from numpy.typing import ArrayLike
 
 from .._common.caller import user_names
-from .._common.messages import suggest
 from .._design.inputs import from_input
 from .._families import logistic_family
 from .._families.binomial.binomial_family import BinomialFamily
@@ -31,6 +30,7 @@ from .keywords import (
     plain_signature,
 )
 from .results.single import Results
+from .shared_fits import FirthModel
 
 
 class _Logit(Model):
@@ -73,7 +73,7 @@ class _Logit(Model):
         )
 
 
-class FirthLogit(_Logit):
+class FirthLogit(_Logit, FirthModel):
     """Logistic regression with Firth's correction, which maximizes l + ½ log det X'WX.
 
     Parameters
@@ -86,34 +86,6 @@ class FirthLogit(_Logit):
     event, missing
         As for ``ridge_logit``.
     """
-
-    _penalty = "firth"
-
-    @plain_signature
-    def fit(
-        self,
-        correction: Literal["flic", "flac"] | None = None,
-        *,
-        progress: bool = True,
-        **others: Unpack[SolverOptions],
-    ) -> Results:
-        """Fit the model.
-
-        Parameters
-        ----------
-        correction : {None, "flic", "flac"}
-            Either makes the mean fitted probability equal the event rate.
-        progress : bool
-            Whether slow work shows a progress bar on a terminal or in a notebook.
-        start_params, disp, maxiter, full_output, method : optional
-            Accepted as statsmodels' ``Logit`` accepts them. The result depends on none.
-        """
-        for option in fit_options(others, self._design.data.study):
-            hint = suggest(option, ["correction", "progress"])
-            if option in ("log_f", "prior_or", "prior_family", "lam", "tuning", "estimate"):
-                hint = f"Firth's penalty is a prior itself. Use ridge_logit(...).fit({option}=...)."
-            raise TypeError(f"A Firth model's fit() has no option {option!r}. {hint}")
-        return self._fit(Method.of({"correction": correction}), progress)
 
 
 class RidgeLogit(_Logit):
