@@ -51,7 +51,7 @@ class Measure:
     A ``conditional`` measure is the model's own ratio, the exponential of a contrast of the
     coefficients. One with an ``averaging`` is standardized: it compares means that are averaged
     over a population. If it is both, it is conditional wherever that ratio is the same for all
-    subjects.
+    subjects. ``compares`` is the word for what is higher in one group than in the other.
     """
 
     key: str
@@ -59,6 +59,7 @@ class Measure:
     kind: Literal["ratio", "difference", "mean"]
     conditional: bool = False
     averaging: Averaging | None = None
+    compares: str = "risk"
 
     @property
     def is_ratio(self) -> bool:

@@ -83,12 +83,13 @@ class Tally(NamedTuple):
     """One column of counts in a manuscript table.
 
     It shows the subjects of each level who had the event, or else the ``"others"``. They are shown
-    out of all the subjects of the same ``"level"``, or out of all with the same ``"outcome"``.
+    out of all the subjects of the same ``"level"``, or out of all with the same ``"outcome"``, or
+    alone. A family with ``person_time`` can also show each level's ``"time"``, and its ``"rate"``.
     """
 
     title: str
-    of: Literal["events", "others"]
-    out_of: Literal["level", "outcome"]
+    of: Literal["events", "others", "time", "rate"]
+    out_of: Literal["level", "outcome"] | None = None
 
 
 _BY_NAME: dict[str, type["Family"]] = {}
@@ -118,6 +119,10 @@ class Family(NumericalFamily):
     labelled: ClassVar[Mapping[str, str]] = {GROUPS: "cluster"}
     # False if the likelihood has eliminated the intercept, as that of matched sets has.
     has_intercept: ClassVar[bool] = True
+    # Whether a group in which everyone has the event is as extreme as one in which nobody has.
+    events_have_a_ceiling: ClassVar[bool] = True
+    # False if a row may be the cell of a table, so that the number of subjects is not known.
+    counts_subjects: ClassVar[bool] = True
     # What one of the study's ``blocks`` is called, in short and in full.
     block: ClassVar[str] = ""
     block_in_full: ClassVar[str] = ""
@@ -260,6 +265,14 @@ class Family(NumericalFamily):
     def separated(self, kind: str, subjects: str) -> str:
         """The first half of the sentence that reports separation."""
         return f"The data show {kind} separation: {subjects} can be predicted perfectly"
+
+    def person_time(self, data: "Data") -> Array | None:
+        """Each row's follow-up time, before any weight, if the model has one."""
+        return None
+
+    def time_column(self, data: "Data") -> str | None:
+        """The name of the column that gives the person-time its unit, if there is one."""
+        return None
 
     def tallies(self, study: Study) -> tuple[Tally, ...]:
         """What a manuscript table counts at each level of a variable."""

@@ -2,6 +2,7 @@
 open.
 """
 
+import math
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -83,7 +84,7 @@ def with_open_ends(
 
 
 def find_counts(designs: Sequence[Design], rows: Iterable[Row]) -> dict[Row, Count]:
-    """The events and subjects of each row that has subjects of its own, without sampling weights.
+    """The counts of each row that has subjects of its own, without sampling weights.
 
     If a level is shown at several fixed values of a modifier, all those rows have the same
     subjects. These are then counted once, in a row without the fixed values.
@@ -98,11 +99,13 @@ def find_counts(designs: Sequence[Design], rows: Iterable[Row]) -> dict[Row, Cou
         elif not (isinstance(row.level, Shift) and subgroup):
             continue
         events, n = np.array([each.count(conditions) for each in members]).T
+        times = [time for each in members if (time := each.person_time(conditions)) is not None]
         found[row._replace(subgroup=subgroup)] = Count(
             float(events.mean()),
             float(n.mean()),
             bool(events.min() == 0),
-            bool((events == n).any()),
+            designs[0].data.family.events_have_a_ceiling and bool((events == n).any()),
+            float(np.mean(times)) if times else None,
         )
     return found
 
@@ -118,6 +121,14 @@ class _Members:
         data, chosen = self._design.data, self._chosen(conditions)
         weights = data.weights[chosen]
         return float(data.events[chosen] @ weights), float(data.trials[chosen] @ weights)
+
+    def person_time(self, conditions: Iterable[tuple[str, Any]]) -> float | None:
+        data = self._design.data
+        time = data.family.person_time(data)
+        if time is None:
+            return None
+        # An exact sum does not depend on the rows' order, so equal data give equal counts.
+        return math.fsum((time * data.weights)[self._chosen(conditions)])
 
     def change(self, row: Row, reference: Any) -> Array:
         """The mean change in the design of a subgroup's members, from the reference to the row."""

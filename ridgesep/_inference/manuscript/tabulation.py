@@ -66,7 +66,7 @@ class Effect(NamedTuple):
 
 
 class Count(NamedTuple):
-    """A row's events and subjects, averaged over any imputed data sets.
+    """A row's events, subjects and any person-time, averaged over any imputed data sets.
 
     The flags say whether in some data set the row has no events, or nothing but events.
     """
@@ -75,6 +75,7 @@ class Count(NamedTuple):
     n: float
     lacks_events: bool
     lacks_others: bool
+    time: float | None = None
 
 
 class View(NamedTuple):

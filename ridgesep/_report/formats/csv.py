@@ -26,7 +26,9 @@ def _rows(sheet: Sheet) -> list[Sequence[str]]:
 
     def headings(j: int, column: Column) -> list[str]:
         owner, own = column.group, [column.heading]
-        if column.kind == "counts":
+        if column.single:
+            own += compress(["Note"], [sheet.is_marked(j)])
+        elif column.kind == "counts":
             owner = owner or column.series
             members = column.detail.startswith("n/N")
             owner = f"{column.group} {column.series}".strip() if members else owner
@@ -34,6 +36,8 @@ def _rows(sheet: Sheet) -> list[Sequence[str]]:
         return [(f"{owner}: " if owner else "") + heading for heading in own]
 
     def texts(j: int, cell: Cell) -> list[str]:
+        if sheet.columns[j].single:
+            return [cell.text.replace(",", ""), *compress([cell.mark], [sheet.is_marked(j)])]
         if sheet.columns[j].kind != "counts":
             # Other software would read a thousands separator as text, or as a decimal comma.
             return [_GROUPED.sub(lambda found: found[0].replace(",", ""), str(cell))]

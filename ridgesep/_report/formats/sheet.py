@@ -30,7 +30,7 @@ class Column(NamedTuple):
     """A column's heading is its ``title`` and its ``detail``, on one line where there is room.
 
     Neighbouring columns of one ``group`` get that as a common heading. ``series`` names the column
-    in a plot's legend or in CSV.
+    in a plot's legend or in CSV. Counts are fractions, such as 3/12, unless they are ``single``.
     """
 
     kind: Literal["counts", "estimate", "p", "number"]
@@ -38,6 +38,7 @@ class Column(NamedTuple):
     detail: str = ""
     group: str = ""
     series: str = ""
+    single: bool = False
 
     @property
     def heading(self) -> str:
@@ -74,7 +75,8 @@ class Sheet:
     @classmethod
     def of(cls, header: Sequence[str], rows: Iterable[Sequence[str]], title: str = "") -> "Sheet":
         """A plain table, whose first column labels the rows. A heading may break at a '|'."""
-        columns = tuple(Column("number", *heading.split("|")) for heading in header[1:])
+        parts = (heading.partition("|") for heading in header[1:])
+        columns = tuple(Column("number", first, second) for first, _, second in parts)
         lines = tuple(Line(label, 0, tuple(map(Cell, cells))) for label, *cells in rows)
         return cls(columns, lines, header[0], title)
 

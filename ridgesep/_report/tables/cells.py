@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ..._common.messages import check_integer
 from ..._design.frames.measures import Measure
 from ..._design.inputs.family import Tally
-from ..._inference.manuscript.tabulation import Effect
+from ..._inference.manuscript.tabulation import Count, Effect
 from ..formats.sheet import REFERENCE, Cell, Column
 from ..words import numbers
 from .marks import NO_INTERVAL, has_no_interval, is_fixed
@@ -17,12 +17,16 @@ _INTERVALS = ("CI", "confidence interval"), ("CrI", "credible interval")
 
 @dataclass(frozen=True)
 class Style:
-    """How the numbers are shown. With ``percent``, differences are in percentage points."""
+    """How the numbers are shown. With ``percent``, differences are in percentage points.
+
+    Rates are per ``per_time`` units of person-time.
+    """
 
     measure: Measure
     alpha: float
     digits: int
     percent: bool
+    per_time: float = 1.0
 
     @classmethod
     def of(cls, measure: Measure, alpha: float, digits: int | None, percent: bool) -> "Style":
@@ -47,6 +51,12 @@ class Style:
         if tally.out_of == "outcome":
             detail = "n/N (%)" if self.percent else "n/N"
             return Column("counts", tally.title, detail, group, tally.title)
+        if tally.of == "rate":
+            per = f"per {self.per_time:,.12g}" if self.per_time != 1 else ""
+            return Column("counts", tally.title, per, group, single=True)
+        if tally.out_of is None:
+            title = f"Mean {tally.title.lower()}" if means else tally.title
+            return Column("counts", title, group=group, single=True)
         detail = "(%)" if self.percent else ""
         if means:
             return Column("counts", f"Mean {tally.title.lower()}", detail, group, "Mean")
@@ -54,6 +64,15 @@ class Style:
 
     def count_cell(self, events: float, n: float, mark: str) -> Cell:
         return Cell(numbers.fraction(events, n, self.percent), mark)
+
+    def time_cell(self, tally: Tally, count: Count) -> Cell:
+        """A level's person-time, or its observed rate."""
+        assert count.time is not None
+        if tally.of == "time":
+            return Cell(numbers.amount(count.time))
+        if not count.time:
+            return Cell()
+        return Cell(numbers.amount(self.per_time * count.events / count.time))
 
     def estimate_column(self, kind: str, group: str, series: str, credible: bool) -> Column:
         title = f"{kind} {self.measure.abbreviation}".strip()

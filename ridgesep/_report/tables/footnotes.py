@@ -102,6 +102,9 @@ def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
         for mean in np.mean([(data.total_events, data.subjects) for data in each], axis=0)
     )
     sample = f", in {events} of {subjects} {each[0].study.noun}s"
+    if not each[0].family.counts_subjects:
+        sample = f"; {events} {'event' if events == '1' else 'events'}"
+    sample += _person_time(each, names)
     if each[0].study.case_control:
         controls = np.mean([data.subjects - data.total_events for data in each])
         sample = (
@@ -117,6 +120,19 @@ def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
             said.append(f"Missing values of {joined(map(names.variable, imputed))} were imputed.")
         said.append(f"Counts are rounded means over {len(fits)} imputed data sets.")
     return said
+
+
+def _person_time(each: Sequence[Data], names: Names) -> str:
+    """The end of the sentence on the outcome, for a model of follow-up time."""
+    totals = []
+    for data in each:
+        time = data.family.person_time(data)
+        if time is None:
+            return ""
+        totals.append(time @ data.weights)
+    column = each[0].family.time_column(each[0])
+    unit = f" ({names.variable(column)})" if column else ""
+    return f", over a person-time of {numbers.amount(float(np.mean(totals)))}{unit}"
 
 
 def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:

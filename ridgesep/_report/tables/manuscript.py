@@ -76,6 +76,7 @@ class ManuscriptTable(Printed):
 
         The columns are ``model, variable, level, events, n, estimate, lower, upper, pvalue``, and
         ``subgroup`` if there is an interaction. ``pvalue`` is the row's own, as in ``effects``.
+        A model of follow-up time adds ``person_time``, which for rates takes the place of ``n``.
         """
         return self._frame.copy()
 

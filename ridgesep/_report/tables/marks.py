@@ -127,14 +127,17 @@ def lacking(
     penalty = " or ".join(sorted({use.penalty for use in found}))
     # A difference has an estimate even where a risk is 0, and so has a ratio where one is 1.
     if found and (measure.kind == "difference" or (side and not measure.conditional)):
-        said.append(f"the {penalty} keeps the estimated risk {'below 1' if side else 'above 0'}.")
+        bound = "below 1" if side else "above 0"
+        said.append(f"the {penalty} keeps the estimated {measure.compares} {bound}.")
         roles = set()
     if "compared" in roles:
         said.append(f"the estimate and the {limits[side]} limit rest on the {penalty}.")
     null, way = measure.null, -1 if side else 1
     if any(use.role == "compared" and way * (use.effect.estimate - null) > 0 for use in found):
-        beyond, risk = ("below", "lower") if side else ("above", "higher")
-        said.append(f"an estimate {beyond} {null:g} is then no evidence of a {risk} risk.")
+        beyond, other = ("below", "lower") if side else ("above", "higher")
+        said.append(
+            f"an estimate {beyond} {null:g} is then no evidence of a {other} {measure.compares}."
+        )
     if "reference" in roles:
         said.append(
             f"{'where' if 'compared' in roles else 'as'} this is the reference, the estimates "

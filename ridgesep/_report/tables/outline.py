@@ -164,7 +164,11 @@ class Layout:
         own = next((own for own in findings if row in own.counts), None)
         if own is None or row is None:
             return Cell()
+        if tally.of in ("time", "rate"):
+            return self._style.time_cell(tally, own.counts[row])
         events, n = (shown_count(count, own.fits) for count in own.counts[row][:2])
+        if tally.out_of is None:
+            return Cell(numbers.count(events), mark(findings, row))
         if tally.out_of == "level":
             return self._style.count_cell(events, n, mark(findings, row))
         designs = [fit.design for fit in own.fits]
@@ -192,6 +196,13 @@ class Layout:
         frame = pd.DataFrame(records, columns=columns)
         # Levels keep their own types: True is not 1, and 1 is not 1.0.
         frame["level"] = pd.Series([record[2] for record in records], dtype=object)
+        counts = [own.counts.get(row) for own in self._findings for row in own.effects]
+        every = [own.fits[0].design.data for own in self._findings]
+        if any(data.family.person_time(data) is not None for data in every):
+            times = [count.time if count else None for count in counts]
+            frame.insert(columns.index("n") + 1, "person_time", np.array(times, dtype=float))
+        if not any(data.family.counts_subjects for data in every):
+            frame = frame.drop(columns="n")
         return frame if frame["subgroup"].any() else frame.drop(columns="subgroup")
 
     def tests(self) -> pd.DataFrame:

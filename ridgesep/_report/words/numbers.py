@@ -68,6 +68,14 @@ def count(value: float) -> str:
     return f"{value:.1g}" if 0 < value < 0.05 else f"{value:,.1f}".removesuffix(".0")
 
 
+def amount(value: float) -> str:
+    """A person-time or a rate: whole from 100 on, and with three significant digits below that."""
+    if not value or not math.isfinite(value):
+        return _special(value) or "0"
+    size = math.floor(math.log10(abs(float(f"{value:.3g}"))))
+    return f"{value:,.{max(0, 2 - size)}f}"
+
+
 def fraction(events: float, n: float, percent: bool) -> str:
     """'52/307', or '52/307 (16.9%)'. Only none reads as 0.0%, and only all as 100.0%."""
     text = f"{count(events)}/{count(n)}"
