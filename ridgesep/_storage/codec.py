@@ -1,8 +1,9 @@
 """Values as JSON, so that what is stored depends on no library's internals.
 
-Anything but a number, a string or a list becomes ``{"tag": content}``. The tags are a part of the
-storage format: add new ones freely, but never change the meaning of one. The JSON is strict,
-so NaN and the infinities have a tag too.
+None, truth values, finite numbers, strings and lists stay as they are. Any other value becomes
+``{"tag": content}``, or raises ``Unstorable``. The JSON is strict, so NaN and the infinities have a
+tag too. The tags are a part of the storage format: add new ones freely, but never change the
+meaning of one.
 """
 
 import base64

@@ -25,8 +25,8 @@ from .populations import Populations, Shift, read_request
 from .standardized import Rows, Standard, remembered_as
 from .subgroups import By, Subgroup
 
-# One search may hold this many numbers: those of its populations, and for each line a few for every
-# fitted row.
+# A search takes no more lines once it holds _MOST_HELD numbers, or has _MOST_LINES lines. A line
+# holds its population, and _HELD_PER_ROW numbers for each fitted row.
 _MOST_HELD, _HELD_PER_ROW, _MOST_LINES = 2**21, 4, 64
 _COLUMNS = ["level", "reference", "estimate", "lower", "upper", "pvalue"]
 
@@ -146,7 +146,8 @@ def _differences(populations: Populations, lines: list[_Line]) -> Iterator[_Diff
     """For each line and data set: the members' rows at the reference, and their change to the
     value.
 
-    The offset is the last column.
+    The offset is the last column. If the change is known to be the same for all, one row stands for
+    them.
     """
 
     @lru_cache(maxsize=2, typed=True)
@@ -186,7 +187,7 @@ def _common_change(each: _Differences) -> Array | None:
         size = np.abs(base).max(axis=0)
         if (np.ptp(change, axis=0) > 1e-9 * np.abs(change).max(axis=0) + 1e-14 * size).any():
             return None
-        # Subtraction leaves noise in the last digits, and the same contrast should be known again.
+        # Round away the noise of the subtraction, so that equal contrasts compare equal.
         found.append([float(f"{value:.12g}") for value in change.mean(axis=0).tolist()])
     return np.array(found)
 
@@ -246,9 +247,11 @@ def _averages(
 
 
 class _Quantity(NamedTuple):
-    """``functions`` are by data set, and ``key`` is the name that it is remembered by.
+    """One standardized mean or comparison, with its ``functions`` by data set.
 
-    ``parts`` are the two risks of a difference, if its posterior mean is wanted.
+    ``key`` is the name that it is remembered by. It is ``unsettled`` if separation leaves it
+    without an estimate. ``parts`` are the two means of a difference, if its posterior mean is
+    wanted.
     """
 
     functions: list[Curved]
@@ -328,9 +331,8 @@ def _functions(run: list[_Quantity]) -> Array:
 def _tested(profiler: Profiler, run: list[_Quantity]) -> Array:
     """The contrasts or functions that are 0 if the comparisons show no effect.
 
-    A ratio and a difference share one test. But a design effect and the approximation to a
-    posterior belong to the measure, and the p-value must agree with the measure's interval. There
-    the two share only the fit under the null hypothesis, which the search finds by ``null``.
+    A ratio and a difference normally share one test. With a design effect or a posterior, each
+    measure is tested itself, so that its p-value agrees with its interval.
     """
     lines = [quantity.line for quantity in run]
     if _null_is_flat(profiler, lines):
@@ -376,8 +378,9 @@ def _null_is_flat(profiler: Profiler, lines: list[_Line]) -> bool:
 def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[Rows]) -> bool:
     """Whether separation leaves a standardized quantity without an estimate.
 
-    A separated adjuster does not. It only sends some subjects' means to a bound, and their average
-    is still defined.
+    A separated adjuster usually only sends some subjects' means to a bound, and their average is
+    still defined. It is not if no subject's predictor has an estimate, or if one could run off in
+    either direction.
     """
     if estimate.cone is None:
         return False

@@ -255,7 +255,9 @@ class Populations:
             first, group = distinct_rows(np.zeros(len(members)), *keys)
             weight = np.bincount(group, subjects.weight[members])
             del keys
-            if moved:  # A line may bend just beyond either end.
+            if moved:
+                # Keep the subjects with the least and the greatest value, at weight 0. A term
+                # that is straight in the fitted range may bend where the shift takes them out.
                 values = subjects.values(variable).to_numpy()[members]
                 first, weight = (
                     np.append(first, [values.argmin(), values.argmax()]),

@@ -29,8 +29,8 @@ def prior_limits(tuning: Tuning) -> Array:
 def by_column(estimate: Estimate) -> Method:
     """A fit's method, with options that refer to columns by position, ready for ``narrowed``.
 
-    The user's options may name terms of the formula, or hold frames. These need neither, so the
-    method can also be sent to another process.
+    The user's options may name terms of the formula, or hold frames. The returned ones do neither,
+    so the method can also be sent to another process.
     """
     problem, tuning = estimate.design.problem, estimate.tuning
     options = dict(estimate.method.options)
@@ -73,7 +73,8 @@ def narrowed(method: Method, penalized: Array, columns: Mapping[str, int | None]
     if not isinstance(options.get("df", ""), str):
         options["df"] = min(options["df"], len(held))
     if (focus := options.get("focus")) is not None:
-        # A focus that lies wholly on other columns says nothing about these.
+        # The focus is the matrix that weights the coefficients' errors. Drop it if it gives no
+        # weight to any penalized column that is left.
         own = np.where(np.outer(known, known), focus[np.ix_(source, source)], 0.0)
         options["focus"] = own if own[[name in held for name in columns]].any() else None
     if "true_params" in options:

@@ -66,7 +66,11 @@ def _counterparts(
 
 
 def _validation(design: Design, variable: Variable, given: Any) -> Any:
-    """The validation subjects that the full model could use."""
+    """The validation data for a crude model, restricted to the subjects who are complete for the
+    full one.
+
+    Arrays are reduced to an intercept and this variable.
+    """
     complete = read_validation(design.data, given)[0].complete
     if design.data.coder:
         return as_frame(given, "validation=").loc[complete]

@@ -24,13 +24,13 @@ _NARROW = 7
 
 
 def all_cautions(fit: Estimate) -> list[Caution]:
-    """The fit's warnings, and what its summary would say against the data."""
+    """The fit's warnings, and its notes on fractional weights, collinearity and outliers."""
     notes = [note for note in design_notes(fit.design) if note.kind in _OF_THE_DATA]
     return [*cautions(fit), *((for_analyst(note, fit.design), DataWarning) for note in notes)]
 
 
 def kind_of(message: str) -> str:
-    """The kind of note that a caution words, or nothing if it is no note."""
+    """The kind of note with whose text this message begins, or an empty string."""
     for kind, wording in WORDINGS.items():
         opening = wording.analyst.partition("{")[0]
         if opening and message.startswith(opening):
@@ -39,7 +39,7 @@ def kind_of(message: str) -> str:
 
 
 def has_notes_of_its_own(model: Exposure) -> bool:
-    """Whether the design that it shares with other models would leave something unsaid."""
+    """Whether this model has outliers or looks matched, and so must be fitted by itself."""
     rows = model.response.rows if model.response else model.keep
     fewer_rows = rows is not None and rows.mean() < _NEARLY_ALL
     wide = not model.levels and (np.ptp(model.values) > _NARROW or (model.values % 1).any())
@@ -70,6 +70,6 @@ def codes_sentence(model: Exposure) -> str:
 
 
 def adjusters_cautions(data: Data) -> list[Caution]:
-    """What only the formula knows of the adjusters."""
+    """Warnings of numeric adjusters that may be codes for categories."""
     names = codes_as_numbers(data)
     return [codes_caution(names)] if names else []

@@ -115,7 +115,8 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
         tables: dict[Hashable, Answer] = {}
         for model, answer in todo.items():
             if (settled := known.get(model)) and settled.design not in shared:
-                # The design that outcomes share has none of them, so the first one speaks for all.
+                # The shared design holds none of the screened outcomes. So fit the first of them,
+                # and reuse its description for the others.
                 fit = apply(asked.method, model.design() if model.response else settled.design)
                 facts = described(fit, [], model.terms.inputs, asked.measure)
                 shared[settled.design] = screen_cautions.all_cautions(fit), facts

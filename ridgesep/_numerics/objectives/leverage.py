@@ -3,7 +3,7 @@
 A, B and the coupling are defined in ``rowwise_firth.py``. Here the hat matrix is the sum of two
 parts: that of the levels alone, which is 0 between rows of different levels, and that of the q
 other columns, centred within the levels. The coupling squares this sum, and so has three parts:
-within the levels, across the two, and among the other columns. The first two are arrow matrices.
+within the levels, between the two, and among the other columns. The first two are arrow matrices.
 The third is not, but it is cheap because q is small.
 """
 
@@ -17,7 +17,7 @@ from .rowwise import WeightShape
 
 
 class Leverage:
-    """The information of a block of problems, and what follows from it.
+    """The information H of a block of problems, and what follows from it.
 
     ``spread`` is x'H⁻¹x for each row, and ``values`` are the leverages, which are that times the
     weight.
