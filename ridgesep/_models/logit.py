@@ -48,6 +48,7 @@ class _Logit(Model):
         sample_weights: Column = None,
         groups: Column = None,
         matched: Column = None,
+        case_control: bool = False,
         offset: Column = None,
         event: Hashable = None,
         missing: Missing = "drop",
@@ -83,7 +84,7 @@ class FirthLogit(_Logit, FirthModel):
     exog : array_like or DataFrame
         Numeric covariates. As in statsmodels, no intercept is added: include a column of ones.
     freq_weights, sample_weights, groups, matched, offset : array_like, optional
-    event, missing
+    case_control, event, missing
         As for ``ridge_logit``.
     """
 
@@ -194,6 +195,7 @@ def ridge_logit(
     sample_weights: Column = None,
     groups: Column = None,
     matched: Column = None,
+    case_control: bool = False,
     offset: Column = None,
     event: Hashable = None,
     missing: Missing = "drop",
@@ -221,6 +223,10 @@ def ridge_logit(
         Each row's matched set. The likelihood is then the conditional one, with no intercept, and
         gives odds ratios but no risks. Sets without a case or without a control are dropped and
         counted.
+    case_control : bool
+        The subjects were sampled by their outcome, as ``matched`` implies. Tables then count cases
+        and controls, and risks are refused unless there are ``sample_weights``. No odds ratio
+        changes.
     offset : str or array_like, optional
         A part of the linear predictor whose coefficient is 1.
     event : optional
@@ -242,6 +248,7 @@ def firth_logit(
     sample_weights: Column = None,
     groups: Column = None,
     matched: Column = None,
+    case_control: bool = False,
     offset: Column = None,
     event: Hashable = None,
     missing: Missing = "drop",
@@ -251,6 +258,7 @@ def firth_logit(
 
     The parameters are those of ``ridge_logit``. For matched sets give ``matched=``, for clusters
     ``groups=``, for inverse-probability weights ``sample_weights=``, and for counts of identical
-    subjects ``freq_weights=``. Each takes a column's name.
+    subjects ``freq_weights=``. Each takes a column's name. For an unmatched case-control study
+    give ``case_control=True``.
     """
     return FirthLogit.from_formula(**keywords(locals()))

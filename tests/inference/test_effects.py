@@ -78,7 +78,7 @@ def test_check_points_for_the_trial(trial):
         assert np.isnan(row(frame)[1:]).all()
     assert list(frame.columns) == ["site", "level", "reference", *VALUES]
     assert list(frame.iloc[-2, :3]) == ["Michigan", "indomethacin", "placebo"]
-    assert "case-control" in str(frame)
+    assert "case-control" not in str(frame)
     assert "without a penalty" in " ".join(str(frame).split())
 
 

@@ -21,6 +21,8 @@ Need = Literal[
     "binary risks",
     # Means that hold in a population, and not only in the sample as it was drawn.
     "population means",
+    # Predicted risks that can be held against the outcomes observed.
+    "calibration",
     # Room for made-up rows that stand for a prior.
     "pseudo-observations",
 ]

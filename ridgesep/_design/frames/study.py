@@ -54,6 +54,18 @@ SURVEY_LACKS: dict[Need, str] = {
     "pseudo-observations": "Pseudo-observations belong to no cluster and were not sampled. Use "
     "ridge_logit.",
 }
+# The same for a study that was sampled by outcome, if no sampling weights undo that.
+_NO_RISKS = (
+    "needs risks, and a case-control study has none: the share of cases was set by the sampling "
+    "(case_control=True). If the sampling fractions are known, give their inverses as "
+    "sample_weights=."
+)
+CASE_CONTROL_LACKS: dict[Need, str] = {
+    "population means": f"{_NO_RISKS} Otherwise report odds ratios.",
+    "calibration": f"{_NO_RISKS} The c-statistic does not depend on the share of cases: for that "
+    "alone, validate a fit without case_control=, and report neither its Brier score nor its "
+    "calibration.",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,9 +96,19 @@ class Study:
         return not self.is_survey and self.blocks is None
 
     @property
+    def share_of_cases_is_set(self) -> bool:
+        """Whether the sampling decided the share of cases, and no weights undo that."""
+        return self.case_control and self.weights is None
+
+    @property
     def lacks(self) -> Mapping[Need, str]:
         """What this way of sampling cannot serve, with the reason and the remedy."""
-        return SURVEY_LACKS if self.is_survey else {}
+        lacks: dict[Need, str] = {}
+        if self.is_survey:
+            lacks |= SURVEY_LACKS
+        if self.share_of_cases_is_set:
+            lacks |= CASE_CONTROL_LACKS
+        return lacks
 
     @property
     def noun(self) -> str:

@@ -115,7 +115,9 @@ class Family(NumericalFamily):
     scale: ClassVar[str]
     # The options of the model that give a value for each row.
     row_options: ClassVar[tuple[str, ...]] = COMMON_OPTIONS
-    # Those of them that hold labels, each with the noun for what it labels.
+    # Whether its subjects may have been sampled by their outcome: the option ``case_control=``.
+    takes_case_control: ClassVar[bool] = False
+    # The row options that hold labels, each with the noun for what it labels.
     labelled: ClassVar[Mapping[str, str]] = {GROUPS: "cluster"}
     # False if the likelihood has eliminated the intercept, as that of matched sets has.
     has_intercept: ClassVar[bool] = True

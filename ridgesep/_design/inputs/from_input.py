@@ -39,7 +39,9 @@ def _row_options(family: Family, options: Mapping[str, Any], others: list[str]) 
 
     Any other keyword is an error.
     """
-    for name in options.keys() - set(family.row_options):
+    if family.takes_case_control:
+        others = [*others, "case_control"]
+    for name in options.keys() - {*family.row_options, *others}:
         refuse_habit(name)
         hint = suggest(name, [*family.row_options, "event", "missing", *others])
         if name in _FIT_OPTIONS:
@@ -114,7 +116,7 @@ def from_formula(
         # Rows that say nothing must not even supply levels, so start again without them.
         keep[keep] = present
     dropped = family.with_lost_blocks(dropped, tidied, chosen, keep)
-    seen = _observations(family, complete)
+    seen = _observations(family, complete, options.get("case_control", False))
     weights = read_weights(columns, sources, WEIGHTS, len(index))
     factor_checks.check(coder, {name: tidied[name] for name in undeclared}, seen.trials * weights)
     return Data(
@@ -169,7 +171,7 @@ def from_arrays(
         columns = selection.restrict(columns, present)
         complete = Given([columns[key] for key in labels], labels, event, columns, {})
     dropped = family.with_lost_blocks(dropped, tidied, np.ones_like(keep), keep)
-    seen = _observations(family, complete)
+    seen = _observations(family, complete, options.get("case_control", False))
     index, exog = frame.index[keep], exog if keep.all() else exog[keep]
     names = tuple(map(str, frame.columns)) if labelled else _default_names(exog)
     check_matrix(exog, index, names)
@@ -289,11 +291,19 @@ def _informative(
     return useful & weighted, replace(dropped, weightless=weightless)
 
 
-def _observations(family: Family, given: Given) -> Observations:
+def _observations(family: Family, given: Given, case_control: object) -> Observations:
+    if not isinstance(case_control, bool | np.bool_):
+        raise ValueError(
+            f"case_control= takes True or False, but was given a {type(case_control).__name__}. "
+            "The column that tells cases from controls is the model's outcome."
+        )
     sampling = None
     if SAMPLING in given.columns:
         sampling = read_weights(given.columns, given.sources, SAMPLING, 0)
-    return family.read(given, read_study(given.columns, sampling, given.sources))
+    seen = family.read(given, read_study(given.columns, sampling, given.sources))
+    if case_control:
+        return seen._replace(study=replace(seen.study, case_control=True))
+    return seen
 
 
 def _default_names(exog: Array) -> tuple[str, ...]:

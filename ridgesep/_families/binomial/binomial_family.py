@@ -44,6 +44,7 @@ class BinomialFamily(Family):
     firth_model, ridge_model = "firth_logit", "ridge_logit"
     # With matched= the model gets another family, but a mistyped option should be told of it.
     row_options = (*COMMON_OPTIONS, "matched")
+    takes_case_control = True
 
     # Reading the data
 

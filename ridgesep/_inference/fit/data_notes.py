@@ -31,6 +31,8 @@ def design_notes(design: Design) -> Iterator[Note]:
     yield from data.family.notes(data)
     if problem.intercept is None and data.family.has_intercept:
         yield Note("no intercept")
+    if data.study.share_of_cases_is_set and data.family.has_intercept:
+        yield Note("sampled, no intercept" if problem.intercept is None else "sampled intercept")
     if constants := design.variables.constants():
         yield Note("constants", listed="; ".join(constants))
 

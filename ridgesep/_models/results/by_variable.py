@@ -170,8 +170,7 @@ class Effects:
                 frame = comparisons.effects(profiler, *asked, alpha)
             pulled = pull_notes(profiler.estimates, *asked)
         frame.attrs = {}
-        ours = [] if shown.conditional else wording.risk_notes(profiler.estimates[0])
-        ours = self._if_additive(frame, variable) + ours
+        ours = self._if_additive(frame, variable)
         ours += [for_analyst(note, designs[0]) for note in pulled]
         said = [*ours, *captions.added] if captions.ours else captions.added
         names = Names(designs[:1], labels, {})

@@ -118,7 +118,6 @@ class MarginalEffects(Exported, DiscreteMargins):
                 else []
             ),
             *self._notes,
-            *wording.risk_notes(estimate),
             *(for_analyst(note, estimate.design) for note in pulled),
         ]
         return Report(f"Marginal effects: {wording.title(estimate)}", facts, [table], notes, frame)

@@ -160,7 +160,7 @@ class Validating:
             With ``frame``, ``predictions``, ``plot()``, ``plot_stability()`` and ``table()``.
         """
         estimate, own = self._estimate, self._estimate.design.data
-        own.require("validate()", "binary risks", "population means")
+        own.require("validate()", "binary risks", "calibration", "population means")
         if not isinstance(method, str):
             raise ValueError('The first argument is "cv" or "bootstrap". Give subjects as data=.')
         check_choice("method", method, ["cv", "bootstrap"])

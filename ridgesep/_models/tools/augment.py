@@ -132,6 +132,8 @@ def _refuse(unknown: Iterable[str]) -> None:
             hint = SURVEY_LACKS["pseudo-observations"]
         elif name == "matched":
             hint = ConditionalFamily.lacks["pseudo-observations"]
+        elif name == "case_control":
+            hint = "The augmented rows are the same however the study was sampled. Leave it out."
         elif name in ("tuning", "df"):
             hint = "Tune with ridge_logit, and give the result's lam and tuning.standardize."
         else:

@@ -132,7 +132,7 @@ WORDINGS = {
     "pulled": _for_both(f"{PULL_CAUSE} {PULL_FIGURES}"),
     "gaps": Wording("Rows were dropped for missing values in {listed}."),
     "fractions": Wording(
-        "freq_weights count subjects, so the counts above are sums of fractions, rounded. For "
+        "freq_weights count subjects, so the numbers of subjects are sums of fractions. For "
         "inverse-probability or survey weights use sample_weights=, or the intervals are wrong.",
         "The weights are fractions, but are taken to count subjects. If they are sampling weights, "
         "the intervals are wrong.",
@@ -163,6 +163,14 @@ WORDINGS = {
         DataWarning,
     ),
     "no intercept": Wording("The model has no intercept."),
+    "sampled intercept": Wording(
+        "In this case-control study the intercept reflects how many cases and controls were "
+        "sampled, and is no baseline risk."
+    ),
+    "sampled, no intercept": _for_both(
+        "With no intercept to absorb it, the sampling of cases and controls affects the other "
+        "coefficients."
+    ),
     "constants": Wording("To apply the model elsewhere: {listed}."),
     "prior decides test": _for_both(
         "The prior alone all but decides the test of {terms}: before any data, it puts "

@@ -145,15 +145,6 @@ def footer(estimates: Sequence[Estimate], shown: Sequence[str]) -> list[str]:
     return lines
 
 
-def risk_notes(estimate: Estimate) -> list[str]:
-    """For the analyst who asks for risks. Sampling weights undo the choice by outcome."""
-    return (
-        ["Risks mean nothing in a case-control study."]
-        if estimate.design.data.study.weights is None
-        else []
-    )
-
-
 def additive_notes(variable: Variable, by: Sequence[str], ratio: Measure) -> list[str]:
     """A note if effects are shown by subgroup although the model has no such interaction."""
     if not (others := [name for name in by if name not in (*variable.modifiers, variable.name)]):
@@ -184,8 +175,6 @@ def effect_note(
         scale = ", taken on the log scale," if centre == "mean" and measure.is_ratio else ""
         lines[0] = f"{head}: posterior {centre}s{scale} with {numbers.percent(alpha)} {kind}."
     lines += general_notes(first)
-    if standardized:
-        lines += risk_notes(first)
     if absent and first.cone is not None:
         lines.append("NaN: the data are separated, and this fit has no estimate.")
     return textwrap.fill(" ".join(lines), 92, break_on_hyphens=False)
