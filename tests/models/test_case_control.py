@@ -79,7 +79,7 @@ def test_a_validation_says_how_to_get_the_c_statistic(result):
 
 
 def test_clusters_do_not_bring_the_risks_back():
-    model = firth_logit("case ~ x", STUDY, case_control=True, groups=np.arange(60) % 20)
+    model = firth_logit("case ~ x", STUDY, case_control=True, groups=np.arange(60) % 23)
     with pytest.raises(ValueError, match=NO_RISKS):
         model.fit().risks("x")
     with pytest.raises(ValueError, match="independent subjects"):

@@ -61,7 +61,7 @@ _NO_RISKS = (
     "sample_weights=."
 )
 CASE_CONTROL_LACKS: dict[Need, str] = {
-    "population means": f"{_NO_RISKS} Otherwise report odds ratios.",
+    "population means": f"{_NO_RISKS} Otherwise report the model's own ratios, as table() does.",
     "calibration": f"{_NO_RISKS} The c-statistic does not depend on the share of cases: for that "
     "alone, validate a fit without case_control=, and report neither its Brier score nor its "
     "calibration.",
