@@ -28,6 +28,8 @@ _SATURATED_VARIANCE, _HALF_WAY = 1e3, 0.5
 # Scouts go so many standard errors out, and count if the objective drops by less than this.
 _SCOUTED_AXES, _REACHES, _PLAUSIBLE_DROP = 4, (1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.0), 2.5
 _LONGEST_PREDICTION = 6.0
+# Starts lie so many standard errors to either side of a quantity's fork.
+_FORK_REACH = 2.0
 # So many starts are scattered about the fit, or fewer if rows × columns² × starts exceeds this.
 _SCATTERED, _SCATTERING_COST = 24, 2**19
 # Such a variance means separation with no penalty. Starts scattered so far would never converge.
@@ -84,6 +86,29 @@ class CurvedTrack(Track):
             for cycle in ([1.0, 0.5, 1.0, 2.0, 1.0], [1.0, 0.5, 2.0, 0.0], [0.3, 1.0, 3.0])
         )
         return stretch * top + reach * shaped + blur * even
+
+    @cached_property
+    def _forked(self) -> Array:
+        """Starts on both sides of each fork, as an array (starts, quantities, fits, coefficients).
+
+        A quantity with fewer forks than another has the fit itself in their place.
+        """
+        top, forks = self.fits.maximum.beta, [function.forks() for function in self.contrasts]
+        steps = np.zeros((max(map(len, forks)), len(forks), *top.shape))
+        for j, own in enumerate(forks):
+            across = (own @ np.nan_to_num(self.fits.covariance)).swapaxes(0, 1)
+            error = np.sqrt(np.abs(dot(across, own[:, None])))[..., None]
+            reach = np.minimum(_FORK_REACH * error, _LONGEST_PREDICTION)
+            steps[: len(own), j] = np.nan_to_num(across * reach / error**2)
+        return top + np.concatenate([steps, -steps])
+
+    def partner_gradient(self) -> Array:
+        """As ``gradient``, for each quantity's partner, or else for the quantity itself."""
+        gradient = self.gradient.copy()
+        for j, function in enumerate(self.contrasts):
+            if function.partner is not None:
+                gradient[j] = function.partner.unsigned(self.fits.maximum.beta, False)[1]
+        return gradient
 
     def contested(self, rows: Array) -> Array:
         return self._wide[rows] | super().contested(rows)
@@ -171,6 +196,7 @@ class CurvedTrack(Track):
             starts.append(_HALF_WAY * top)
         starts.append(self._farthest[rows[own // count]])
         starts.extend(self._scattered[:, own % count])
+        starts.extend(self._forked[:, rows[own // count], own % count])
         # With levels the exact curvature is a full matrix, so it waits until progress is slow.
         solve = partial(maximize, self.fits.objective, exact=not self.fits.objective.levels)
         every = np.tile(own, len(starts))

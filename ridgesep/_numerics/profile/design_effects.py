@@ -173,14 +173,14 @@ class Sandwich(DesignEffects):
         """Divide each root by the root of its design effect, and convert it from Student's t to a
         normal deviate.
 
-        Of the jackknife and the floor, the one that gives the smaller deviate counts.
+        Of the rows of ``stretch``, the one that gives the smallest deviate counts.
         """
         size, df = np.sqrt(stretch[..., 0]), stretch[..., 1]
         t = np.abs(root)[..., None] / size
         deviate = -ndtri(np.maximum(stdtr(df, -t), 1e-308))
         log_ratio = deviate**2 / 2 - (df + 1) / 2 * np.log1p(t**2 / df)
         slope = np.exp(log_ratio) * poch(df / 2, 0.5) * np.sqrt(2 / df) / size
-        # At the estimate both deviates are 0, and the flatter one counts.
-        first = (deviate + 1e-9 * slope) @ [1, -1] < 0
-        deviate, slope = (np.where(first, part[..., 0], part[..., 1]) for part in (deviate, slope))
+        # At the estimate all the deviates are 0, and the flattest counts.
+        least = np.argmin(np.nan_to_num(deviate + 1e-9 * slope, nan=np.inf), axis=-1)[..., None]
+        deviate, slope = (np.take_along_axis(part, least, -1)[..., 0] for part in (deviate, slope))
         return np.copysign(deviate, root), derivative * slope

@@ -27,6 +27,7 @@ from ..solver.newton import TIGHT
 from .batch import Batch, BatchTrack, MarkingTrack
 from .bundle import Bundle, BundleTrack
 from .curved_track import CurvedTrack
+from .design_effects import DesignEffects
 from .far_track import FarTrack
 from .mixture import Mixture
 from .posterior_root import PosteriorRoot
@@ -71,9 +72,7 @@ class Average:
         if contrasts.dtype == object:  # So near 0 or 1, a step that small would be rounding error.
             self.scale[self.scale < _SATURATED] = _FIRST_STEP
         self._designs = [m.effects for m in mixtures]
-        self._stretches = [
-            d.stretch(t.gradient) for d, t in zip(self._designs, self.tracks, strict=True)
-        ]
+        self._stretches = list(map(_stretch, self._designs, self.tracks))
         if not self._designs[0].plain:
             self.scale *= np.sqrt(np.hstack(self._stretches)[..., 0].max(axis=-1))
         self.origin = self.estimate.min(axis=1)
@@ -132,6 +131,14 @@ class Average:
     def spread(self, values: Array) -> Array:
         """The weighted standard deviation of some values over the components."""
         return np.sqrt((values - (values @ self.weight)[:, None]) ** 2 @ self.weight)
+
+
+def _stretch(design: DesignEffects, track: Track) -> Array:
+    """The design effects that each quantity must allow for: its own, and any partner's."""
+    own = design.stretch(track.gradient)
+    if isinstance(track, CurvedTrack) and any(f.partner is not None for f in track.contrasts):
+        return np.concatenate([own, design.stretch(track.partner_gradient())], axis=-2)
+    return own
 
 
 def _track(mixture: Mixture, position: int, contrasts: Array, size: int) -> Track:

@@ -29,6 +29,9 @@ class Curved(ABC):
     ``flattens`` says that the gradient's length varies by orders of magnitude along a level set,
     as that of a difference does. Laplace's density of such a quantity is poor, so its posterior is
     never found by summing that density.
+
+    ``partner`` is another quantity with the same test. Under clusters or sampling weights both take
+    the more cautious of their two design effects, so that one p-value agrees with both intervals.
     """
 
     x: Array | Levels
@@ -37,6 +40,7 @@ class Curved(ABC):
     sign: float = field(default=1.0, kw_only=True)
     null: "Curved | None" = field(default=None, kw_only=True)
     flattens: bool = field(default=False, kw_only=True)
+    partner: "Curved | None" = field(default=None, kw_only=True)
 
     @abstractmethod
     def unsigned(self, beta: Array, curvature: bool) -> tuple[Array, Array, Array | None]:
@@ -62,6 +66,10 @@ class Curved(ABC):
         """The greatest variance of a row's predictor. If small, the function is nearly linear."""
         x, own = self.x, self.into @ covariance @ self.into.T
         return float((x.quadratic(own[None]) if isinstance(x, Levels) else dot(x @ own, x)).max())
+
+    def forks(self) -> Array:
+        """Contrasts (rows, p) to either side of which a level set is known to have a branch."""
+        return self.into[:0]
 
     def predictors(self, beta: Array) -> Array:
         """The rows' linear predictors (k, rows) at the k rows of ``beta``."""
