@@ -5,7 +5,7 @@ linear contrast of the coefficients. A standardized measure averages the mean ou
 population, and goes to the profile search as a curved quantity.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -120,7 +120,7 @@ def _numbers(
             for k, each in enumerate(_differences(populations, lines)):
                 same[k] = not any(change.any() for _, change in each)
                 if not same[k]:
-                    wanted.append(replace(lines[k], change=_common_change(each)))
+                    wanted.append(replace(lines[k], change=common_change(each)))
                     if measure.averaging is None and wanted[-1].change is None:
                         raise ValueError(_modified(populations, lines[k]))
                 finished(1)
@@ -180,7 +180,7 @@ def _conditional_ratios(profiler: Profiler, lines: list[_Line], alpha: float) ->
     return np.column_stack([np.exp(numbers[:, :3]), numbers[:, 3], profiler.lone(contrasts)])
 
 
-def _common_change(each: _Differences) -> Array | None:
+def common_change(each: _Differences) -> Array | None:
     """The change in each data set's design, if it is the same for all of its members."""
     found = []
     for base, change in each:
@@ -243,6 +243,29 @@ def _averages(
             found.append(_searched(profiler, measure, run, alpha))
             finished(len(run))
             run, size = [], 0
+    return np.vstack(found)
+
+
+def compare_populations(
+    profiler: Profiler,
+    populations: Populations,
+    measure: Measure,
+    sides: Mapping[str, list[list[Rows]]],
+    alpha: float,
+) -> Array:
+    """The numbers of standardized comparisons in which more than one variable may differ.
+
+    Under each one's label, ``sides`` has the merged rows of its two populations, by data set.
+    """
+    standard, labels, found = Standard(populations, merged=True), list(sides), []
+    size = sum(rows.x.size + 8 * len(rows.x) for side in sides[labels[0]] for rows in side)
+    most = min(max(_MOST_HELD // size, 1), _MOST_LINES)
+    for start in range(0, len(labels), most):
+        run = []
+        for label in labels[start : start + most]:
+            line = _Line(Subgroup((), (), []), None, None, label)
+            run.append(_quantity(profiler, populations, standard, measure, sides[label], line))
+        found.append(_searched(profiler, measure, run, alpha))
     return np.vstack(found)
 
 

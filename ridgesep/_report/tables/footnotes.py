@@ -10,6 +10,7 @@ import numpy as np
 from ..._common.messages import joined
 from ..._design.frames.measures import Measure
 from ..._design.inputs.data import OFFSET, Data
+from ..._design.problems.design import Design
 from ..._inference.effects.populations import Shift
 from ..._inference.fit.data_notes import design_notes
 from ..._inference.fit.diagnosis import Separation
@@ -66,12 +67,12 @@ def notes(models: Sequence[Model], names: Names, style: Style) -> list[str]:
     adjusted = [model.adjusted for model in models]
     variables = {row.variable for own in adjusted for row in own.effects}
     topics = [
-        [[" ".join(_subjects(own.fits, names))] for own in adjusted],
+        [[" ".join(subject_sentences(own.fits, names))] for own in adjusted],
         [[" ".join(method_sentences(own.fits, names, measure))] for own in adjusted],
         [_adjustment(model, names, variables) + _coding(model.adjusted, names) for model in models],
         [_tests(adjusted) + _test_details(own, names, measure) for own in adjusted],
         [_risks(model, names, style) if not measure.conditional else [] for model in models],
-        [_cautions(model, names) for model in models],
+        [cautions(model, names) for model in models],
     ]
     for topic in topics:
         lines += said_once([model.name for model in models], topic)
@@ -94,7 +95,7 @@ def said_once(names: Sequence[str], sentences: Sequence[Sequence[str]]) -> list[
     ]
 
 
-def _subjects(fits: Sequence[Estimate], names: Names) -> list[str]:
+def subject_sentences(fits: Sequence[Estimate], names: Names) -> list[str]:
     each = [fit.design.data for fit in fits]
     what = names.outcome(each[0].outcome)
     events, subjects = (
@@ -144,15 +145,22 @@ def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
         others = [f"the other variables {where}"] if len(shown) > 1 else []
         others += [joined(hidden)] if hidden else []
         said.append(f"Adjusted for {', and for '.join(others)}.")
+    said += model_sentences(design, names, model.crude is not None)
+    if model.crude:
+        said.append("Crude: each variable alone, by the same method and on the same subjects.")
+        said += _crude_penalties(model.adjusted.fits[0], model.crude.fits, names)
+    return said
+
+
+def model_sentences(design: Design, names: Names, beside_crude: bool = False) -> list[str]:
+    """What a reader would not expect of the model's terms."""
+    said = []
     if design.data.offset is not None:
         source = design.data.sources.get(OFFSET)
         said.append(f"The model has an offset{f' ({names.variable(source)})' if source else ''}.")
     if design.problem.intercept is None and design.data.family.has_intercept:
-        unlike = ", unlike the crude ones" if model.crude else ""
+        unlike = ", unlike the crude ones" if beside_crude else ""
         said.append(f"The model has no intercept{unlike}.")
-    if model.crude:
-        said.append("Crude: each variable alone, by the same method and on the same subjects.")
-        said += _crude_penalties(model.adjusted.fits[0], model.crude.fits, names)
     return said
 
 
@@ -279,7 +287,7 @@ def pull_sentences(row: str, values: Mapping[str, Any], style: Style) -> list[st
     return [PULL_CAUSE, PULL_FIGURES.format(row=row, **figures)]
 
 
-def _cautions(model: Model, names: Names) -> list[str]:
+def cautions(model: Model, names: Names) -> list[str]:
     own, said = model.adjusted, []
     first, diagnoses = own.fits[0], [Separation(fit.design) for fit in own.fits]
     if any(diagnosis.kind == "undecided" for diagnosis in diagnoses):
