@@ -39,7 +39,7 @@ class Outcome:
                 pair.append(to_numbers(column, f"The count {name!r}"))
                 check_not_negative(pair[-1], f"The count {name!r}")
             return pair[0], pair[0] + pair[1]
-        codes, labels = _labels(columns[0])
+        codes, labels = level_labels(columns[0])
         value = [_match(label, [self.other, self.event]) for label in labels]
         if unknown := [label for label, v in zip(labels, value, strict=True) if v is None]:
             raise ValueError(
@@ -62,7 +62,7 @@ def is_yes_and_no(level: Any, other: Any) -> bool:
 
 def read_any_outcome(column: pd.Series, name: str, event: Any) -> Outcome:
     """As ``read_outcome``, but the column may lack one of its levels, which then has no label."""
-    labels = _labels(column)[1]
+    labels = level_labels(column)[1]
     if len(labels) != 1:
         return read_outcome([column], [name], event)
     happened = says_yes(labels[0])
@@ -86,7 +86,7 @@ def read_outcome(columns: list[pd.Series], names: list[str], event: Any) -> Outc
                 f"{names[0]!r}, counts the events. Remove it."
             )
         return Outcome(" + ".join(names), names[0], names[1], grouped=True)
-    name, labels = names[0], _labels(columns[0])[1]
+    name, labels = names[0], level_labels(columns[0])[1]
     folded = {label.casefold(): label for label in labels}
     pair = next((p for p in _PAIRS if folded.keys() == set(p)), None)
     if pair:
@@ -95,7 +95,7 @@ def read_outcome(columns: list[pd.Series], names: list[str], event: Any) -> Outc
         raise ValueError(_not_binary(columns[0], name, labels))
     if event is None and not pair:
         first, second = _shown(columns[0], labels)
-        rows = np.bincount(_labels(columns[0])[0])
+        rows = np.bincount(level_labels(columns[0])[0])
         raise ValueError(
             f"The outcome {name!r} has the levels {first!r}, {second!r}, and either could be the "
             f"event: {first!r} is in {counted(rows[0], 'row')} and {second!r} in "
@@ -164,9 +164,15 @@ def _not_binary(column: pd.Series, name: str, labels: list[str]) -> str:
     return f"The outcome {name!r} must have two levels, but has {len(labels):,}: {shown}. {remedy}."
 
 
-def _labels(column: pd.Series) -> tuple[Array, list[str]]:
+def level_labels(column: pd.Series) -> tuple[Array, list[str]]:
+    """Each row's level as a number, and the levels as text."""
     codes, levels = pd.factorize(column, sort=column.dtype != object)
     return codes, [_label(level) for level in levels]
+
+
+def match_label(value: Any, labels: list[str]) -> int | None:
+    """The position among some ``level_labels`` of a value that the user typed, if it is there."""
+    return _match(_label(value), labels)
 
 
 def _label(level: Any) -> str:

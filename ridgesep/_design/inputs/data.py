@@ -98,7 +98,7 @@ class Data:
 
     @property
     def subjects(self) -> float:
-        return float(self.trials @ self.weights)
+        return self.family.subjects_in(self, slice(None))
 
     @property
     def total_events(self) -> float:

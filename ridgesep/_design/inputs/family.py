@@ -125,7 +125,10 @@ class Family(NumericalFamily):
     events_have_a_ceiling: ClassVar[bool] = True
     # False if a row may be the cell of a table, so that the number of subjects is not known.
     counts_subjects: ClassVar[bool] = True
-    # What one of the study's ``blocks`` is called, in short and in full.
+    # Whether leaving a subject out only changes the ``Counts``, so that refits can be batched.
+    refits_by_counts: ClassVar[bool] = True
+    # What one of the study's ``blocks`` is called, in short and in full. A table counts the blocks
+    # only if they have a name in full.
     block: ClassVar[str] = ""
     block_in_full: ClassVar[str] = ""
     # What the groups of ``strata`` are called.
@@ -184,6 +187,17 @@ class Family(NumericalFamily):
     def sample(self, data: "Data", merged: Sample, pattern: Array) -> tuple[Sample, Array]:
         """The sample that the likelihood takes, and the place in it of each row of the data."""
         return merged, pattern
+
+    def subjects_in(self, data: "Data", rows: Array | slice) -> float:
+        """The number of subjects in some rows of the data."""
+        return float(data.trials[rows] @ data.weights[rows])
+
+    def likeness(self, data: "Data", group: Array) -> Array:
+        """A number for each row of the data, equal where the likelihood cannot tell rows apart.
+
+        Their counts may still differ. ``group`` has each row's place in the sample.
+        """
+        return group
 
     def alike(self, data: "Data") -> Alike:
         """The subjects who can be left out one at a time, or be taken as clusters of one."""

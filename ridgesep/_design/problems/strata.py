@@ -16,14 +16,18 @@ def varies_within(exog: Array, strata: Array) -> Array:
     return high - low > 1e-14 * np.maximum(high, -low)
 
 
-def refuse_constant_columns(data: Data, varying: Array) -> None:
-    """``varying`` marks the columns that vary within some stratum. The others have no effect."""
+def refuse_constant_columns(data: Data, varying: Array, stratum: str = "") -> None:
+    """``varying`` marks the columns that vary within some stratum. The others have no effect.
+
+    ``stratum`` is the word for one, if it is not the family's.
+    """
     constant = np.flatnonzero(~varying)
     if not len(constant):
         return
     terms = [term for term, own in data.terms.items() if own and set(own) <= set(constant)]
     named = terms or [data.names[constant[0]]]
     verb, it = ("is", "it") if len(named) == 1 else ("are", "them")
+    stratum = stratum or data.family.stratum
     remedy = f"Remove {it}, or merge that level with another. The model needs no intercept."
     if terms and data.coder:
         other, own = _interaction_with(terms, data.coder.formula)
@@ -32,7 +36,7 @@ def refuse_constant_columns(data: Data, varying: Array) -> None:
             f"'{other} * {own}'."
         )
     raise ValueError(
-        f"{listing(named)} {verb} constant within every {data.family.stratum}, so the data can "
+        f"{listing(named)} {verb} constant within every {stratum}, so the data can "
         f"estimate no effect of {it}. {remedy}"
     )
 

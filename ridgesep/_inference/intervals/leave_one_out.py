@@ -75,10 +75,11 @@ def find_units(data: Data) -> Units:
 
 def _distinct(design: Design, units: Units) -> tuple[Array, Array]:
     """One example of each kind of unit, and each unit's kind. Equal units need only one refit."""
+    kind = design.data.family.likeness(design.data, design.group)
     if units.of_row is None:
-        return distinct_rows(1.0 * design.group[units.row], 1.0 * units.events, units.trials)
-    order = np.lexsort([design.group, units.of_row])
-    members = np.split(design.group[order], np.bincount(units.of_row).cumsum()[:-1])
+        return distinct_rows(1.0 * kind[units.row], 1.0 * units.events, units.trials)
+    order = np.lexsort([kind, units.of_row])
+    members = np.split(kind[order], np.bincount(units.of_row).cumsum()[:-1])
     keys = pd.factorize(np.array([rows.tobytes() for rows in members], dtype=object))[0]
     return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
@@ -140,6 +141,8 @@ def _can_batch(estimate: Estimate, j: int) -> bool:
     counts.
     """
     method, objective = estimate.method, estimate.mixture.central.objective
+    if not estimate.design.data.family.refits_by_counts:
+        return False
     # With collinear columns, only a fit of its own tells what a unit alone informs.
     if not estimate.mixture.effects.plain or len(estimate.design.problem.redundant()):
         return False

@@ -12,7 +12,9 @@ _MISSING, _WEIGHTLESS = "with missing values", "with a weight of 0"
 
 def row_noun(data: Data) -> str:
     """What a row of the data is to the reader."""
-    return "row" if data.outcome.grouped or (data.weights != 1).any() else data.study.noun
+    if data.outcome.grouped or (data.weights != 1).any() or data.subjects != len(data.index):
+        return "row"
+    return data.study.noun
 
 
 def gaps_by_column(each: Sequence[Mapping[str, int]], label: Callable[[str], str]) -> str:
