@@ -8,7 +8,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from statsmodels.base.model import GenericLikelihoodModel
 
-from .._common.messages import check_choice
+from .._common.messages import check_choice, listing
 from .._common.warning_classes import warn
 from .._design.inputs.data import Data
 from .._design.inputs.family import Family
@@ -42,7 +42,7 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
 
     _penalty: ClassVar[str]
     _families: ClassVar[tuple[type[Family], ...]]
-    _results: ClassVar[type[Results]] = Results
+    _results: type[Results] = Results
     _estimate: Estimate | None = None
 
     @classmethod
@@ -118,7 +118,17 @@ class Model(Storable, NotForModels, GenericLikelihoodModel, kind="model"):
         eta[rows.complete] = rows.exog @ self._ordered(params) + (
             0 if rows.offset is None else rows.offset
         )
-        return self._design.data.family.inverse_link(eta) if which == "mean" else eta
+        if which == "linear":
+            return eta
+        family = self._design.data.family
+        if self._estimate is not None:
+            eta = family.averaged_predictor(eta, self._estimate.further)
+        elif family.further:
+            raise ValueError(
+                f"This model's means depend on its {listing(family.further)} too, which params "
+                "does not hold. Fit it, and use the results' predict()."
+            )
+        return family.inverse_link(eta)
 
     def _ordered(self, params: Any) -> Array:
         if isinstance(params, pd.Series) and set(params.index) == set(self.exog_names):

@@ -104,8 +104,8 @@ def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
         raise ValueError(f"The formula {text!r} subtracts an offset. Write + offset(-z) instead.")
     if "||" in bare:
         raise ValueError(_RANDOM_EFFECT.format(text))
-    masked = "".join("_" * len(part) if k % 2 else part for k, part in enumerate(parts))
-    whole, at = "".join(parts), masked.find("~")
+    whole = "".join(parts)
+    at = masked(whole).find("~")
     left, tilde, right = whole[:at], at >= 0, whole[at + 1 :]
     if not (left.strip() and tilde and right.strip()):
         raise ValueError(f"The formula {text!r} must have the form 'outcome ~ x + z'.")
@@ -124,6 +124,11 @@ def parse(text: str, columns: Iterable[Any], reserved: Iterable[str]) -> Formula
         reason = error.msg if isinstance(error, SyntaxError) else error.message
         hint = _quoting_hint(bare, columns) or "See patsy's formula language."
         raise ValueError(f"The formula {text!r} cannot be read ({reason}). {hint}") from None
+
+
+def masked(text: str) -> str:
+    """The text with whatever is in quotes blanked out, so that its operators can be looked for."""
+    return _QUOTED.sub(lambda found: "_" * len(found[0]), text)
 
 
 def _translate(code: str, columns: pd.Index) -> str:
@@ -200,8 +205,8 @@ def _parse_terms(right: str) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ..
     """The terms, each as its factors' code, and the code of any ``offset(...)``."""
     terms, offsets = [], []
     # patsy takes whatever float() reads for a number, and so also a column named inf.
-    masked = re.sub(r"(?i)\b(?=(inf|infinity|nan)\b)", _MASK, right)
-    for term in patsy.ModelDesc.from_formula(shallow_tree(masked)).rhs_termlist:
+    renamed = re.sub(r"(?i)\b(?=(inf|infinity|nan)\b)", _MASK, right)
+    for term in patsy.ModelDesc.from_formula(shallow_tree(renamed)).rhs_termlist:
         codes = tuple(factor.code.replace(_MASK, "") for factor in term.factors)
         trees = [ast.parse(code, mode="eval").body for code in codes]
         if len(codes) == 1 and len(inside := _arguments(trees[0], "offset")) == 1:

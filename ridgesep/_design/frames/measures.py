@@ -22,8 +22,10 @@ class Averaging:
     function
         Makes the function from the stacked rows' ``x``, ``into``, ``offset`` and ``weight``, and
         the number of rows in the first population. That of a comparison carries its ``null``.
+        ``into`` has a column for every parameter of the fit, and further ones come last.
     mean
-        The mean outcome at a linear predictor.
+        The mean outcome at a linear predictor. Any further parameters of the family follow that,
+        each as an argument of its own.
     combine
         Gives the measure from each population's mean outcome.
     shown
@@ -37,7 +39,7 @@ class Averaging:
 
     signs: tuple[float, ...]
     function: Callable[[Array | Levels, Array, Array, Array, int], Curved]
-    mean: Callable[[Array], Array]
+    mean: Callable[..., Array]
     combine: Callable[[Sequence[float]], float]
     shown: Callable[[Array], Array]
     logarithmic: bool = False

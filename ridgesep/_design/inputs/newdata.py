@@ -1,5 +1,6 @@
 """New rows for a fitted model: to predict, or to validate a penalty or the model on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -51,10 +52,13 @@ class ReadAlready(NamedTuple):
     trials: Array
 
 
-def read_new(data: Data, new: Any, offset: Any = None, transform: bool = True) -> NewRows:
+def read_new(
+    data: Data, new: Any, offset: Any = None, transform: bool = True, others: Sequence[str] = ()
+) -> NewRows:
     """Rows to predict; ``None`` stands for the fitted ones.
 
-    Without ``transform``, or as a plain array, they are rows of the design matrix.
+    Without ``transform``, or as a plain array, they are rows of the design matrix. ``others`` are
+    further columns to read from a frame, among those that the model's options name.
     """
     own = isinstance(new, np.ndarray) and np.array_equal(new, data.exog)
     if (new is None or own) and offset is None:
@@ -64,7 +68,8 @@ def read_new(data: Data, new: Any, offset: Any = None, transform: bool = True) -
     if data.coder and (not transform or (isinstance(new, np.ndarray) and not new.dtype.names)):
         sources: dict[str, str | None] = {} if data.offset is None else {OFFSET: None}
         data = replace(data, coder=None, sources=sources)
-    return _read(data, _table(data, new, offset), offset, {})
+    frame = _table(data, new, offset)
+    return _read(data, frame, offset, {name: _column(frame, name) for name in others})
 
 
 def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, Array]:

@@ -298,7 +298,7 @@ def _quantity(
     means = []
     for side in sides:
         each = [
-            rows.mean(e.params, measure.standardized.mean)
+            rows.mean(e.params, measure.standardized.mean, *e.further)
             for rows, e in zip(side, estimates, strict=True)
         ]
         means.append(float(np.mean(each)))

@@ -58,9 +58,10 @@ class Rows:
         name = digest(x, self.varying, offset, weight)
         return replace(self, x=x, offset=offset, weight=weight, name=name)
 
-    def mean(self, params: Array, inverse_link: Callable[[Array], Array]) -> float:
+    def mean(self, params: Array, inverse_link: Callable[..., Array], *further: float) -> float:
+        """The mean outcome. An ``Averaging.mean`` needs the fit's ``further`` parameters too."""
         eta = self.x @ params[self.varying] + self.constant @ params + self.offset
-        return float(inverse_link(eta) @ self.weight / self.weight.sum())
+        return float(inverse_link(eta, *further) @ self.weight / self.weight.sum())
 
     def columns(self, marked: Array | slice = slice(None)) -> Array:
         """The rows in full, or in the columns ``marked``, which include all the varying ones."""

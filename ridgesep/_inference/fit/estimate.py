@@ -92,7 +92,7 @@ class Estimate:
 
     @property
     def further(self) -> Array:
-        """The family's further parameters, such as the logarithm of a standard deviation."""
+        """The family's further parameters, such as a standard deviation."""
         beta = self.mixture.central.maximum.beta[0]
         return beta[len(beta) - len(self.design.data.family.further) :]
 
@@ -126,12 +126,11 @@ class Estimate:
         return Mixture(self.tuning.penalty.fits(_NO_PENALTY), self.mixture.basis)
 
     def predictor(self) -> Array:
-        """The linear predictor of each row of the data."""
+        """The link of each row's fitted mean, which as a rule is its linear predictor."""
         self.design.data.require("A fitted value or residual", "fitted values")
-        return (
-            self.design.problem.sample.predictor(self.working[None])[0, self.design.group]
-            + self.design.tilt
-        )
+        problem = self.design.problem
+        eta = problem.sample.predictor(self.working[None])[0] + self.design.tilt
+        return problem.family.averaged_predictor(eta, self.further)[self.design.group]
 
     def open(self, contrasts: Array) -> Array:
         """Which contrasts have no estimate."""

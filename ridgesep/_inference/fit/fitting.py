@@ -154,7 +154,8 @@ def _firth_estimate(design: Design, method: Method) -> Estimate:
         Mixture(fits, problem.basis @ to_working),
         to_working @ _solution(fits),
     )
-    return replace(estimate, notes=(Note(correction),) if correction else ())
+    notes = [Note(correction)] if correction else []
+    return replace(estimate, notes=(*notes, *problem.family.method_notes(FIRTH)))
 
 
 def _finished(estimate: Estimate) -> Estimate:
@@ -169,7 +170,8 @@ def _finished(estimate: Estimate) -> Estimate:
 def null_loglikelihood(problem: NamedProblem) -> float:
     """The greatest log-likelihood with nothing but an intercept and the offset."""
     if problem.family.has_intercept:
-        return float(_intercept_only(problem, problem.sample.offset).maximum.value[0])
+        found = _intercept_only(problem, problem.sample.offset).maximum
+        return float(found.value[0]) - problem.family.prior_of_further(found.beta[0, 1:])
     return float(problem.likelihood().at(problem.start).value[0])
 
 

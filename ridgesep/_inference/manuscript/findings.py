@@ -32,7 +32,9 @@ def find_effects(
     by = request.by(variable, design)
     per = view.levels[0].amount if isinstance(view.levels[0], Shift) else None
     at = view.levels if per is None else None
-    asked = variable.name, request.measure, at, view.reference, per, by, None
+    # The models of one table may each average the same measure in their own way.
+    measure = design.data.family.measure(request.measure.key)
+    asked = variable.name, measure, at, view.reference, per, by, None
     frame = comparisons.effects(profiler, *asked, alpha)
     if per and request.measure.conditional and frame["estimate"].isin([0, np.inf]).any():
         warn(

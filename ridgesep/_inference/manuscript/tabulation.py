@@ -93,6 +93,7 @@ class Findings:
 
     ``tests`` has the statistic, df and p-value by variable and part, as ``anova`` has them.
     ``pulls`` are the notes on risks that Firth's penalty has moved far, with their rows.
+    ``further`` has the sentences on any parameters beyond the coefficients.
     """
 
     name: str
@@ -101,6 +102,7 @@ class Findings:
     counts: dict[Row, Count] = field(default_factory=dict)
     tests: dict[tuple[str, str], tuple[float, int, float]] = field(default_factory=dict)
     pulls: list[tuple[Row, Note]] = field(default_factory=list)
+    further: list[str] = field(default_factory=list)
 
     def add(self, effects: dict[Row, Effect], pulls: list[tuple[Row, Note]]) -> None:
         self.effects |= effects

@@ -79,6 +79,7 @@ class PooledResults(Inference, Storable, kind="pooled"):
         facts.append(("Converged", "yes" if self.converged else "NO (see NaN)"))
         notes = [*overall, wording.interval_note(estimates)]
         notes += wording.footer(estimates, self._shown(labels))
+        notes += self._further_cautions()
         if terms := dict.fromkeys(t for result in self.results for t in result.separation.terms):
             notes.insert(
                 0, f"Separation leaves no maximum-likelihood estimate for {', '.join(terms)}."
@@ -90,7 +91,7 @@ class PooledResults(Inference, Storable, kind="pooled"):
 
     @classmethod
     def _restore(cls, state: dict[str, Any]) -> "PooledResults":
-        return cls(tuple(map(restore, state["results"])))._resumed(state)
+        return pooled(tuple(map(restore, state["results"])))._resumed(state)
 
     def _state(self) -> dict[str, Any]:
         results = [result._state() for result in self.results]
@@ -98,6 +99,12 @@ class PooledResults(Inference, Storable, kind="pooled"):
 
     def __repr__(self) -> str:
         return f"<Results pooled over {len(self.results)} imputations; see .summary()>"
+
+
+def pooled(fits: tuple[Results, ...]) -> PooledResults:
+    """The pooled results, in the class that goes with that of the fits."""
+    kind: type[PooledResults] = fits[0]._pooled or PooledResults
+    return kind(fits)
 
 
 def are_copies(fits: tuple[Results, ...]) -> bool:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import numpy as np
 import pandas as pd
@@ -64,6 +64,8 @@ class Results(
 
     scale = 1.0
     use_t = False
+    # The class of several such results when pooled, if it is not the usual one.
+    _pooled: ClassVar[Any] = None
 
     def __init__(self, model: Any, estimate: Estimate, progress: bool) -> None:
         # The inherited constructors only set attributes that are properties here.
@@ -178,7 +180,8 @@ class Results(
     def llf_unpenalized(self) -> float:
         """The log-likelihood at the estimate, without the penalty."""
         beta = np.append(self._estimate.working, self._estimate.further)
-        return float(self._problem.likelihood().at(beta[None]).value[0])
+        prior = self._problem.family.prior_of_further(self._estimate.further)
+        return float(self._problem.likelihood().at(beta[None]).value[0]) - prior
 
     @cached_property
     def df_effective(self) -> float:
@@ -289,6 +292,7 @@ class Results(
             notes = [self.separation._sentence()] if self.separation.kind != "none" else []
             notes += [*test, wording.interval_note([estimate])]
             notes += wording.footer([estimate], self._shown(labels))
+            notes += self._further_cautions()
         return Report(
             title or wording.title(estimate), facts, body, notes, self.summary_frame(alpha)
         )

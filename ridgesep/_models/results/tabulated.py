@@ -90,6 +90,14 @@ class Tables(Hypotheses):
         with self._profiler.watch():
             return tabulate({"": self}, **keywords(locals()))
 
+    def _further_sentences(self, alpha: float) -> list[str]:
+        """What a table says of the family's further parameters, if it has any."""
+        return []
+
+    def _further_cautions(self) -> list[str]:
+        """What a summary says of them, beside their numbers."""
+        return []
+
 
 def tabulate(
     results: Mapping[str, Tables],
@@ -167,6 +175,7 @@ def _adjusted(result: Tables, title: str, request: Request, alpha: float) -> Fin
         tests = _tests(result, variable)
         found.tests |= {(variable.name, part): test for part, test in tests.items()}
     found.counts = find_counts([fit.design for fit in found.fits], found.effects)
+    found.further = result._further_sentences(alpha)
     return found
 
 

@@ -10,7 +10,7 @@ from ..._common.messages import counted, listing
 from ..._common.warning_classes import DataWarning, RidgesepWarning, warn
 from ..._design.inputs.data import OFFSET, Data
 from ..._inference.manuscript.prior_figures import describe_priors
-from ..results.pooled import COPIES, PooledResults, are_copies
+from ..results.pooled import COPIES, PooledResults, are_copies, pooled
 from ..results.single import Results
 
 
@@ -59,7 +59,7 @@ def pool(results: Iterable[Results]) -> PooledResults:
     _check_rows([fit._estimate.design.data for fit in fits])
     if are_copies(fits):
         warn(COPIES, DataWarning)
-    return PooledResults(fits)
+    return pooled(fits)
 
 
 def _check_rows(each: list[Data]) -> None:

@@ -58,6 +58,12 @@ class Objective:
     counts: Counts
 
     concave: ClassVar[bool] = True
+    # False if even the rough curvature can have a negative eigenvalue.
+    rough_is_concave: ClassVar[bool] = True
+
+    def starting_points(self, start: Array) -> Array:
+        """The starts, with any further parameter moved off a value that it could not leave."""
+        return start
 
     @property
     def levels(self) -> Levels | None:
@@ -135,7 +141,16 @@ class Penalized(Objective):
     likelihood: Likelihood
 
     def __post_init__(self) -> None:
-        vars(self).update(sample=self.likelihood.sample, counts=self.likelihood.counts)
+        likelihood = self.likelihood
+        vars(self).update(
+            sample=likelihood.sample,
+            counts=likelihood.counts,
+            concave=type(self).concave and likelihood.concave,
+            rough_is_concave=likelihood.rough_is_concave,
+        )
+
+    def starting_points(self, start: Array) -> Array:
+        return self.likelihood.starting_points(start)
 
     def runs(self, count: int, full: bool = True) -> Iterator[slice]:
         return self.likelihood.runs(count, full)

@@ -76,6 +76,7 @@ def maximize(
     ``normals`` are the constraints, as described in ``steps.py``. A problem has converged when its
     Newton decrement is below ``tol``.
     """
+    start = objective.starting_points(start)
     k, p = start.shape
     flags = np.zeros(k, dtype=bool) | exact | (len(objective.sample.x) * p**3 < _SMALL_PROBLEM)
     value, decrement, slope, bend = np.full((4, k), np.nan)

@@ -19,7 +19,7 @@ class NumericalFamily:
     """Gives the likelihood of a sample, a point to start from, and the test for separation.
 
     A model's parameters are the coefficients of its columns, followed by any ``further`` ones, such
-    as the logarithm of a standard deviation. No penalty on coefficients touches the further ones.
+    as a standard deviation. No penalty on coefficients touches the further ones.
     A likelihood that has some gives its own sample a column of zeros for each, so that the solver
     and the search need not tell the two kinds apart.
     """
@@ -39,6 +39,14 @@ class NumericalFamily:
     def start(self, sample: Sample, intercept: int | None) -> Array:
         """All the parameters of a model with no effects, from which every fit starts."""
         return np.zeros(sample.x.shape[1] + len(self.further))
+
+    def prior_of_further(self, further: Array) -> float:
+        """The log prior of the further parameters, if ``likelihood`` includes one."""
+        return 0.0
+
+    def averaged_predictor(self, eta: Array, further: Array) -> Array:
+        """The link of each row's mean. It differs from ``eta`` if further parameters enter that."""
+        return eta
 
     def separation(self, sample: Sample, columns: Array | None = None) -> Cone:
         """The directions in which the likelihood never falls, among the ``columns`` marked."""

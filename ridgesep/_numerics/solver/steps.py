@@ -62,7 +62,8 @@ def visit(
             return _on_surface(objective, beta[rows], which[rows], exact[rows], held[rows])
         at = objective.evaluate(beta[rows], which[rows], exact[rows])
         normals = None if held is None else held[rows]
-        return _from_full(beta[rows], at, normals, None if objective.concave else exact[rows])
+        suspect = None if objective.concave else exact[rows] | (not objective.rough_is_concave)
+        return _from_full(beta[rows], at, normals, suspect)
 
     k, p = beta.shape
     levels = objective.levels

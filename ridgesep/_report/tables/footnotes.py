@@ -73,6 +73,7 @@ def notes(models: Sequence[Model], names: Names, style: Style) -> list[str]:
         [_tests(adjusted) + _test_details(own, names, measure) for own in adjusted],
         [_risks(model, names, style) if not measure.conditional else [] for model in models],
         [cautions(model, names) for model in models],
+        [own.further for own in adjusted],
     ]
     for topic in topics:
         lines += said_once([model.name for model in models], topic)
