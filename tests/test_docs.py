@@ -12,7 +12,7 @@ from cases import FULL, ROOT
 import ridgesep
 from ridgesep import FirthLogit, RidgeLogit, _tuning, datasets, firth_logit, ridge_logit
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUNNING = ["choosing", "clusters", "effects", "input", "matched", "prediction", "priors"]
 RUNNING += ["reference", "screen", "tables"]
 
@@ -77,11 +77,35 @@ def test_the_example_rule_works_as_one_new_file(data, tmp_path, monkeypatch):
     assert "BIC" in str(result.summary())
 
 
+def prose(page):
+    return re.sub(r"```.*?```", "", page.read_text("utf-8"), flags=re.DOTALL)
+
+
+def anchors(page):
+    """The anchors that GitHub gives the headings: lower case, no punctuation, and hyphens."""
+    headings = re.findall(r"^#+ (.*)", prose(page), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
+def dead_links(page):
+    dead = []
+    for link in re.findall(r"\]\((?!http)([^)]*)\)", prose(page)):
+        target, _, anchor = link.partition("#")
+        path = page.parent / target if target else page
+        if not path.exists() or (anchor and anchor not in anchors(path)):
+            dead.append(link)
+    return dead
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links(page):
-    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
-        path = page.parent / target if target else page
-        assert path.exists()
-        if anchor:
-            headings = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.MULTILINE)
-            assert anchor in [heading.lower().replace(" ", "-") for heading in headings]
+    assert dead_links(page) == []
+
+
+def test_dead_links_are_found(tmp_path):
+    page = tmp_path / "page.md"
+    page.write_text(
+        "# Firth's fit\n```sh\n# A comment\n```\n"
+        "[a](#firths-fit) [b](page.md#firths-fit) [c](gone.md) [d](#gone) [e](#a-comment)\n"
+    )
+    assert dead_links(page) == ["gone.md", "#gone", "#a-comment"]
