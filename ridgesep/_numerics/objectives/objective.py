@@ -73,6 +73,14 @@ class Objective:
         """
         return self.sample.levels
 
+    @property
+    def origin(self) -> Array:
+        """The neutral point, towards which a start is shrunk and from which it is stretched.
+
+        It is 0, unless the intercept depends on a unit, as that of a rate does.
+        """
+        return np.zeros(self.sample.x.shape[1])
+
     def runs(self, count: int, full: bool = True) -> Iterator[slice]:
         """Split ``count`` problems into blocks that fit the cache.
 
@@ -151,6 +159,10 @@ class Penalized(Objective):
 
     def starting_points(self, start: Array) -> Array:
         return self.likelihood.starting_points(start)
+
+    @property
+    def origin(self) -> Array:
+        return self.likelihood.origin
 
     def runs(self, count: int, full: bool = True) -> Iterator[slice]:
         return self.likelihood.runs(count, full)

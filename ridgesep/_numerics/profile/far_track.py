@@ -53,7 +53,8 @@ class FarTrack(Track):
         way = level - here
         if not (way**2 * dot(tangent, tangent) * sample.longest_row > _STEP**2).any():
             return level, np.zeros(len(rows), dtype=bool)
-        size, speed = (np.abs(sample.linear(b)).max(axis=1) for b in (beta, tangent))
+        away = beta - self.fits.objective.origin
+        size, speed = (np.abs(sample.linear(b)).max(axis=1) for b in (away, tangent))
         room = np.maximum(_STEP, size / 3) / speed
         outward = (way * (level - self.estimate[rows, 0]) > 0) & (np.abs(way) > room)
         straight = (size > _SATURATED) & (np.abs(self._bend[rows, 0]) * way**2 < _STRAIGHT)

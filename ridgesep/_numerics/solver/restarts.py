@@ -22,7 +22,7 @@ import numpy as np
 from ..arrays import Array, blocks, dot, invert, solve, times
 from ..objectives.firth import Firth
 from ..objectives.objective import Objective
-from ..objectives.penalties import Ridge
+from ..objectives.penalties import Prior
 from ..rows.sample import Counts, Sample
 from .far_rows import lightened
 from .newton import TIGHT, Maximum, maximize
@@ -169,7 +169,7 @@ def best_far_out(objective: Firth, found: Maximum, which: Array) -> tuple[Array,
     k, p, count = len(which), found.beta.shape[1], len(_WEAK_PENALTIES)
     own = which.repeat(count)
     each = _only(objective, own)
-    ridge = Ridge(each.likelihood, np.tile(_WEAK_PENALTIES, k), np.ones(p))
+    ridge = Prior(each.likelihood, np.tile(_WEAK_PENALTIES, k), np.ones(p), objective.origin)
     starts = maximize(ridge, found.beta[own], tol=1e-2).beta
     back = _returning(each, found.beta[own], found.value[own])
     rival = maximize(each, starts, tol=1e-6, needless=back)
@@ -214,13 +214,13 @@ def _proposals(
     """
     every = np.arange(len(beta))
     inverse = invert(objective.likelihood.at(beta).curvature)
-    free, anchor = inverse, np.zeros_like(beta)
+    free, anchor = inverse, np.tile(objective.origin, (len(beta), 1))
     seeds = list(objective.rivals)
     if normals is not None:
         across = normals @ inverse
         along = solve(across @ normals.swapaxes(1, 2), across).swapaxes(1, 2)
         free = inverse - along @ across
-        anchor = (times(normals, beta)[..., None] * normals).sum(axis=1)
+        anchor += (times(normals, beta - anchor)[..., None] * normals).sum(axis=1)
         seeds = [seed + times(along, times(normals, beta - seed)) for seed in seeds]
     present = [np.isfinite(rival[:, 0]) for rival in objective.rivals]
     proposals = [(seed[own], every[own]) for seed, own in zip(seeds, present, strict=True)]
