@@ -54,6 +54,8 @@ class Measure:
     coefficients. One with an ``averaging`` is standardized: it compares means that are averaged
     over a population. If it is both, it is conditional wherever that ratio is the same for all
     subjects. ``compares`` is the word for what is higher in one group than in the other.
+
+    A measure with time in its unit, such as a rate, is reported ``per_time`` units of person-time.
     """
 
     key: str
@@ -62,6 +64,7 @@ class Measure:
     conditional: bool = False
     averaging: Averaging | None = None
     compares: str = "risk"
+    per_time: float | None = None
 
     @property
     def is_ratio(self) -> bool:
@@ -77,6 +80,15 @@ class Measure:
     def null(self) -> float:
         """The value of no effect."""
         return 1.0 if self.is_ratio else 0.0
+
+    @property
+    def unit(self) -> str:
+        """What follows the name of a measure that has time in its unit; else nothing."""
+        if self.per_time is None:
+            return ""
+        if self.per_time == 1:
+            return " per unit of person-time"
+        return f" per {self.per_time:,.12g} units of person-time"
 
     @property
     def abbreviation(self) -> str:

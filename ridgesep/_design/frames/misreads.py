@@ -77,9 +77,16 @@ def warn_of_counts(outcome: Outcome, events: Array, trials: Array, weights: Arra
         warn(
             f"{names[0]!r} and {names[1]!r} are read as the numbers of subjects with and without "
             f"the event, but seem to be no counts: {reasons[0]}. A follow-up time and an event "
-            "cannot be fitted in this way. Give two counts, or the outcome alone.",
+            "cannot be fitted in this way. Give two counts, or the outcome alone. For follow-up "
+            "time use firth_poisson, with the time as exposure=, or firth_cox.",
             DataWarning,
         )
+
+
+def names_a_log_time(name: str) -> bool:
+    """Whether a column is named like the logarithm of a length of time, as log_years is."""
+    found = re.fullmatch(r"(?:log|ln)[_ .]?(.+)", name, re.I)
+    return found is not None and (found[1] == "t" or bool(_TIME.fullmatch(found[1])))
 
 
 def _is_fraction(values: Array) -> Array:

@@ -40,6 +40,12 @@ def refuse_habit(option: str) -> None:
     """
     if option in ("strata", "stratum", "match", "sets"):
         raise TypeError(f"There is no option {option!r}. {STRATA}")
+    if option == "exposure":
+        raise TypeError(
+            "There is no option 'exposure' here. Person-time goes to the models of rates, as in "
+            "firth_poisson(formula, data, exposure='years'). To screen several exposures, or to "
+            "compare methods, fit one such model for each, and give the results to table()."
+        )
     if option in _HABITS or difflib.get_close_matches(option, ["weights"], cutoff=0.8):
         raise TypeError(f"There is no option {option!r}. {CHOICE}")
 
@@ -160,11 +166,13 @@ class Study:
         weights = np.exp(logs - logs.max() - np.array([[0.0], [tilt]]))
         return weights * counts.sum() / (weights * counts).sum(), tilt
 
-    def facts(self, subjects: Array, sources: Mapping[str, str | None]) -> list[tuple[str, str]]:
+    def facts(
+        self, subjects: Array, sources: Mapping[str, str | None], noun: str = "subject"
+    ) -> list[tuple[str, str]]:
         """The clusters and the sampling weights, for the head of a summary."""
         if not self.is_survey:
             return []
-        clusters = "each subject"
+        clusters = f"each {noun}"
         if self.groups is not None:
             clusters = with_source(f"{len(np.unique(self.groups)):,}", sources, GROUPS)
         facts = [("Clusters", clusters)]

@@ -57,6 +57,11 @@ class Data:
                 if need in lacks:
                     raise ValueError(f"{what} {lacks[need]}")
 
+    @property
+    def noun(self) -> str:
+        """What ``subjects`` counts."""
+        return "subject" if self.family.counts_subjects else "row"
+
     def units(self) -> tuple[Array | None, pd.Index, str]:
         """Each row's block or cluster, if it has one; the labels of these units; and their noun."""
         study = self.study
@@ -64,7 +69,7 @@ class Data:
         if study.blocks is not None:
             codes, noun = study.blocks, self.family.block
         if codes is None:
-            return None, self.index, "subject"
+            return None, self.index, self.noun
         used, codes = np.unique(codes, return_inverse=True)
         labels = pd.Index(used) if study.labels is None else study.labels[used]
         return codes, labels.rename(noun), noun

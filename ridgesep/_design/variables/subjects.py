@@ -212,10 +212,19 @@ def _as_run(columns: tuple[int, ...]) -> slice | tuple[int, ...]:
     return slice(run.start, run.stop) if columns == tuple(run) else columns
 
 
-def quantiles(values: Array, weight: Array, shares: Array) -> Array:
-    """Weighted quantiles. With whole weights, they are what NumPy gives for the rows repeated."""
+def quantiles(values: Array, weight: Array, shares: Array, counts: bool = True) -> Array:
+    """Weighted quantiles. With whole weights, they are what NumPy gives for the rows repeated.
+
+    If the weights are no ``counts`` but amounts, such as person-time, only their shares matter.
+    """
     order = np.argsort(values, kind="stable")
     values, weight = values[order], weight[order]
+    if not counts:
+        # A share that falls between two values, but for rounding error, gets their mean.
+        values, ends = values[weight > 0], np.cumsum(weight[weight > 0]) / weight.sum()
+        places = np.searchsorted(ends, [shares - 1e-10, shares + 1e-10])
+        places[:, shares == 0], places[:, shares == 1] = 0, len(values)
+        return np.asarray(values[np.minimum(places, len(values) - 1)].mean(axis=0))
     if not np.allclose(weight, weight.round(), rtol=1e-12, atol=0):
         weight = weight / weight[weight > 0].min()
     # Rounding error must not move a position past the end of a subject.

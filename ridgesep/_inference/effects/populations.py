@@ -95,7 +95,8 @@ class Populations:
             self.subjects if self._observed else [Subjects.fitted(d.data) for d in self.designs]
         )
         values = np.concatenate([s.values(self.variable).to_numpy(float) for s in subjects])
-        found = quantiles(values, np.concatenate([s.weight for s in subjects]), shares)
+        weight = np.concatenate([s.weight for s in subjects])
+        found = quantiles(values, weight, shares, self.designs[0].data.family.counts_subjects)
         return list(dict.fromkeys(found.tolist()))
 
     def values(self, at: Any) -> list[Any]:
@@ -337,8 +338,7 @@ def read_request(
     by: By,
     data: Any,
 ) -> tuple[Populations, list[Any], Any]:
-    """Returns the populations, the values to evaluate, and the reference, which is None for a mean.
-    """
+    """Returns the populations, the values to evaluate, and the reference (None for a mean)."""
     if not measure.conditional:
         what = f"{measure.name}s()" if measure.kind == "mean" else f"measure={measure.key!r}"
         designs[0].data.require(what, "population means")

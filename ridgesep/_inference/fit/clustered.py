@@ -44,7 +44,7 @@ def design_notes(estimate: Estimate) -> list[Note]:
     if not isinstance(found := mixture.effects, Sandwich):
         return []
     clustered = study.groups is not None
-    units = "subjects" if study.groups is None else f"{found.clusters:,.0f} clusters"
+    units = f"{design.data.noun}s" if study.groups is None else f"{found.clusters:,.0f} clusters"
     features = [] if study.weights is None else ["the weighting"]
     if clustered:
         features.append(f"correlation within the {units}")

@@ -80,7 +80,7 @@ class Separation:
     def _finding(self) -> str:
         data = self._design.data
         subjects = round(float((data.trials * data.weights)[self._found[2]].sum()), 1)
-        return data.family.separated(self.kind, counted(subjects, "subject"))
+        return data.family.separated(self.kind, counted(subjects, data.noun))
 
     @cached_property
     def _dependent(self) -> list[str]:

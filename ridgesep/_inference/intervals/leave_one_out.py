@@ -167,6 +167,8 @@ def _counts(design: Design, units: Units, chosen: Array) -> Counts:
         gone = (data.events * data.weights)[rows], (data.trials * data.weights)[rows]
     for left, taken in zip((events, trials), gone, strict=True):
         np.subtract.at(left, (refit, design.group[rows]), taken)
+    # Trials that are no whole numbers leave rounding error where a row has lost them all.
+    trials[trials < 1e-12 * counts.trials] = 0.0
     return Counts(events, trials)
 
 
@@ -182,7 +184,9 @@ def _batch(estimate: Estimate, counts: Counts, j: int) -> _Refits:
     mixture, problem, tuning = estimate.mixture, estimate.design.problem, estimate.tuning
     whole, contrast, weight = mixture.central, mixture.basis[j], np.ones(1)
     events, lost = counts.events.sum(axis=1), find_lost(problem.white, counts.trials)
-    unsure = (events < 0.5) | (events > counts.trials.sum(axis=1) - 0.5)
+    unsure = events < 0.5
+    if problem.family.events_have_a_ceiling:
+        unsure |= events > counts.trials.sum(axis=1) - 0.5
     unsure[lost.rows if lost else []] = True
     # These get all the units back, which keeps their places at little cost.
     counts.events[unsure] = problem.sample.counts.events

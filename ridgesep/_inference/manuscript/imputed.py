@@ -15,6 +15,14 @@ def imputed_columns(each: Sequence[Data]) -> list[str]:
 
 
 def _columns(data: Data) -> pd.DataFrame:
+    columns, time = _model_columns(data), data.family.person_time(data)
+    name = data.family.time_column(data)
+    if time is not None and name is not None and name not in columns:
+        columns[name] = time
+    return columns
+
+
+def _model_columns(data: Data) -> pd.DataFrame:
     if data.coder:
         return pd.DataFrame({n: c.to_numpy() for n, c in data.coder.columns.items()}, data.index)
     columns = dict(zip(data.names, data.exog.T, strict=True))

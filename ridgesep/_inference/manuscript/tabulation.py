@@ -275,7 +275,8 @@ class Request:
                 f"The models share no value of {name!r}. Choose some with at={{{name!r}: [...]}}."
             )
         values, weight = map(np.concatenate, zip(*sets, strict=True))
-        found = np.clip(quantiles(values, weight, shares), low, high)
+        counts = self._models[0][0].data.family.counts_subjects
+        found = np.clip(quantiles(values, weight, shares, counts), low, high)
         if not np.ptp(found):
             # Nearly everyone has one value, such as a dose of 0.
             others = np.unique(values[values != found[0]])

@@ -10,6 +10,7 @@ from ..._common.messages import counted, listing
 from ..._common.warning_classes import DataWarning, RidgesepWarning, warn
 from ..._design.inputs.data import OFFSET, Data
 from ..._inference.manuscript.prior_figures import describe_priors
+from ..._report.words.note_texts import family_words
 from ..results.pooled import COPIES, PooledResults, are_copies, pooled
 from ..results.single import Results
 
@@ -52,9 +53,11 @@ def pool(results: Iterable[Results]) -> PooledResults:
                     raise ValueError(message)
                 warn(message, RidgesepWarning)
         if (absent := fit._profiler.absent(fit._identity)).any():
+            words = family_words(fit._estimate.design)
             raise ValueError(
                 f"Result {number} has no estimate for {listing(np.array(fit._names)[absent])}, so "
-                'it cannot be pooled. Use tuning="B" with every term penalized, or firth_logit.'
+                f"it cannot be pooled. Use {words['finite_fit']} with every term penalized, or "
+                f"{words['firth_model']}."
             )
     _check_rows([fit._estimate.design.data for fit in fits])
     if are_copies(fits):

@@ -44,6 +44,8 @@ def draw(
     frame = frame.assign(_series=[", ".join(key) for key in zip(*parts, strict=True)] if by else "")
     heading, xlabel = ", ".join(map(names.variable, by)), names.variable(variable)
     title = f"{measure.name.capitalize()} with {numbers.percent(alpha)} interval"
+    if measure.unit:
+        title += f"\n{measure.unit}"
     if measure.kind == "mean":
         frame["_place"] = _labels(names, variable, frame["level"])
     else:

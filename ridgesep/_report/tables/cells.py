@@ -29,11 +29,18 @@ class Style:
     per_time: float = 1.0
 
     @classmethod
-    def of(cls, measure: Measure, alpha: float, digits: int | None, percent: bool) -> "Style":
+    def of(
+        cls,
+        measure: Measure,
+        alpha: float,
+        digits: int | None,
+        percent: bool,
+        per_time: float = 1.0,
+    ) -> "Style":
         check_flag("percent", percent)
         usual = 1 if percent and not measure.is_ratio else 2
         digits = usual if digits is None else check_integer("digits", digits, 0, 10)
-        return cls(measure, alpha, digits, bool(percent))
+        return cls(measure, alpha, digits, bool(percent), per_time)
 
     @property
     def scale(self) -> int:
@@ -44,7 +51,7 @@ class Style:
         name = self.measure.name.capitalize()
         if self.scale > 1:
             return name + " (percentage points)"
-        return name
+        return name + self.measure.unit
 
     def count_column(self, tally: Tally, group: str, means: bool) -> Column:
         """``means`` says that the counts are means over imputed data sets."""
@@ -79,6 +86,8 @@ class Style:
         detail = f"{numbers.percent(self.alpha)} {_INTERVALS[credible][0]}"
         if self.scale > 1:
             return Column("estimate", f"{title},", f"% points ({detail})", group, series)
+        if self.measure.per_time not in (None, 1):
+            return Column("estimate", title, f"per {self.per_time:,.12g} ({detail})", group, series)
         return Column("estimate", title, f"({detail})", group, series)
 
     def key(
@@ -88,7 +97,7 @@ class Style:
         absent = any(map(math.isnan, pvalues)) or any(
             math.isnan(e.estimate) or math.isnan(e.lower) != math.isnan(e.upper) for e in effects
         )
-        measure = f"{self.measure.abbreviation}, {self.measure.name}"
+        measure = f"{self.measure.abbreviation}, {self.measure.name}{self.measure.unit}"
         if self.scale > 1:
             measure += " in percentage points"
         intervals = "; ".join(", ".join(_INTERVALS[kind]) for kind in sorted(set(credible)))
