@@ -33,6 +33,7 @@ class RowOptions(TypedDict, total=False):
     sample_weights: Column
     groups: Column
     matched: Column
+    random: Column
     case_control: bool
     offset: Column
     event: Hashable
@@ -83,7 +84,7 @@ def fit_options(others: Mapping[str, Any], study: Study) -> dict[str, Any]:
         idle |= option == "cov_type" and value == "nonrobust" and not study.is_survey
         if not idle:
             refuse_habit(option)
-            if option in ("matched", "case_control"):
+            if option in ("matched", "random", "case_control"):
                 raise TypeError(f"fit() has no option {option!r}. Give it to the model.")
             if option in ("groups", "sample_weights", "freq_weights"):
                 raise TypeError(f"fit() has no option {option!r}. {CHOICE}")

@@ -1,15 +1,18 @@
 """The two logistic models, from arrays or from a formula, and how each is fitted."""
 
 from collections.abc import Hashable, Iterable, Mapping
+from dataclasses import replace
 from typing import Literal, Self, Unpack
 
 from numpy.typing import ArrayLike
 
 from .._common.caller import user_names
 from .._design.inputs import from_input
+from .._design.inputs.data import Data
 from .._families import logistic_family
 from .._families.binomial.binomial_family import BinomialFamily
 from .._families.conditional.conditional_family import ConditionalFamily
+from .._families.random_intercept.random_intercept_family import SD_PRIOR, RandomInterceptFamily
 from .._inference.fit.method import Method
 from .base import Model
 from .keywords import (
@@ -29,6 +32,7 @@ from .keywords import (
     keywords,
     plain_signature,
 )
+from .random_intercept import RandomInterceptResults
 from .results.single import Results
 from .shared_fits import FirthModel
 
@@ -36,7 +40,7 @@ from .shared_fits import FirthModel
 class _Logit(Model):
     """What the two logistic models share."""
 
-    _families = (BinomialFamily, ConditionalFamily)
+    _families = (BinomialFamily, ConditionalFamily, RandomInterceptFamily)
 
     @plain_signature
     def __init__(
@@ -48,6 +52,7 @@ class _Logit(Model):
         sample_weights: Column = None,
         groups: Column = None,
         matched: Column = None,
+        random: Column = None,
         case_control: bool = False,
         offset: Column = None,
         event: Hashable = None,
@@ -67,11 +72,28 @@ class _Logit(Model):
         cls, formula: str, data: Frame, subset: Subset = None, **options: Unpack[RowOptions]
     ) -> Self:
         """Build the model from a formula; see ``ridge_logit``."""
+        family = logistic_family(options, formula)
         return cls._from_data(
-            from_input.from_formula(
-                logistic_family(options), formula, data, user_names(), subset=subset, **options
-            )
+            from_input.from_formula(family, formula, data, user_names(), subset=subset, **options)
         )
+
+    def _take(self, data: Data) -> None:
+        super()._take(data)
+        if isinstance(data.family, RandomInterceptFamily):
+            self._results = RandomInterceptResults
+
+    def _under(self, sd_prior: tuple[float, float] | None) -> Self:
+        """The model with this prior for σ. It is part of the family, and is saved with that."""
+        data = self._design.data
+        if isinstance(data.family, RandomInterceptFamily):
+            family = RandomInterceptFamily(sd_prior)
+            return self if family == data.family else self._from_data(replace(data, family=family))
+        if sd_prior is not SD_PRIOR:
+            raise ValueError(
+                "sd_prior= is the prior of a random intercept's SD, and this model has none. Add "
+                "(1 | cluster) to the formula, or leave sd_prior= out."
+            )
+        return self
 
 
 class FirthLogit(_Logit, FirthModel):
@@ -83,10 +105,35 @@ class FirthLogit(_Logit, FirthModel):
         The outcome, or two columns that count events and non-events.
     exog : array_like or DataFrame
         Numeric covariates. As in statsmodels, no intercept is added: include a column of ones.
-    freq_weights, sample_weights, groups, matched, offset : array_like, optional
+    freq_weights, sample_weights, groups, matched, random, offset : array_like, optional
     case_control, event, missing
         As for ``ridge_logit``.
     """
+
+    @plain_signature
+    def fit(
+        self,
+        correction: Literal["flic", "flac"] | None = None,
+        *,
+        sd_prior: tuple[float, float] | None = SD_PRIOR,
+        progress: bool = True,
+        **others: Unpack[SolverOptions],
+    ) -> Results:
+        """Fit the model.
+
+        Parameters
+        ----------
+        correction : {None, "flic", "flac"}
+            Either makes the mean fitted probability equal the event rate.
+        sd_prior : (shape, rate) or None
+            With a random intercept: the gamma prior of its standard deviation. Without a prior the
+            estimate may be 0.
+        progress : bool
+            Whether slow work shows a progress bar on a terminal or in a notebook.
+        start_params, disp, maxiter, full_output, method : optional
+            Accepted as statsmodels' ``Logit`` accepts them. The result depends on none.
+        """
+        return FirthModel.fit(self._under(sd_prior), correction, progress=progress, **others)
 
 
 class RidgeLogit(_Logit):
@@ -120,6 +167,7 @@ class RidgeLogit(_Logit):
         validation: Frame = None,
         ties: Literal["largest", "smallest"] | None = None,
         edf: Literal["sandwich", "trace"] | None = None,
+        sd_prior: tuple[float, float] | None = SD_PRIOR,
         progress: bool = True,
         **others: Unpack[SolverOptions],
     ) -> Results:
@@ -172,15 +220,14 @@ class RidgeLogit(_Logit):
             C: which of several equally good λ to take.
         edf : {"sandwich", "trace"}
             A: tr(S²) or tr(S) as the degrees of freedom.
-        progress, start_params, disp, maxiter, full_output, method
+        sd_prior, progress, start_params, disp, maxiter, full_output, method
             As for ``FirthLogit.fit``.
         """
-        options = {
-            k: v for k, v in keywords(locals(), "progress", "others").items() if v is not SEED
-        }
+        given = keywords(locals(), "sd_prior", "progress", "others")
+        options = {k: v for k, v in given.items() if v is not SEED}
         if "correction" in others:
             raise TypeError("fit() has no option 'correction'. It belongs to firth_logit.")
-        return self._fit(
+        return self._under(sd_prior)._fit(
             Method.of(options | fit_options(others, self._design.data.study)), progress
         )
 
@@ -195,6 +242,7 @@ def ridge_logit(
     sample_weights: Column = None,
     groups: Column = None,
     matched: Column = None,
+    random: Column = None,
     case_control: bool = False,
     offset: Column = None,
     event: Hashable = None,
@@ -206,8 +254,9 @@ def ridge_logit(
     Parameters
     ----------
     formula : str
-        Such as ``"y ~ x + C(g)"``, or ``"events + nonevents ~ x"`` for grouped counts. A formula
-        is code that runs, so it must come from someone you trust.
+        Such as ``"y ~ x + C(g)"``, or ``"events + nonevents ~ x"`` for grouped counts. The term
+        ``(1 | clinic)`` adds a random intercept for each clinic. A formula is code that runs, so it
+        must come from someone you trust.
     data : DataFrame
         From pandas or polars, or a dict of columns.
     subset : mask or list of index labels, optional
@@ -223,6 +272,10 @@ def ridge_logit(
         Each row's matched set. The likelihood is then the conditional one, with no intercept, and
         gives odds ratios but no risks. Sets without a case or without a control are dropped and
         counted.
+    random : str or array_like, optional
+        Each row's cluster, for a random intercept: the same as ``(1 | cluster)`` in the formula.
+        The fit must be Firth's or have a fixed penalty or prior. Its results also have ``between``
+        and ``random_effects``.
     case_control : bool
         The subjects were sampled by their outcome, as ``matched`` implies. Tables then count cases
         and controls, and risks are refused unless there are ``sample_weights``. No odds ratio
@@ -248,6 +301,7 @@ def firth_logit(
     sample_weights: Column = None,
     groups: Column = None,
     matched: Column = None,
+    random: Column = None,
     case_control: bool = False,
     offset: Column = None,
     event: Hashable = None,
@@ -259,6 +313,6 @@ def firth_logit(
     The parameters are those of ``ridge_logit``. For matched sets give ``matched=``, for clusters
     ``groups=``, for inverse-probability weights ``sample_weights=``, and for counts of identical
     subjects ``freq_weights=``. Each takes a column's name. For an unmatched case-control study
-    give ``case_control=True``.
+    give ``case_control=True``. For a random intercept write ``(1 | cluster)`` in the formula.
     """
     return FirthLogit.from_formula(**keywords(locals()))

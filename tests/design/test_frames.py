@@ -136,7 +136,7 @@ def test_bad_frames(frame, message):
         ("HG ~ NV - offset(EH)", {}, "subtracts an offset"),
         ("HG ~ poly(PI, 2)", {}, r"x \+ I\(x\*\*2\)"),
         ("HG ~ relevel(NV, 1)", {}, "Treatment"),
-        ("HG ~ PI + (1 | NV)", {}, "random effect"),
+        ("HG ~ PI * (1 | NV)", {}, "random effect"),
         ("HG ~ tumour size", {}, r'Q\("tumour size"\)'),
         ("HG ~ age.group", {}, r'Q\("age.group"\)'),
         ("HG ~ id", {}, "'id', which is not a column"),

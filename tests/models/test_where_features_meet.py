@@ -43,10 +43,10 @@ def test_degrees_of_freedom_are_what_the_data_can_identify():
 
 @pytest.mark.parametrize(
     "term",
-    ["(NV | id)", "(1 + NV | id)", "(0 + NV | id)", "(1 | id)", "(NV || id)", "(NV | id / PI)"],
+    ["(NV | id)", "(1 + NV | id)", "(0 + NV | id)", "(NV || id)", "(NV | id / PI)"],
 )
-def test_a_random_effect_is_refused(data, term):
-    with pytest.raises(ValueError, match=r"random effect.*groups=.*matched="):
+def test_a_random_slope_is_refused(data, term):
+    with pytest.raises(ValueError, match=r"random slope.*\(1 \| id.*groups="):
         firth_logit(f"HG ~ NV + {term}", data.assign(id=data.index // 4))
 
 

@@ -133,6 +133,8 @@ class Family(NumericalFamily):
     block_in_full: ClassVar[str] = ""
     # What the groups of ``strata`` are called.
     stratum: ClassVar[str] = ""
+    # What to do in place of ``groups=``, if the exposure varies within a few clusters.
+    for_few_clusters: ClassVar[str] = "adjust for them as a factor"
     # What the family cannot serve. Each sentence goes on from the name of the feature.
     lacks: ClassVar[Mapping[Need, str]] = {}
 

@@ -31,7 +31,7 @@ from .data import OFFSET, WEIGHTS, Data
 from .family import Family, Given, Observations
 
 _FIT_OPTIONS: tuple[str, ...] = ("tuning", "lam", "df", "n_boot", "standardize", "correction")
-_FIT_OPTIONS += ("prior_or", "prior_family", "log_f")
+_FIT_OPTIONS += ("prior_or", "prior_family", "log_f", "sd_prior")
 
 
 def _row_options(family: Family, options: Mapping[str, Any], others: list[str]) -> dict[str, Any]:

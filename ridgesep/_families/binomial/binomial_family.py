@@ -42,8 +42,10 @@ class BinomialFamily(Family):
     mean = RISK
     predictor, scale = "logit", "log odds"
     firth_model, ridge_model = "firth_logit", "ridge_logit"
-    # With matched= the model gets another family, but a mistyped option should be told of it.
-    row_options = (*COMMON_OPTIONS, "matched")
+    # With either of these the model gets another family, but a mistyped option should be told of
+    # them.
+    row_options = (*COMMON_OPTIONS, "matched", "random")
+    for_few_clusters = "give them a random intercept, (1 | cluster), or adjust for them as a factor"
     takes_case_control = True
 
     # Reading the data

@@ -14,6 +14,7 @@ from ..._design.inputs.from_input import from_formula
 from ..._design.problems.design import make_design
 from ..._families.binomial.binomial_family import BinomialFamily
 from ..._families.conditional.conditional_family import ConditionalFamily
+from ..._families.random_intercept.random_intercept_family import RandomInterceptFamily
 from ..._inference.fit.fitting import tune
 from ..._inference.fit.method import Method
 from ..._numerics.arrays import diagonal
@@ -130,6 +131,8 @@ def _refuse(unknown: Iterable[str]) -> None:
         hint = suggest(name, [key for key in signature(augment).parameters if key != "unknown"])
         if name in ("groups", "sample_weights"):
             hint = SURVEY_LACKS["pseudo-observations"]
+        elif name == "random":
+            hint = RandomInterceptFamily.lacks["pseudo-observations"]
         elif name == "matched":
             hint = ConditionalFamily.lacks["pseudo-observations"]
         elif name == "case_control":

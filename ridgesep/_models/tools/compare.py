@@ -46,7 +46,8 @@ def compare(
         and ``"logF2-median"``, as in the simulation. A dict maps your labels to one of these, or to
         options of ``fit``: ``{"Firth": "FC", "prior": {"log_f": 1}, "B": {"n_boot": 1000}}``.
         Options with ``correction`` mean Firth; a label from the list above supplies the rule if
-        they name none. ``"posterior"`` among them is another name for ``estimate``.
+        they name none. ``"posterior"`` among them is another name for ``estimate``. With a
+        random intercept the default is ``"FC"``, ``"logF1"`` and ``"logF2"``.
     alpha : float
         One minus the confidence level.
     odds_ratios : bool
@@ -68,8 +69,11 @@ def compare(
     if not isinstance(formula, Mapping):
         texts: Any = formula if isinstance(formula, list | tuple) else [formula]
         formula = dict(zip(map(str, texts), texts, strict=True))
-    family = logistic_family(model_options)
-    if methods is _PAPER and "binary risks" in family.lacks:
+    families = [logistic_family(model_options, text) for text in formula.values()]
+    lacking = {need for family in families for need in family.lacks}
+    if methods is _PAPER and "tuning" in lacking:
+        methods = ("FC", "logF1", "logF2")
+    elif methods is _PAPER and "binary risks" in lacking:
         methods = ("FC", "B", "A")  # The others need risks.
     if not isinstance(methods, Mapping):
         methods = {label: label for label in ([methods] if isinstance(methods, str) else methods)}
@@ -77,7 +81,8 @@ def compare(
         raise ValueError("compare needs at least one formula and one method.")
     chosen = {str(label): Method.labelled(label, given) for label, given in methods.items()}
     rows = [
-        from_formula(family, text, data, user_names(), **model_options) for text in formula.values()
+        from_formula(family, text, data, user_names(), **model_options)
+        for family, text in zip(families, formula.values(), strict=True)
     ]
     ridges = list(map(RidgeLogit._from_data, rows))
     check_labels(labels, [ridge._design for ridge in ridges])

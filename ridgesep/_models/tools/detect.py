@@ -27,6 +27,6 @@ def detect_separation(
         the diagnosis in words.
     """
     rows = from_formula(
-        logistic_family(model_options), formula, data, user_names(), **model_options
+        logistic_family(model_options, formula), formula, data, user_names(), **model_options
     )
     return Separation(make_design(rows))

@@ -103,8 +103,7 @@ WORDINGS = {
     ),
     "few clusters": Wording(
         "There are only {clusters:g} clusters, too few to say how they vary, so the intervals are "
-        "unreliable. If the exposure varies within the clusters, adjust for them as a factor "
-        "instead.",
+        "unreliable. If the exposure varies within the clusters, {for_few_clusters} instead.",
         "With so few clusters the intervals are unreliable.",
         DataWarning,
     ),
@@ -218,6 +217,7 @@ def family_words(design: Design) -> dict[str, str]:
         "ratio": family.ratio.name,
         "a_ratio": family.ratio.with_article,
         "firth_model": family.firth_model,
+        "for_few_clusters": family.for_few_clusters,
         "finite_fit": 'tuning="B"' if design.data.permits("tuning") else "log_f=1",
     }
 

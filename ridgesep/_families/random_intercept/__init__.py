@@ -1,0 +1,1 @@
+"""Logistic regression with a normal random intercept for each cluster."""
