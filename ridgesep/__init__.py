@@ -12,6 +12,7 @@ from ._common.warning_classes import (
     SeparationWarning,
     TuningWarning,
 )
+from ._models.cox import FirthCox, RidgeCox, firth_cox, ridge_cox
 from ._models.logit import FirthLogit, RidgeLogit, firth_logit, ridge_logit
 from ._models.saving import load
 from ._models.tools.augment import augment
@@ -26,7 +27,9 @@ __version__ = "0.3.1"
 __all__ = [
     "ConvergenceWarning",
     "DataWarning",
+    "FirthCox",
     "FirthLogit",
+    "RidgeCox",
     "RidgeLogit",
     "RidgesepWarning",
     "SeparationWarning",
@@ -35,9 +38,11 @@ __all__ = [
     "compare",
     "datasets",
     "detect_separation",
+    "firth_cox",
     "firth_logit",
     "load",
     "pool",
+    "ridge_cox",
     "ridge_logit",
     "saturated",
     "screen",

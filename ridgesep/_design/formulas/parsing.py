@@ -40,6 +40,7 @@ _FROM_R = {
     "c": "Write a list: [1, 2].",
     "offset": "Add it as a term of its own: y ~ x + offset(z).",
     "cbind": "Write 'events + nonevents ~ ...'.",
+    "Surv": "For the time to an event, give the formula to firth_cox or ridge_cox.",
     "strata": STRATA,
     "cluster": "Pass groups='column' for clustered rows.",
     "s": "Write ns(x, 3) for a spline with fixed degrees of freedom.",

@@ -6,7 +6,7 @@ has. Each family is a folder of ``_families``. The methods below are in the orde
 meets them, and those of ``NumericalFamily`` come between the merging of rows and the means.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 
@@ -291,6 +291,10 @@ class Family(NumericalFamily):
     def time_column(self, data: "Data") -> str | None:
         """The name of the column that gives the person-time its unit, if there is one."""
         return None
+
+    def design_sentences(self, data: "Data", label: Callable[[str], str]) -> list[str]:
+        """What a table's reader must know of how rows were compared. ``label`` names a column."""
+        return []
 
     def tallies(self, study: Study) -> tuple[Tally, ...]:
         """What a manuscript table counts at each level of a variable."""

@@ -121,8 +121,8 @@ class _Members:
 
     def count(self, conditions: Iterable[tuple[str, Any]]) -> tuple[float, float]:
         data, chosen = self._design.data, self._chosen(conditions)
-        weights = data.weights[chosen]
-        return float(data.events[chosen] @ weights), float(data.trials[chosen] @ weights)
+        events = float(data.events[chosen] @ data.weights[chosen])
+        return events, data.family.subjects_in(data, chosen)
 
     def person_time(self, conditions: Iterable[tuple[str, Any]]) -> float | None:
         data = self._design.data

@@ -109,6 +109,9 @@ def pooled(fits: tuple[Results, ...]) -> PooledResults:
 
 def are_copies(fits: tuple[Results, ...]) -> bool:
     first, *others = (fit._estimate.design.data for fit in fits)
+    for name, values in first.extra.items():
+        if not all(np.array_equal(values, data.extra.get(name, [])) for data in others):
+            return False
     return bool(others) and all(
         np.array_equal(getattr(first, part), getattr(data, part))
         for data in others

@@ -112,11 +112,12 @@ def subject_sentences(fits: Sequence[Estimate], names: Names) -> list[str]:
         sample = (
             f"; {events} cases and {numbers.count(shown_count(float(controls), fits))} controls"
         )
-    if each[0].study.blocks is not None:
+    if each[0].study.blocks is not None and each[0].family.block_in_full:
         blocks = span([len(data.units()[1]) for data in each])
         sample += f" in {blocks} {each[0].family.block_in_full}s"
     said = [f"Outcome: {what}{sample}."]
     said += exclusions([data.dropped for data in each], row_noun(each[0]), names.variable)
+    said += each[0].family.design_sentences(each[0], names.variable)
     if len(fits) > 1:
         if imputed := imputed_columns(each):
             said.append(f"Missing values of {joined(map(names.variable, imputed))} were imputed.")

@@ -1,0 +1,1 @@
+"""Cox's proportional hazards model, for the time to an event."""

@@ -1,0 +1,111 @@
+"""Reads ``Surv()`` and ``strata()``, which R's users expect in a formula.
+
+Neither is ever called. The arguments of ``Surv()`` become the expressions of the outcome, and the
+columns in ``strata()`` become row options, as if they had been given by ``strata=``.
+"""
+
+import ast
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from ..._design.formulas.parsing import Formula, column_in, parse
+
+STATUS, ENTRY, STRATA, ID = "status=", "entry=", "strata=", "id="
+
+NO_CLUSTERS = (
+    "Cox's model is offered only for independent subjects. To compare subjects within their "
+    "clusters, write strata(cluster). If several rows are one subject's, give id=. For robust "
+    "errors use statsmodels' PHReg or R's coxph, which need an event in every group."
+)
+_NOT_OFFERED = {
+    "cluster": NO_CLUSTERS,
+    "frailty": NO_CLUSTERS,
+    "tt": "Split the follow-up into rows with Surv(start, stop, status), and compute the column.",
+}
+
+
+def parse_survival(
+    text: str, columns: pd.Index, options: Mapping[str, Any]
+) -> tuple[Formula, Mapping[str, Any]]:
+    """The formula, whose outcome is a time, a time and a status, or two times and a status."""
+    named = [value for value in options.values() if isinstance(value, str)]
+    formula = parse(text, columns, named)
+    stratifying = [term for term in formula.terms if any(_call(code, "strata") for code in term)]
+    strata = list(dict.fromkeys(name for term in stratifying for name in _strata_in(term)))
+    if strata:
+        if STRATA in options:
+            raise ValueError("The formula has strata(), so leave strata= out.")
+        # Now that the strata are known, a dot can leave their columns out.
+        formula = parse(text, columns, named + strata)
+        options = {**options, **{strata_key(k): name for k, name in enumerate(strata)}}
+    for function, remedy in _NOT_OFFERED.items():
+        if any(_call(code, function) for code in formula.factors):
+            raise ValueError(f"The formula has {function}(), which is not offered. {remedy}")
+    terms = tuple(term for term in formula.terms if term not in stratifying)
+    return replace(formula, outcome=_outcome(formula, options), terms=terms), options
+
+
+def strata_key(position: int) -> str:
+    """The key, among the row options, of the first column that defines strata, the second, ..."""
+    return STRATA if position == 0 else f"strata {position + 1}="
+
+
+def strata_keys(options: Mapping[str, Any]) -> list[str]:
+    return [key for key in map(strata_key, range(len(options))) if key in options]
+
+
+def _call(code: str, function: str) -> ast.Call | None:
+    tree = ast.parse(code, mode="eval").body
+    if isinstance(tree, ast.Call) and ast.unparse(tree.func) == function:
+        return tree
+    return None
+
+
+def _strata_in(term: tuple[str, ...]) -> list[str]:
+    call = _call(term[0], "strata")
+    if len(term) > 1 or call is None:
+        raise ValueError(
+            f"The term {':'.join(term)!r} has strata() in an interaction. To let the effect of x "
+            "differ between strata, write 'x + x:C(centre) + strata(centre)'. For strata of two "
+            "columns write strata(a, b)."
+        )
+    names = [column_in(ast.unparse(argument)) for argument in call.args]
+    if call.keywords or not names or None in names:
+        raise ValueError(
+            f"{term[0]!r} must list only columns, as in strata(centre, sex). Compute any other "
+            "grouping as a column first."
+        )
+    return [name for name in names if name]
+
+
+def _outcome(formula: Formula, options: Mapping[str, Any]) -> tuple[str, ...]:
+    call = _call(formula.outcome[0], "Surv")
+    if len(formula.outcome) > 1 or (call is None and STATUS not in options):
+        raise ValueError(
+            f"The formula {formula.text!r} must have a time and a status. Write "
+            "'Surv(time, status) ~ ...', or 'time ~ ...' with status='column'."
+        )
+    if call is None:
+        return formula.outcome
+    for option in (STATUS, ENTRY):
+        if option in options:
+            raise ValueError(
+                f"The formula has Surv(), so leave {option} out. For late entry write "
+                "Surv(entry, exit, status)."
+            )
+    by_name = {str(word.arg): word.value for word in call.keywords}
+    known = [by_name.pop(name) for name in ("time", "time2", "event") if name in by_name]
+    if by_name or len(call.args) + len(known) not in (2, 3) or (call.args and _has_time(call)):
+        raise ValueError(
+            f"{formula.outcome[0]!r} cannot be read. Write Surv(time, status) or "
+            "Surv(start, stop, status). Left and interval censoring are not offered."
+        )
+    return tuple(map(ast.unparse, [*call.args, *known]))
+
+
+def _has_time(call: ast.Call) -> bool:
+    """Whether the first argument is given by name, so that the others' order would be unclear."""
+    return any(word.arg == "time" for word in call.keywords)
