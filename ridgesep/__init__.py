@@ -14,6 +14,7 @@ from ._common.warning_classes import (
 )
 from ._models.cox import FirthCox, RidgeCox, firth_cox, ridge_cox
 from ._models.logit import FirthLogit, RidgeLogit, firth_logit, ridge_logit
+from ._models.poisson import FirthPoisson, RidgePoisson, firth_poisson, ridge_poisson
 from ._models.saving import load
 from ._models.tools.augment import augment
 from ._models.tools.compare import compare
@@ -29,8 +30,10 @@ __all__ = [
     "DataWarning",
     "FirthCox",
     "FirthLogit",
+    "FirthPoisson",
     "RidgeCox",
     "RidgeLogit",
+    "RidgePoisson",
     "RidgesepWarning",
     "SeparationWarning",
     "TuningWarning",
@@ -40,10 +43,12 @@ __all__ = [
     "detect_separation",
     "firth_cox",
     "firth_logit",
+    "firth_poisson",
     "load",
     "pool",
     "ridge_cox",
     "ridge_logit",
+    "ridge_poisson",
     "saturated",
     "screen",
     "table",

@@ -163,7 +163,7 @@ def test_only_rules_and_stored_functions_are_imported_at_run_time():
 def test_public_names():
     promised = """FirthLogit RidgeLogit firth_logit ridge_logit compare detect_separation pool
         augment load screen table datasets saturated RidgesepWarning ConvergenceWarning DataWarning
-        SeparationWarning TuningWarning
+        SeparationWarning TuningWarning FirthPoisson RidgePoisson firth_poisson ridge_poisson
         FirthCox RidgeCox firth_cox ridge_cox"""
     visible = {name for name in dir(ridgesep) if not name.startswith("_")} - {"simulation"}
     assert visible == set(ridgesep.__all__) == set(promised.split())

@@ -217,6 +217,17 @@ def _parse_terms(right: str) -> tuple[tuple[tuple[str, ...], ...], tuple[str, ..
     return tuple(terms), tuple(offsets)
 
 
+def logged_column(code: str) -> str | None:
+    """The name of the column, if the expression is its natural logarithm; otherwise None."""
+    found = re.fullmatch(r"(?:np\.|numpy\.)?log\((.+)\)", code)
+    if found is None:
+        return None
+    try:
+        return bare_name(found[1])
+    except SyntaxError:  # The brackets were no pair, as in log(a) + log(b).
+        return None
+
+
 def bare_name(code: str) -> str | None:
     """The name of the column, if the expression is nothing but a column; otherwise None."""
     if code.isidentifier():

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..._common.messages import check_choice
+from ..._common.messages import check_choice, is_number
 from ..._common.notes import Note
 from ..._numerics.arrays import Array
 from ..._numerics.rows.sample import Counts, Sample
@@ -64,6 +64,7 @@ class Merged(NamedTuple):
     counts: Counts
     sampling: Array
     tilt: float = 0.0
+    shift: float = 0.0
 
 
 class Alike(NamedTuple):
@@ -119,6 +120,8 @@ class Family(NumericalFamily):
     takes_case_control: ClassVar[bool] = False
     # The row options that hold labels, each with the noun for what it labels.
     labelled: ClassVar[Mapping[str, str]] = {GROUPS: "cluster"}
+    # The row option, if any, that says how much a row of new data counts in a standardized mean.
+    population_option: ClassVar[str | None] = None
     # False if the likelihood has eliminated the intercept, as that of matched sets has.
     has_intercept: ClassVar[bool] = True
     # Whether a group in which everyone has the event is as extreme as one in which nobody has.
@@ -211,6 +214,10 @@ class Family(NumericalFamily):
         weights[row] -= 1
         return replace(data, weights=weights)
 
+    def loglike_constant(self, data: "Data") -> float:
+        """The terms of the reported log-likelihood that the solver's leaves out."""
+        return 0.0
+
     # Means, for a family that has them
 
     def inverse_link(self, eta: Array) -> Array:
@@ -237,6 +244,10 @@ class Family(NumericalFamily):
     def deviance_residuals(self, data: "Data", eta: Array) -> Array:
         raise NotImplementedError
 
+    def for_search(self, measure: Measure, data: "Data") -> Measure:
+        """A standardized measure, with the scale of its search suited to these data."""
+        return measure
+
     def flac(self, firth: Fits) -> Fits:
         """Firth's fit, corrected by an added covariate. It needs binary risks."""
         raise NotImplementedError
@@ -248,15 +259,32 @@ class Family(NumericalFamily):
         """The exponential of a coefficient."""
         return self.measures[0]
 
-    def measure(self, key: str | None, or_mean: bool = False) -> Measure:
+    def per_time(self, given: Any) -> float:
+        """The checked option ``per_time=``, which is 1 if it was not given."""
+        if given is None:
+            return 1.0
+        if all(measure.per_time is None for measure in self.measures):
+            raise ValueError(
+                f"per_time= is the unit of rates, and {self.regression} has none. Leave it out, or "
+                "fit rates with firth_poisson."
+            )
+        if not is_number(given) or given <= 0:
+            raise ValueError(
+                f"per_time={given!r} is not allowed. Give a positive number, such as 1000."
+            )
+        return float(given)
+
+    def measure(self, key: str | None, or_mean: bool = False, per_time: Any = None) -> Measure:
         """The measure that ``measure=`` names. None stands for the model's own ratio."""
+        unit = self.per_time(per_time)
         if key is None:
             return self.ratio
         known = {measure.key: measure for measure in self.measures}
         if or_mean and self.mean is not None:
             known[self.mean.key] = self.mean
         check_choice("measure", key, list(known))
-        return known[key]
+        found = known[key]
+        return found if found.per_time is None else replace(found, per_time=unit)
 
     def require_mean(self, what: str) -> Measure:
         """The mean, or the reason why the feature ``what`` cannot have it."""
@@ -279,6 +307,18 @@ class Family(NumericalFamily):
     def method_notes(self, method: str) -> Iterator[Note]:
         """What it has to say of a method, which is "Firth" or the name of a tuning rule."""
         yield from ()
+
+    def fit_notes(self, data: "Data", predictor: Callable[[bool], Array]) -> Iterator[Note]:
+        """What it has to say of how the model fits.
+
+        ``predictor(True)`` gives the rows' linear predictors, and ``predictor(False)`` those
+        without the penalty, which cost another fit.
+        """
+        yield from ()
+
+    def firth_mean_notes(self, data: "Data") -> list[str]:
+        """Sentences to go with the means, or their differences, of Firth's plain fit."""
+        return []
 
     def separated(self, kind: str, subjects: str) -> str:
         """The first half of the sentence that reports separation."""

@@ -31,7 +31,7 @@ from .data import OFFSET, WEIGHTS, Data
 from .family import Family, Given, Observations
 
 _FIT_OPTIONS: tuple[str, ...] = ("tuning", "lam", "df", "n_boot", "standardize", "correction")
-_FIT_OPTIONS += ("prior_or", "prior_family", "log_f", "sd_prior")
+_FIT_OPTIONS += ("prior_or", "prior_rr", "prior_family", "log_f", "sd_prior")
 
 
 def _row_options(family: Family, options: Mapping[str, Any], others: list[str]) -> dict[str, Any]:
@@ -118,7 +118,9 @@ def from_formula(
     dropped = family.with_lost_blocks(dropped, tidied, chosen, keep)
     seen = _observations(family, complete, options.get("case_control", False))
     weights = read_weights(columns, sources, WEIGHTS, len(index))
-    factor_checks.check(coder, {name: tidied[name] for name in undeclared}, seen.trials * weights)
+    # A row with several events, such as the cell of a table, may hold as many subjects.
+    subjects = np.maximum(seen.trials, seen.events) * weights
+    factor_checks.check(coder, {name: tidied[name] for name in undeclared}, subjects)
     return Data(
         family,
         exog=coder.matrix(columns, index),

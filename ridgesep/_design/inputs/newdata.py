@@ -79,7 +79,8 @@ def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, A
     """
     frame, coder = _table(data, new), data.coder
     extra = {name: _column(as_frame(new, "data=", others), name) for name in others}
-    for kind in (WEIGHTS, SAMPLING):
+    amount = data.family.population_option
+    for kind in filter(None, (WEIGHTS, SAMPLING, amount)):
         if (source := data.sources.get(kind)) and matches(source, frame.columns):
             extra[kind] = _column(frame, source)
         elif kind in data.sources and not source:
@@ -99,6 +100,8 @@ def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, A
     subjects, sampling = (
         read_weights(read.columns, data.sources, kind, len(index)) for kind in (WEIGHTS, SAMPLING)
     )
+    if amount:
+        subjects = subjects * read_weights(read.columns, data.sources, amount, len(index))
     if coder and counts and len(index):
         subjects = subjects * data.outcome.counts(outcome_columns(coder, read.columns, index))[1]
     total = subjects @ sampling

@@ -31,7 +31,8 @@ class Design:
     ``group`` gives, for each row of the data, its row in the problem's sample. A working column is
     (x − ``centre``) / ``size``. ``deviation`` is a column's standard deviation, with n in the
     denominator. ``gap`` is the distance between its values if it has just two, and otherwise 0.
-    ``sampling`` and ``tilt`` are explained in ``Study.fitting_weights``.
+    ``sampling`` and ``tilt`` are explained in ``Study.fitting_weights``. ``shift`` is a
+    constant that the family has moved from the sample's trials into its offset.
     """
 
     data: Data
@@ -43,6 +44,7 @@ class Design:
     gap: Array
     sampling: Array
     tilt: float
+    shift: float
 
     @property
     def variables(self) -> Variables:
@@ -54,6 +56,10 @@ class Design:
             return self
         plain = make_design(self.data, tilted=False)
         return replace(plain, problem=replace(plain.problem, variables=self.variables))
+
+    def predictor(self, working: Array) -> Array:
+        """The linear predictor of each row of the data, at some working coefficients."""
+        return self.problem.sample.predictor(working[None])[0, self.group] + self.tilt - self.shift
 
     def sample(self, exog: Array, events: Array, trials: Array, offset: Array | None) -> Sample:
         """Other rows, in the same working columns."""
@@ -70,13 +76,16 @@ class Design:
             weight[problem.columns(unpenalized, "unpenalized=")] = 0.0
         if standardize == "none":
             return Penalty(problem, problem.basis, weight)
-        n = problem.sample.subjects
-        if n <= 1 + 1e-9:
-            raise ValueError(
-                f"The weights add up to {n:g}, too little for a standard deviation. freq_weights "
-                "count subjects: scale them to add up to the sample size."
-            )
-        unit = self.deviation * np.sqrt(n / (n - 1))
+        unit = self.deviation
+        # A standard deviation over person-time has no sample size to correct for.
+        if self.data.family.counts_subjects:
+            n = problem.sample.subjects
+            if n <= 1 + 1e-9:
+                raise ValueError(
+                    f"The weights add up to {n:g}, too little for a standard deviation. "
+                    "freq_weights count subjects: scale them to add up to the sample size."
+                )
+            unit = unit * np.sqrt(n / (n - 1))
         if standardize == "gelman":
             unit = np.where(self.gap > 0, self.gap, 2 * unit)
         return Penalty(problem, np.diag(np.where(unit > 0, unit / self.size, 1.0)), weight)
@@ -92,7 +101,7 @@ def make_design(data: Data, tilted: bool = True) -> Design:
         low[j], high[j] = ranked[0], ranked[-1]
         distinct[j] = 1 + np.count_nonzero(ranked[1:] != ranked[:-1])
     first, group = _merge(data, distinct)
-    counts, sampling, tilt = family.merge(data, group, tilted)
+    counts, sampling, tilt, shift = family.merge(data, group, tilted)
 
     # Values that differ only by rounding error are one value.
     extent = np.maximum(np.abs(low), np.abs(high))
@@ -126,12 +135,12 @@ def make_design(data: Data, tilted: bool = True) -> Design:
         basis[intercept] -= centre / size / size[intercept]
 
     offset = None if data.offset is None else data.offset[first]
-    if tilt:
-        offset = (np.zeros(len(first)) if offset is None else offset) - tilt
+    if tilt or shift:
+        offset = (np.zeros(len(first)) if offset is None else offset) + shift - tilt
     sample, group = family.sample(data, Sample(xt.T, counts, offset), group)
     problem = NamedProblem(sample, basis, intercept, family, Variables(data))
     gap = np.where((distinct == 2) & ~constant, high - low, 0.0)
-    return Design(data, problem, group, centre, size, deviation, gap, sampling, tilt)
+    return Design(data, problem, group, centre, size, deviation, gap, sampling, tilt, shift)
 
 
 def _merge(data: Data, distinct: Array) -> tuple[Array, Array]:

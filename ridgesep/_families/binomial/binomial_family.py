@@ -1,16 +1,20 @@
 """The family of yes-or-no outcomes, given one subject to a row or as counts."""
 
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import expit, log_expit, logit, xlogy
 
 from ..._common.messages import counted
-from ..._design.frames.misreads import warn_of_counts
+from ..._common.notes import Note, Wording
+from ..._design.formulas.parsing import logged_column
+from ..._design.frames.misreads import names_a_log_time, warn_of_counts
 from ..._design.frames.outcome import read_outcome
 from ..._design.frames.selection import Dropped
 from ..._design.frames.study import Study
-from ..._design.inputs.data import WEIGHTS, Data
+from ..._design.inputs.data import OFFSET, WEIGHTS, Data
 from ..._design.inputs.family import (
     COMMON_OPTIONS,
     Alike,
@@ -32,6 +36,12 @@ from ..._numerics.solver.fits import Fits, fit
 from ..._numerics.solver.separation import Cone, find_cone
 from .binomial_likelihood import Binomial
 from .risk_measures import ODDS_RATIO, RISK, RISK_DIFFERENCE, RISK_RATIO
+
+_LOG_OFFSET = Wording(
+    "The offset is a logarithm: {offset}. If that is of follow-up time, these odds ratios are no "
+    "rate ratios, and can be far from them. For rates use firth_poisson or ridge_poisson, with the "
+    "time as exposure=."
+)
 
 
 @dataclass(frozen=True)
@@ -169,6 +179,16 @@ class BinomialFamily(Family):
             ("Outcome", f"{modelled} (vs {outcome.other})"),
             ("Events", f"{events:,.12g} of {counted(subjects, 'subject')}"),
         ]
+
+    def notes(self, data: Data) -> Iterator[Note]:
+        offsets = list(data.coder.formula.offsets) if data.coder else []
+        if source := data.sources.get(OFFSET):
+            offsets.append(source)
+        for code in offsets:
+            # A constant factor only changes the unit, as in log(days / 365.25).
+            plain = re.sub(r" [*/] [\d.]+\)$", ")", code)
+            if logged_column(plain) or names_a_log_time(code):
+                yield Note("log offset", wording=_LOG_OFFSET, offset=code)
 
     def tallies(self, study: Study) -> tuple[Tally, ...]:
         if study.case_control:

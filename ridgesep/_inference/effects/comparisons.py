@@ -47,10 +47,9 @@ class _Line:
 
 
 def means(
-    profiler: Profiler, variable: object, at: Any, by: By, data: Any, alpha: float
+    profiler: Profiler, variable: object, mean: Measure, at: Any, by: By, data: Any, alpha: float
 ) -> pd.DataFrame:
     designs = [estimate.design for estimate in profiler.estimates]
-    mean = designs[0].data.family.require_mean("risks()")
     asked = read_request(designs, variable, mean, at, None, None, by, data)
     frame = _answer(profiler, mean, *asked, alpha)
     return frame.iloc[:, np.r_[: frame.shape[1] - 5, -4:-1]]
@@ -87,7 +86,7 @@ def _answer(
             for subgroup in populations.subgroups(len(values))
             for value in values
         ]
-        numbers = _numbers(profiler, populations, measure, lines, alpha)
+        numbers, averaged = _numbers(profiler, populations, measure, lines, alpha)
     rows = [
         [
             *line.subgroup.key,
@@ -100,6 +99,7 @@ def _answer(
     labels = pd.DataFrame(rows, columns=columns[:-4])
     frame = pd.concat([labels, pd.DataFrame(numbers[:, :4], columns=columns[-4:])], axis=1)
     frame.attrs["lone"] = numbers[:, 4] == 1  # The rows that one cluster alone identifies.
+    frame.attrs["averaged"] = averaged
     return frame
 
 
@@ -111,8 +111,11 @@ def subgroup_names(frame: pd.DataFrame) -> list[str]:
 
 def _numbers(
     profiler: Profiler, populations: Populations, measure: Measure, lines: list[_Line], alpha: float
-) -> Array:
-    """Each line's estimate, limits and p-value, and whether one cluster alone identifies it."""
+) -> tuple[Array, bool]:
+    """Each line's estimate, limits and p-value, and whether one cluster alone identifies it.
+
+    Also says whether the lines compare standardized means.
+    """
     numbers, same, wanted = np.full((len(lines), 5), np.nan), np.zeros(len(lines), bool), lines
     if measure.kind != "mean":
         wanted = []
@@ -125,18 +128,19 @@ def _numbers(
                         raise ValueError(_modified(populations, lines[k]))
                 finished(1)
     numbers[same, 0] = measure.null
+    averaged = not measure.conditional or any(line.change is None for line in wanted)
     if not wanted:
-        return numbers
+        return numbers, averaged
     with warning_if_long(
         f"This needs a search for up to {counted(len(wanted), 'interval')}",
         "Give fewer values in at= or by=.",
     ):
-        if measure.conditional and all(line.change is not None for line in wanted):
+        if not averaged:
             numbers[~same] = _conditional_ratios(profiler, wanted, alpha)
         else:
             with stage(f"{measure.name.capitalize()}s", len(wanted)) as finished:
                 numbers[~same] = _averages(profiler, populations, measure, wanted, alpha, finished)
-    return numbers
+    return numbers, averaged
 
 
 _Differences = list[tuple[Array, Array]]
@@ -218,6 +222,12 @@ def _modified(populations: Populations, line: _Line) -> str:
     )
 
 
+def _for_search(populations: Populations, measure: Measure) -> Measure:
+    """Pooled profiles are averaged on one scale, so the first data set chooses it for all."""
+    data = populations.designs[0].data
+    return data.family.for_search(measure, data)
+
+
 def _averages(
     profiler: Profiler,
     populations: Populations,
@@ -230,6 +240,7 @@ def _averages(
 
     They are searched a few at a time, since each holds its population.
     """
+    measure = _for_search(populations, measure)
     standard, found, run, size = Standard(populations, merged=True), [], [], 0
     for line in lines:
         values = (line.value, line.reference)[: len(measure.standardized.signs)]
@@ -257,6 +268,7 @@ def compare_populations(
 
     Under each one's label, ``sides`` has the merged rows of its two populations, by data set.
     """
+    measure = _for_search(populations, measure)
     standard, labels, found = Standard(populations, merged=True), list(sides), []
     size = sum(rows.x.size + 8 * len(rows.x) for side in sides[labels[0]] for rows in side)
     most = min(max(_MOST_HELD // size, 1), _MOST_LINES)
@@ -341,9 +353,10 @@ def _searched(profiler: Profiler, measure: Measure, run: list[_Quantity], alpha:
     if profiler.point != "mode":
         point = _posterior_centres(profiler, measure, run)
     point[unsettled] = np.nan
-    return np.column_stack(
-        [point, measure.standardized.shown(limits), pvalues, profiler.lone(functions)]
-    )
+    values = np.column_stack([point, measure.standardized.shown(limits)])
+    if measure.per_time is not None:
+        values *= measure.per_time
+    return np.column_stack([values, pvalues, profiler.lone(functions)])
 
 
 def _functions(run: list[_Quantity]) -> Array:
@@ -415,5 +428,8 @@ def _has_no_estimate(estimate: Estimate, populations: Populations, sides: list[R
             or estimate.open(own).any()
             or (estimate.unbounded(opened) == estimate.unbounded(-opened)).any()
         ):
+            return True
+        # A mean without a ceiling would be infinite.
+        if not estimate.design.data.family.events_have_a_ceiling and estimate.unbounded(x).any():
             return True
     return False

@@ -34,6 +34,11 @@ class OwnScale:
     into: Array
     constant: float = 0.0
 
+    @cached_property
+    def left_out(self) -> float:
+        """What the objective's value lacks of the penalized log-likelihood that is reported."""
+        return self.constant + self.design.data.family.loglike_constant(self.design.data)
+
     def at(self, params: Array) -> tuple[float, Array, Array]:
         """The value, the score and the Hessian."""
         problem = self.design.problem
@@ -53,7 +58,7 @@ class OwnScale:
             )
         chain = self.into @ np.column_stack([problem.to_working(unit) for unit in np.eye(p)])
         hessian = -chain.T @ curvature[:p, :p] @ chain
-        return float(value + self.constant), gradient[:p] @ chain, hessian
+        return float(value + self.left_out), gradient[:p] @ chain, hessian
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,7 +134,8 @@ class Estimate:
         """The link of each row's fitted mean, which as a rule is its linear predictor."""
         self.design.data.require("A fitted value or residual", "fitted values")
         problem = self.design.problem
-        eta = problem.sample.predictor(self.working[None])[0] + self.design.tilt
+        eta = problem.sample.predictor(self.working[None])[0]
+        eta += self.design.tilt - self.design.shift
         return problem.family.averaged_predictor(eta, self.further)[self.design.group]
 
     def open(self, contrasts: Array) -> Array:

@@ -24,6 +24,7 @@ from .method import FIRTH, Method
 
 # A grid that the user stops above this still leaves a real penalty at its lower edge.
 _NEGLIGIBLE = 0.01
+_TRACE = 1e-6
 
 
 def apply(method: Method, design: Design) -> Estimate:
@@ -164,7 +165,20 @@ def _finished(estimate: Estimate) -> Estimate:
         return replace(estimate, notes=(*estimate.notes, failure))
     estimate = with_design_effects(estimate)
     notes = (*design_notes(estimate), *estimate.notes, *matching_notes(estimate.design.data))
-    return replace(estimate, notes=notes)
+    return replace(estimate, notes=(*notes, *_fit_notes(estimate)))
+
+
+def _fit_notes(estimate: Estimate) -> Iterator[Note]:
+    """What the family has to say of how the model fits."""
+    design = estimate.design
+
+    def predictor(penalized: bool) -> Array:
+        if penalized:
+            return design.predictor(estimate.working)
+        # A trace of a penalty keeps the fit defined if columns are collinear or separate.
+        return design.predictor(_solution(design.penalty("unit").fits(_TRACE)))
+
+    return design.data.family.fit_notes(design.data, predictor)
 
 
 def null_loglikelihood(problem: NamedProblem) -> float:

@@ -33,7 +33,7 @@ def find_effects(
     per = view.levels[0].amount if isinstance(view.levels[0], Shift) else None
     at = view.levels if per is None else None
     # The models of one table may each average the same measure in their own way.
-    measure = design.data.family.measure(request.measure.key)
+    measure = design.data.family.measure(request.measure.key, per_time=request.measure.per_time)
     asked = variable.name, measure, at, view.reference, per, by, None
     frame = comparisons.effects(profiler, *asked, alpha)
     if per and request.measure.conditional and frame["estimate"].isin([0, np.inf]).any():

@@ -1,6 +1,7 @@
-"""Risks and effects by variable, for single and for pooled results."""
+"""Risks, rates and effects by variable, for single and for pooled results."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -73,8 +74,53 @@ class Effects:
             or CLIP limits. ``estimate`` is NaN where the fit has none.
         """
         mean = self._family.require_mean("risks()")
+        if mean.per_time is not None:
+            raise ValueError(
+                "risks() needs a yes-or-no outcome, and this model has rates. Use rates()."
+            )
+        return self._means(variable, mean, at, by, data, alpha)
+
+    def rates(
+        self,
+        variable: str,
+        *,
+        per_time: float | None = None,
+        at: object = None,
+        by: By = None,
+        data: object = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """The mean predicted rate when a variable is set to each value for all the person-time.
+
+        Parameters
+        ----------
+        variable, at, by, alpha
+            As for ``risks``. Quartiles are those of the person-time.
+        per_time : float, optional
+            Report events per this many units of person-time, such as 1000. By default 1.
+        data : DataFrame, optional
+            The population to average over; by default the fitted rows. If it has the model's
+            column of person-time, that weights its rows. Otherwise they count equally.
+
+        Returns
+        -------
+        DataFrame
+            As from ``risks``.
+        """
+        family = self._family
+        if family.mean is None or family.mean.per_time is None:
+            raise ValueError(
+                f"rates() needs a model of rates, and this is {family.regression}. Fit "
+                "firth_poisson or ridge_poisson, with the person-time as exposure=."
+            )
+        mean = family.measure(family.mean.key, or_mean=True, per_time=per_time)
+        return self._means(variable, mean, at, by, data, alpha)
+
+    def _means(
+        self, variable: str, mean: Measure, at: object, by: By, data: object, alpha: float
+    ) -> pd.DataFrame:
         with self._profiler.watch():
-            frame = comparisons.means(self._profiler, variable, at, by, data, alpha)
+            frame = comparisons.means(self._profiler, variable, mean, at, by, data, alpha)
             return self._noted(frame, variable, mean, alpha, at=at, by=by, data=data)
 
     def effects(
@@ -88,8 +134,9 @@ class Effects:
         by: By = None,
         data: object = None,
         alpha: float = 0.05,
+        per_time: float | None = None,
     ) -> pd.DataFrame:
-        """A variable's odds ratios, risk ratios or risk differences against a reference.
+        """A variable's ratios or differences against a reference.
 
         Parameters
         ----------
@@ -98,13 +145,15 @@ class Effects:
         measure : {"or", "rr", "rd", "hr"}, optional
             By default the model's own ratio. An odds ratio is conditional, and must be the same for
             all subjects of a subgroup. A risk ratio or difference compares the standardized risks
-            of ``risks``.
+            of ``risks``. In a model of rates, "rr" and "rd" compare those of ``rates``.
         at : value or list of values, optional
             By default a factor's levels, or the values of a two-valued column.
         ref : value, optional
             By default the model's reference level, the lower of two values, or the median.
         per : float, optional
             For a number without ``at`` or ``ref``: every subject is moved up by this, 1 by default.
+        per_time : float, optional
+            As for ``rates``. It is the unit of a rate difference, and changes no ratio.
 
         Returns
         -------
@@ -112,7 +161,7 @@ class Effects:
             A column for each ``by`` variable, then ``level, reference, estimate, lower, upper,
             pvalue``. Ratios are not logarithms. The reference has 1 (0 for "rd") and no limits.
         """
-        shown = self._family.measure(measure)
+        shown = self._family.measure(measure, per_time=per_time)
         with self._profiler.watch():
             frame = comparisons.effects(
                 self._profiler, variable, shown, at, ref, per, by, data, alpha
@@ -125,18 +174,19 @@ class Effects:
         self,
         variable: str,
         *,
-        measure: MeasureName | Literal["risk"] | None = None,
+        measure: MeasureName | Literal["risk", "rate"] | None = None,
         at: object = None,
         ref: object = None,
         per: float | None = None,
         by: By = None,
         data: object = None,
         alpha: float = 0.05,
+        per_time: float | None = None,
         labels: Mapping[Any, object] | None = None,
         notes: bool | str | Sequence[str] | None = True,
         ax: "Axes | None" = None,
     ) -> "Figure":
-        """Plot ``effects``, or with ``measure="risk"`` ``risks``. Returns the figure.
+        """Plot ``effects``, or with ``measure="risk"`` or ``"rate"`` those. Returns the figure.
 
         A number gives a curve with its band, by default over its whole range and against its
         median. A factor gives points. More than six subgroups get a small panel each, or for a
@@ -144,7 +194,7 @@ class Effects:
         notes are written on a figure whose ``ax`` you give.
         """
         captions = Captions.of(None, notes)
-        shown = self._family.measure(measure, or_mean=True)
+        shown = self._family.measure(measure, or_mean=True, per_time=per_time)
         designs = [estimate.design for estimate in self._profiler.estimates]
         own = designs[0].variables.require(variable, "variable=")
         curve = own.kind == "number" and per is None
@@ -165,12 +215,12 @@ class Effects:
         profiler, asked = self._profiler, (variable, shown, at, ref, per, by, data)
         with profiler.watch():
             if shown.kind == "mean":
-                frame = comparisons.means(profiler, variable, at, by, data, alpha)
+                frame = comparisons.means(profiler, variable, shown, at, by, data, alpha)
             else:
                 frame = comparisons.effects(profiler, *asked, alpha)
             pulled = pull_notes(profiler.estimates, *asked)
         frame.attrs = {}
-        ours = self._if_additive(frame, variable)
+        ours = self._if_additive(frame, variable) + wording.mean_notes(profiler.estimates, shown)
         ours += [for_analyst(note, designs[0]) for note in pulled]
         said = [*ours, *captions.added] if captions.ours else captions.added
         names = Names(designs[:1], labels, {})
@@ -194,6 +244,9 @@ class Effects:
             )
         pulled = pull_notes(estimates, variable, measure, **asked)
         more += [for_analyst(note, estimates[0].design) for note in pulled]
+        more += wording.mean_notes(estimates, measure)
+        if frame.attrs["averaged"]:
+            measure = replace(measure, conditional=False)
         frame.attrs = {}
         return noted(
             frame,

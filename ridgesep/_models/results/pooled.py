@@ -35,14 +35,15 @@ class PooledResults(Inference, Storable, kind="pooled"):
     """
 
     predict = Refused(
-        "use risks(), or contrast() for a logit, or average the predictions of .results."
+        "use risks() or rates(), or contrast() for a linear predictor, or average the predictions "
+        "of .results."
     )
     get_margeff = Refused('use effects(variable, measure="rd"), which pools by CLIP.')
     bse = Refused(_NO_ERRORS)
     tvalues = Refused(_NO_ERRORS)
     cov_params = Refused(_NO_ERRORS)
     model = Refused(_NO_ERRORS)
-    get_prediction = Refused("use risks(), or contrast() for a logit.")
+    get_prediction = Refused("use risks() or rates(), or contrast() for a linear predictor.")
     validate = Refused(
         "validate each of .results, and average their frames. That treats the imputations as given."
     )
@@ -111,6 +112,9 @@ def are_copies(fits: tuple[Results, ...]) -> bool:
     first, *others = (fit._estimate.design.data for fit in fits)
     for name, values in first.extra.items():
         if not all(np.array_equal(values, data.extra.get(name, [])) for data in others):
+            return False
+    for data in others:
+        if not all(np.array_equal(values, data.extra[key]) for key, values in first.extra.items()):
             return False
     return bool(others) and all(
         np.array_equal(getattr(first, part), getattr(data, part))

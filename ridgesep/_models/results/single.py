@@ -156,7 +156,7 @@ class Results(
     def llf(self) -> float:
         """The penalized log-likelihood."""
         estimate = self._estimate
-        return float(estimate.mixture.central.maximum.value[0] + estimate.likelihood.constant)
+        return float(estimate.mixture.central.maximum.value[0] + estimate.likelihood.left_out)
 
     @property
     def llnull(self) -> float:
@@ -174,14 +174,16 @@ class Results(
 
         The penalty is left out, since Firth's changes with the covariates' units.
         """
-        return 1 - self.llf_unpenalized / null_loglikelihood(self._problem)
+        constant = self._family.loglike_constant(self._estimate.design.data)
+        return 1 - self.llf_unpenalized / (null_loglikelihood(self._problem) + constant)
 
     @cached_property
     def llf_unpenalized(self) -> float:
         """The log-likelihood at the estimate, without the penalty."""
         beta = np.append(self._estimate.working, self._estimate.further)
         prior = self._problem.family.prior_of_further(self._estimate.further)
-        return float(self._problem.likelihood().at(beta[None]).value[0]) - prior
+        constant = self._family.loglike_constant(self._estimate.design.data)
+        return float(self._problem.likelihood().at(beta[None]).value[0]) + constant - prior
 
     @cached_property
     def df_effective(self) -> float:

@@ -24,6 +24,7 @@ from ..words.methods import POSTERIOR_P, method_sentences
 from ..words.naming import Names
 from ..words.note_texts import PULL_CAUSE, PULL_FIGURES, WORDINGS, for_reader, wording_of
 from ..words.numbers import span
+from ..words.wording import mean_notes
 from . import marks
 from .cells import Style
 from .outline import Model, shown_count
@@ -53,8 +54,8 @@ def alerts(models: Sequence[Model]) -> list[str]:
         for model, own in zip(models, data, strict=True)
     )
     return [
-        f"These models were fitted to different rows (subjects in {sizes}), so their estimates "
-        "may differ for that reason alone."
+        f"These models were fitted to different rows ({data[0].noun}s in {sizes}), so their "
+        "estimates may differ for that reason alone."
     ]
 
 
@@ -261,10 +262,13 @@ def _risks(model: Model, names: Names, style: Style) -> list[str]:
     if moved or len(list(design.variables)) > 1 or design.data.offset is not None:
         within = any(not part.fixed for row in own.effects for part in row.subgroup)
         whom = f"all {design.data.study.noun}s"
-        if within:
+        if not design.data.family.counts_subjects:
+            whom = "all the person-time" + (", or to that of the subgroup" if within else "")
+        elif within:
             whom += ", or to those of the subgroup"
         mean = design.data.family.require_mean("A standardized effect").name
         said.append(f"{mean.capitalize()}s are standardized to {whom}.")
+    said += mean_notes(own.fits, style.measure)
     crude = [p for p in (model.crude.pulls if model.crude else ()) if p[0] not in dict(own.pulls)]
     for pulls, where in ((own.pulls, ""), (crude, " (crude)")):
         for row, note in pulls:

@@ -12,6 +12,8 @@ _MISSING, _WEIGHTLESS = "with missing values", "with a weight of 0"
 
 def row_noun(data: Data) -> str:
     """What a row of the data is to the reader."""
+    if not data.family.counts_subjects:
+        return data.noun
     if data.outcome.grouped or (data.weights != 1).any() or data.subjects != len(data.index):
         return "row"
     return data.study.noun

@@ -65,6 +65,7 @@ class Names:
         given = flat_labels(labels)
         self._given = {str(key): str(label) for key, label in given.items()}
         matched: list[object] = [design.data.outcome.name for design in designs]
+        matched += filter(None, (d.data.family.time_column(d.data) for d in designs))
         for design in reversed(designs):
             matched += self._read(design, given)
         check_labels(labels, designs, matched)

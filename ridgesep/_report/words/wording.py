@@ -53,7 +53,7 @@ def data_facts(data: Data) -> Facts:
     for key, label in ((WEIGHTS, "Weights"), (OFFSET, "Offset")):
         if key in data.sources:
             facts.append((label, data.sources[key] or "given as values"))
-    facts += data.study.facts(data.trials * data.weights, data.sources)
+    facts += data.study.facts(data.trials * data.weights, data.sources, data.noun)
     facts += data.family.block_facts(data)
     if dropped.blocks:
         lost = ", ".join(f"{count:,} with {reason}" for reason, count in dropped.blocks.items())
@@ -145,6 +145,14 @@ def footer(estimates: Sequence[Estimate], shown: Sequence[str]) -> list[str]:
     return lines
 
 
+def mean_notes(estimates: Sequence[Estimate], measure: Measure) -> list[str]:
+    """What the family says of Firth's means. A ratio of two means is not concerned."""
+    if measure.is_ratio or not estimates[0].method.is_plain_firth:
+        return []
+    data = estimates[0].design.data
+    return data.family.firth_mean_notes(data)
+
+
 def additive_notes(variable: Variable, by: Sequence[str], ratio: Measure) -> list[str]:
     """A note if effects are shown by subgroup although the model has no such interaction."""
     if not (others := [name for name in by if name not in (*variable.modifiers, variable.name)]):
@@ -163,10 +171,13 @@ def effect_note(
     absent: bool,
     more: Sequence[str],
 ) -> str:
-    first, population = estimates[0], "the fitted subjects" if fitted else "data="
+    first, population = estimates[0], "data="
+    if fitted:
+        counts_subjects = first.design.data.family.counts_subjects
+        population = "the fitted subjects" if counts_subjects else "the fitted person-time"
     standardized = not measure.conditional
     if standardized:
-        head = f"{measure.name.capitalize()}s, standardized to {population}"
+        head = f"{measure.name.capitalize()}s{measure.unit}, standardized to {population}"
     else:
         head = f"Conditional {measure.name}s"
     kind = interval_kind(estimates, standardized).replace("λ", "lambdas")

@@ -1,0 +1,1 @@
+"""Poisson regression: events in person-time."""
