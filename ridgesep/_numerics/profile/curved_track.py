@@ -28,8 +28,8 @@ _SATURATED_VARIANCE, _HALF_WAY = 1e3, 0.5
 # Scouts go so many standard errors out, and count if the objective drops by less than this.
 _SCOUTED_AXES, _REACHES, _PLAUSIBLE_DROP = 4, (1.0, 2.0, 3.0, 4.5, 6.5, 9.0, 13.0), 2.5
 _LONGEST_PREDICTION = 6.0
-# Starts lie so many standard errors to either side of a quantity's fork.
-_FORK_REACH = 2.0
+# A fork is raised by each of these amounts, in search of its branch.
+_FORK_REACHES = np.array([0.0, 0.5, 1.0, 1.5, 2.2, 3.0, 4.0, 5.5, 7.0, 9.0, 12.0, 16.0, 21.0, 27.0])
 # So many starts are scattered about the fit, or fewer if rows × columns² × starts exceeds this.
 _SCATTERED, _SCATTERING_COST = 24, 2**19
 # Such a variance means separation with no penalty. Starts scattered so far would never converge.
@@ -88,19 +88,30 @@ class CurvedTrack(Track):
         return stretch * top + reach * shaped + blur * even
 
     @cached_property
-    def _forked(self) -> Array:
-        """Starts on both sides of each fork, as an array (starts, quantities, fits, coefficients).
+    def _fork_steps(self) -> Array:
+        """The likeliest step that raises one of a quantity's forks by 1, and none of its others.
 
-        A quantity with fewer forks than another has the fit itself in their place.
+        The shape is (forks, quantities, fits, coefficients), with zeros for those that have fewer.
         """
-        top, forks = self.fits.maximum.beta, [function.forks() for function in self.contrasts]
-        steps = np.zeros((max(map(len, forks)), len(forks), *top.shape))
+        covariance, forks = np.nan_to_num(self.fits.covariance), [f.forks() for f in self.contrasts]
+        steps = np.zeros((max(map(len, forks)), len(forks), *self.fits.maximum.beta.shape))
         for j, own in enumerate(forks):
-            across = (own @ np.nan_to_num(self.fits.covariance)).swapaxes(0, 1)
-            error = np.sqrt(np.abs(dot(across, own[:, None])))[..., None]
-            reach = np.minimum(_FORK_REACH * error, _LONGEST_PREDICTION)
-            steps[: len(own), j] = np.nan_to_num(across * reach / error**2)
-        return top + np.concatenate([steps, -steps])
+            if len(own):
+                across = np.nan_to_num(own) @ covariance
+                inverse = np.linalg.pinv(np.nan_to_num(across @ own.T), 1e-12, hermitian=True)
+                steps[: len(own), j] = (inverse @ across).swapaxes(0, 1)
+        return steps
+
+    def _along_forks(self, quantities: Array, fits: Array, held: Surfaces) -> Array:
+        """Starts (forks, problems, coefficients): where each fork comes nearest to the surface."""
+        steps = self._fork_steps[:, quantities, fits]
+        if not len(steps):
+            return steps
+        points = self.fits.maximum.beta[fits] + _FORK_REACHES[:, None, None, None] * steps
+        each = np.tile(np.arange(len(fits)), len(_FORK_REACHES) * len(steps))
+        gaps = held[each].gaps(points.reshape(len(each), -1))[0].reshape(points.shape[:3])
+        nearest = np.nan_to_num(np.abs(gaps), nan=np.inf).argmin(axis=0)
+        return np.take_along_axis(points, nearest[None, ..., None], axis=0)[0]
 
     def partner_gradient(self) -> Array:
         """As ``gradient``, for each quantity's partner, or else for the quantity itself."""
@@ -181,22 +192,22 @@ class CurvedTrack(Track):
     def _start_elsewhere(self, found: Maximum, rows: Array, held: Constraints) -> None:
         """Try other starts for the wide quantities.
 
-        These include the estimate with weaker and with stronger effects, the point opposite to the
-        present one, and the best scout.
+        One lies along each fork. If there may be other branches, they also include the
+        estimate with weaker and with stronger effects, the point opposite to the present one, and
+        the best scout.
         """
-        assert held is not None
+        assert isinstance(held, Surfaces)
         count = self._beta.shape[1]
         own = np.flatnonzero(self._wide[rows].repeat(count))
         top = self.fits.maximum.beta[own % count]
-        starts = [
-            *(stretch * top for stretch in _STRETCHES),
-            np.nan_to_num(2 * top - found.beta[own]),
-        ]
-        if not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE:
-            starts.append(_HALF_WAY * top)
-        starts.append(self._farthest[rows[own // count]])
-        starts.extend(self._scattered[:, own % count])
-        starts.extend(self._forked[:, rows[own // count], own % count])
+        starts = list(self._along_forks(rows[own // count], own % count, held[own]))
+        if any(function.has_other_branches for function in self.contrasts[rows]):
+            starts.extend(stretch * top for stretch in _STRETCHES)
+            starts.append(np.nan_to_num(2 * top - found.beta[own]))
+            if not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE:
+                starts.append(_HALF_WAY * top)
+            starts.append(self._farthest[rows[own // count]])
+            starts.extend(self._scattered[:, own % count])
         # With levels the exact curvature is a full matrix, so it waits until progress is slow.
         solve = partial(maximize, self.fits.objective, exact=not self.fits.objective.levels)
         every = np.tile(own, len(starts))

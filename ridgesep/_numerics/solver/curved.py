@@ -49,6 +49,15 @@ class Curved(ABC):
         They are without ``sign``. The Hessians are None unless ``curvature`` is set.
         """
 
+    def excess(self, beta: Array, level: Array) -> tuple[Array, Array]:
+        """How far ``unsigned`` is above each row's ``level``, and the gradients of that.
+
+        The solver follows this to reach a level set. A subclass may give any function with the same
+        zeros that is nearer to a straight line.
+        """
+        value, gradient, _ = self.unsigned(beta, False)
+        return value - level, gradient
+
     def __neg__(self) -> Self:
         return replace(self, sign=-self.sign, null=None if self.null is None else -self.null)
 
@@ -68,8 +77,13 @@ class Curved(ABC):
         return float((x.quadratic(own[None]) if isinstance(x, Levels) else dot(x @ own, x)).max())
 
     def forks(self) -> Array:
-        """Contrasts (rows, p) to either side of which a level set is known to have a branch."""
+        """Contrasts (rows, p) that lead to the branches of a level set, each by rising alone."""
         return self.into[:0]
+
+    @property
+    def has_other_branches(self) -> bool:
+        """Whether a level set may have branches that no fork leads to, which must be looked for."""
+        return True
 
     def predictors(self, beta: Array) -> Array:
         """The rows' linear predictors (k, rows) at the k rows of ``beta``."""

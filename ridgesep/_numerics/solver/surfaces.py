@@ -86,11 +86,21 @@ class Surfaces:
         gradient = self.at(beta)[1]
         return (gradient / np.sqrt(dot(gradient, gradient))[:, None])[:, None, :]
 
+    def gaps(self, beta: Array) -> tuple[Array, Array]:
+        """How far each problem's function must rise to reach its surface, and its gradient."""
+        excess, gradient, level = np.empty(len(beta)), np.empty(beta.shape), self.sign * self.level
+        for number in set(self.index.tolist()):
+            function, own = self.functions[number], np.flatnonzero(self.index == number)
+            for run in blocks(len(own), function.numbers(False), 2**20):
+                rows = own[run]
+                excess[rows], gradient[rows] = function.excess(beta[rows], level[rows])
+        return -excess, gradient
+
     def settle(self, start: Array) -> Array:
         """Points on the surfaces near ``start``, by damped Newton steps; NaN where that fails."""
         result, rows, beta = np.full(start.shape, np.nan), np.arange(len(start)), start
-        value, gradient, _ = self.at(beta)
-        gap, radius = self.level - value, np.full(len(rows), _FIRST_RADIUS)
+        gap, gradient = self.gaps(beta)
+        radius = np.full(len(rows), _FIRST_RADIUS)
         for _ in range(_MOST_STEPS):
             steepness = np.sqrt(dot(gradient, gradient))
             length = np.abs(gap) / steepness
@@ -102,10 +112,10 @@ class Surfaces:
                 break
             rows, beta, gap, gradient, step = (a[going] for a in (rows, beta, gap, gradient, step))
             taken = np.minimum(length, radius)[going]
-            value, new_gradient, _ = self[rows].at(beta + step)
-            closer = np.abs(self.level[rows] - value) < np.abs(gap)
+            new_gap, new_gradient = self[rows].gaps(beta + step)
+            closer = np.abs(new_gap) < np.abs(gap)
             beta = np.where(closer[:, None], beta + step, beta)
             gradient = np.where(closer[:, None], new_gradient, gradient)
-            gap = np.where(closer, self.level[rows] - value, gap)
+            gap = np.where(closer, new_gap, gap)
             radius = np.where(closer, np.maximum(radius[going], 2 * taken), taken / 4)
         return result
