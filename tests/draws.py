@@ -38,6 +38,8 @@ STUDIES = [
     ({"groups": "id", "sample_weights": "w", "freq_weights": "n"}, FIXED),
     ({"matched": "id"}, [*FIXED, "mean", "median", "B", "A"]),
 ]
+# The seeds from this one on draw a model with a random intercept.
+RANDOM_INTERCEPTS = 1_000_000
 TERMS = ["", "", " + g", " + u", " + g + u", " + ns(u, 2)", " + center(u) + g", " + g * u"]
 # What a draw may rightly be refused for.
 REFUSALS = "independent columns|constant within|single value|single level|None of the|single event"
@@ -66,6 +68,12 @@ class Draw:
         frame = frame.assign(n=rng.integers(1, 3, n), z=rng.normal(0, 0.3, n).round(1))
         frame["u"] = frame.u.mask(rng.random(n) < rng.choice([0, 0.05]))
         options, methods = STUDIES[rng.integers(len(STUDIES))]
+        if seed >= RANDOM_INTERCEPTS:
+            options, methods = {"random": "id"}, FIXED
+            if rng.random() < 0.3:
+                options["freq_weights"] = "n"
+            intercepts = rng.choice([0, 1, 3]) * rng.normal(size=n)
+            frame["y"] = (latent + intercepts[frame.id] > rng.choice([0, 1.5])) * 1
         terms = rng.choice(TERMS) + rng.choice(["", "", " + offset(z)"])
         measure = "or" if "matched" in options else rng.choice(["or", "or", "rd", "rr"])
         method = str(rng.choice(methods))
@@ -153,6 +161,8 @@ def every_view_shows_the_same(draw):
     assert table.tests.pvalue[0] == approx(own[3], **CLOSE)
     compared = compare(draw.formula, draw.frame, method, **draw.options).frame.set_index("term")
     assert list(compared.loc["x", "coef":"pvalue"]) == approx(own, **CLOSE)
+    if "random" in draw.options:  # A screen refuses these.
+        return
     screened = screen(f"y ~ 1{draw.terms}", draw.frame, ["x"], method=method["own"], **draw.options)
     # B's resamples follow the order of the columns, and a screen puts its exposure last.
     if "collinear" in screened.error["x"]:  # A screen gives no number that is the penalty's alone.
@@ -203,6 +213,14 @@ def every_search_succeeds(draw):
     )
 
 
+def the_sd_lies_within_its_limits_whatever_the_labels(draw):
+    if "random" in draw.options:
+        sd, lower, upper = found = draw.result.between().loc["sd"].to_numpy()
+        assert 0 <= lower < sd < upper < np.inf
+        other = draw.but(id=-draw.frame.id - 100, y=1 - draw.frame.y, z=-draw.frame.z)
+        assert other.result.between().loc["sd"].to_numpy() == approx(found, **CLOSE)
+
+
 def the_notes_are_true(draw):
     result, frame = draw.result, draw.frame
     summary, table = (
@@ -244,6 +262,7 @@ PROPERTIES = [
     every_view_shows_the_same,
     intervals_agree_with_p_values,
     a_subgroup_has_one_test_that_agrees_with_its_intervals,
+    the_sd_lies_within_its_limits_whatever_the_labels,
     every_search_succeeds,
     the_notes_are_true,
 ]

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 from scipy import optimize, stats
-from scipy.special import expit, log_expit, logsumexp
+from scipy.special import expit
 
 CRITICAL = stats.chi2.ppf(0.95, 1)
 
@@ -47,7 +47,7 @@ class Plain:
     penalty: object = "firth"
     prior: tuple | None = (2.5, 0.5)
     offset: object = 0.0
-    u: np.ndarray = field(default_factory=lambda: np.linspace(-8, 8, 321))
+    u: np.ndarray = field(default_factory=lambda: np.linspace(-8, 8, 129))
 
     @classmethod
     def of(cls, frame, columns, cluster="g", **options):
@@ -66,11 +66,14 @@ class Plain:
     def joint(self, theta):
         """The log of each cluster's integrand, at each node."""
         eta = (self.x @ theta[:-1] + self.offset)[:, None] + theta[-1] * self.u
-        rows = self.trials[:, None] * log_expit(-eta) + self.events[:, None] * eta
+        softplus = np.maximum(eta, 0) + np.log1p(np.exp(-np.abs(eta)))
+        rows = self.events[:, None] * eta - self.trials[:, None] * softplus
         return np.eye(self.cluster.max() + 1)[self.cluster].T @ rows + self._log_weights
 
     def loglike(self, theta):
-        return logsumexp(self.joint(theta), axis=1).sum()
+        joint = self.joint(theta)
+        top = joint.max(axis=1)
+        return (top + np.log(np.exp(joint - top[:, None]).sum(axis=1))).sum()
 
     def objective(self, theta):
         value, beta, sd = self.loglike(theta), theta[:-1], abs(theta[-1])
@@ -84,22 +87,32 @@ class Plain:
             value += (self.prior[0] - 1) * np.log(sd) - self.prior[1] * sd
         return value
 
-    def _climb(self, expand, start):
+    def _climb(self, expand, start, tol):
         found = optimize.minimize(
-            lambda free: -self.objective(expand(free)), start, jac="3-point", tol=1e-7
+            lambda free: -self.objective(expand(free)), start, jac="3-point", tol=tol
         )
         return expand(found.x), -found.fun
 
     @cached_property
+    def _last(self):
+        """Where each parameter's profile last stood, which is the next start."""
+        return {}
+
+    @cached_property
     def top(self):
         """The estimate, and the objective there."""
-        theta, value = self._climb(np.array, np.append(np.zeros(self.x.shape[1]), 1.0))
+        theta, value = self._climb(np.array, np.append(np.zeros(self.x.shape[1]), 1.0), 1e-7)
         return np.append(theta[:-1], abs(theta[-1])), value
 
     def held(self, j, value):
         """The maximum with parameter j at this value."""
         start = np.append(self.top[0][:-1], max(self.top[0][-1], 0.5))
-        return self._climb(lambda free: np.insert(free, j, value), np.delete(start, j))[1]
+        if j in self._last:
+            start = np.append(self._last[j][:-1], max(abs(self._last[j][-1]), 0.3))
+        self._last[j], found = self._climb(
+            lambda free: np.insert(free, j, value), np.delete(start, j), 1e-5
+        )
+        return found
 
     def deviance(self, j, value):
         return 2 * (self.top[1] - self.held(j, value))

@@ -48,8 +48,10 @@ _FROM_R = {
     "FALSE": "Write False.",
 }
 _RANDOM_EFFECT = (
-    "The formula {!r} has a random effect, and none is offered. Give groups='g' for intervals that "
-    "allow for clusters, or matched='g' for matched sets. For 'a or b' write I(a | b)."
+    "The formula {!r} has a random effect, which cannot be fitted here. firth_logit and "
+    "ridge_logit take one random intercept, as a term of its own: y ~ x + (1 | g). Otherwise "
+    "adjust for C(g), or give groups='g' where the model has that option. For 'a or b' write "
+    "I(a | b)."
 )
 _MASK = "_ridgesep_name_"
 _SUMMARY = re.compile(

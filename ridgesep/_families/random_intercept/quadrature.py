@@ -34,6 +34,7 @@ _REFINEMENTS, _FINER = 6, 1.4
 _MODE_STEPS, _NEAR_THE_MODE = 80, 0.02
 # Numbers per intermediate array: small enough to stay in the processor's cache.
 _BLOCK = 2**15
+_FEW_NUMBERS = 200
 
 
 class Integrands(NamedTuple):
@@ -122,9 +123,9 @@ def _at(integrands: Integrands, u: Array) -> Points:
 
 
 def _over_rows(values: Array) -> Array:
-    """The sum over the middle axis. A matrix product is several times as fast as ``sum``."""
-    if values.shape[1] == 1:
-        return values[:, 0]
+    """The sum over the middle axis. For many numbers a matrix product is faster than ``sum``."""
+    if values.size < _FEW_NUMBERS:
+        return np.add.reduce(values, axis=1)
     if values.shape[2] == 1:
         return values[:, :, 0] @ np.ones((values.shape[1], 1))
     return np.ones(values.shape[1]) @ values

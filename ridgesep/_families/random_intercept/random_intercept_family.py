@@ -63,14 +63,14 @@ _OTHER_DESIGNS = {
 }
 
 _WITHIN = (
-    "Odds ratios compare subjects within one cluster. Any risks are averaged over the clusters' "
-    "intercepts."
+    "With the random intercept, odds ratios are within a cluster, and any risks are averaged over "
+    "the clusters."
 )
 _GAMMA = "The intercepts' SD has a gamma prior with shape {shape:g} and rate {rate:g}."
 _NO_PRIOR = "The intercepts' SD has no prior."
 _BETWEEN_FEW = Wording(
-    "There are only {clusters} clusters, and {terms} varies only between them, so its interval "
-    "may be too short.",
+    "There are only {clusters} clusters, so the interval of what varies only between them "
+    "({plain}) may be too short.",
     "There are only {clusters} clusters, so the interval of what varies only between them "
     "({terms}) may be too short.",
 )

@@ -45,10 +45,14 @@ def lower_limit(each: Sequence[Fits], alpha: float) -> float:
         return 0.0
     if not has_prior:
         return _limit(plain, -1.0, alpha)
-    with_prior = _limit([_for_profiling(fits) for fits in each], -1.0, alpha)
-    if np.isnan(with_prior) or _below(plain, with_prior) <= alpha / 2:
-        return with_prior
-    return _limit(plain, -1.0, alpha)
+    # One fit tells whether the second profile's limit is the lesser, so the likelier goes first.
+    first, second = plain, [_for_profiling(fits) for fits in each]
+    if any(estimate_of(mixture.central) >= _LADDER[0] for mixture in plain):
+        first, second = second, first
+    limit = _limit(first, -1.0, alpha)
+    if np.isnan(limit) or np.isnan(tail := _below(second, limit)):
+        return np.nan
+    return limit if tail <= alpha / 2 else _limit(second, -1.0, alpha)
 
 
 def marginal_of(objective: Objective) -> Marginal:
