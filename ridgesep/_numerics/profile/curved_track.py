@@ -85,7 +85,7 @@ class CurvedTrack(Track):
             np.resize(cycle, starts)[:, None, None]
             for cycle in ([1.0, 0.5, 1.0, 2.0, 1.0], [1.0, 0.5, 2.0, 0.0], [0.3, 1.0, 3.0])
         )
-        return stretch * top + reach * shaped + blur * even
+        return _stretched(self.fits, top, stretch) + reach * shaped + blur * even
 
     @cached_property
     def _fork_steps(self) -> Array:
@@ -202,10 +202,10 @@ class CurvedTrack(Track):
         top = self.fits.maximum.beta[own % count]
         starts = list(self._along_forks(rows[own // count], own % count, held[own]))
         if any(function.has_other_branches for function in self.contrasts[rows]):
-            starts.extend(stretch * top for stretch in _STRETCHES)
+            starts.extend(_stretched(self.fits, top, stretch) for stretch in _STRETCHES)
             starts.append(np.nan_to_num(2 * top - found.beta[own]))
             if not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE:
-                starts.append(_HALF_WAY * top)
+                starts.append(_stretched(self.fits, top, _HALF_WAY))
             starts.append(self._farthest[rows[own // count]])
             starts.extend(self._scattered[:, own % count])
         # With levels the exact curvature is a full matrix, so it waits until progress is slow.
@@ -222,6 +222,12 @@ class CurvedTrack(Track):
         found.put(own[real], better, real)
 
 
+def _stretched(fits: Fits, beta: Array, factor: Array | float) -> Array:
+    """The coefficients with all their effects multiplied by ``factor``."""
+    origin = fits.objective.origin
+    return origin + factor * (beta - origin)
+
+
 def _scouts(fits: Fits, k: int) -> Array:
     """Points at which the objective is still high, on rays from fit k along its least certain
     directions.
@@ -230,7 +236,7 @@ def _scouts(fits: Fits, k: int) -> Array:
     axes = (vectors * np.sqrt(np.clip(values, 0, _LONGEST_PREDICTION**2))).T[-_SCOUTED_AXES:]
     mixed = [(a + sign * b) / np.sqrt(2) for a, b in combinations(axes, 2) for sign in (1, -1)]
     rays, found = np.vstack([axes, *mixed]), [top[None]]
-    rays = np.vstack([rays, -rays, top / 2])
+    rays = np.vstack([rays, -rays, (top - fits.objective.origin) / 2])
     for reach in _REACHES:
         points, which = top + reach * rays, np.full(len(rays), k)
         value = fits.objective.values(points, which)
