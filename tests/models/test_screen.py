@@ -72,7 +72,7 @@ def test_the_numbers_are_those_of_separate_fits(frame, formula, method, options)
 
 def test_a_table_with_halves_added_and_the_counts_of_the_exposed():
     table = {"k": [3, 5, 9], "m": [12, 0, 9], "e": [1, 2, None]}
-    row = screen("k + m ~ 1", table, ["e"]).loc["e"]
+    row = screen("k + m ~ 1", table, ["e"], ref=1).loc["e"]
     assert (row.events, row.n, row.odds_ratio) == approx((5, 5, 5.5 * 12.5 / 0.5 / 3.5))
 
 

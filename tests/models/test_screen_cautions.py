@@ -58,7 +58,7 @@ def test_clean_data_get_no_caution(guests):
 
 def test_each_kind_of_caution_has_its_own_warning(guests):
     guests.loc[:2, "cake"], guests.loc[:2, "ham"] = 9, 999
-    guests["stage"] = guests.index % 3
+    guests["stage"] = np.where(guests.index % 13, guests.index % 3, 9)
     _, said, text = screened("ill ~ stage", guests, ["cake", "ham", "egg"])
     assert len(said) == 3
     for own, words in zip(said, ["values: stage", "values: cake", "of 'ham'"], strict=True):

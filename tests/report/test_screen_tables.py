@@ -144,15 +144,15 @@ def test_the_safety_table(trial, safety):
 def test_an_outcome_that_only_one_arm_was_asked_about(trial, coding):
     asked = trial.rash.where(trial.arm == "placebo")
     frame = trial.assign(arm=[coding[arm] for arm in trial.arm], asked=asked)
-    rows = read("text", ridgesep.table(screen("~ 1", frame, "arm", outcomes=["asked", "rash"])))
+    found = screen("~ 1", frame, "arm", outcomes=["asked", "rash"], ref=coding["placebo"])
+    rows = read("text", ridgesep.table(found))
     assert [title[-1] for title in rows[1][1:3]] == [str(coding["drug"]), str(coding["placebo"])]
     assert rows[3] == ["asked", "0/0", f"{asked.sum():g}/{asked.count()}", "None exposed"]
 
 
 def test_levels_slopes_and_failures(guests):
     frame = guests.assign(twin=2 * guests.age)
-    with pytest.warns(ridgesep.DataWarning, match="only a few whole values: glasses"):
-        found = screen("ill ~ age", frame, ["room", "glasses", "twin"])
+    found = screen("ill ~ age", frame, ["room", "glasses", "twin"])
     table = ridgesep.table(found, labels={("room", "a"): "hall", "room[T.c]": "Garden"})
     rows = read("text", table)[3:7]
     assert [row[0] for row in rows] == ["room: b (vs hall)", "Garden", "glasses, per unit", "twin"]
@@ -227,7 +227,7 @@ def test_a_frame_that_does_not_say_how_it_was_made(guests, outbreak):
         ({"measure": "or"}, "has measure='rr'"),
         ({"alpha": 0.1}, "has alpha=0.05"),
         ({"crude": True}, "no adjusters"),
-        ({"ref": {"egg": "Y"}}, "Categorical"),
+        ({"ref": {"egg": "Y"}}, "Give ref= to screen"),
         ({"labels": {"eggs": "Egg"}}, "Did you mean 'egg'"),
     ],
 )

@@ -34,6 +34,7 @@ from ..inputs.from_input import from_formula
 from ..variables.catalog import Variables
 from ..variables.description import inputs_of, term_codes
 from .screen_model import Exposure, Response, Terms
+from .screen_references import References
 
 # With many outcomes, the adjusters are read with a made-up outcome: grouped counts in which every
 # row has both events and non-events. Each real outcome replaces it later.
@@ -69,6 +70,7 @@ class Adjusters:
         outcomes: Sequence[Hashable] | None,
         caller: Mapping[str, Any],
         options: Mapping[str, Any],
+        ref: Any,
     ) -> None:
         self._family = family
         self._options, self._many = dict(options), outcomes is not None
@@ -106,6 +108,7 @@ class Adjusters:
             raise ValueError(f"The formula {text!r} has no intercept, which screen needs. Add one.")
         self._plain, self.terms = replace(self.whole, coder=None), _terms(self.whole)
         self._factors = self._plain_factors()
+        self.references = References(ref, exposures, self._frame, self._rows)
         self.gaps: dict[str, int] = {}
         self._ticked: dict[str, str] = {}
         self._last: tuple[Hashable, Exposure, Array] | None = None
@@ -181,6 +184,10 @@ class Adjusters:
             else:
                 whole, used = self._read(present & within)
                 adjusters, terms = replace(whole, coder=None), _terms(whole)
+        ref = self.references.of(label)
+        is_factor = isinstance(tidied.dtype, pd.CategoricalDtype)
+        if is_factor and ref is not None:
+            tidied = _reference_first(name, tidied, ref, used)
         column = selection.restrict({name: tidied}, used)[name]
         position, labels = _after_factors(whole), [name]
         if column.dtype == bool:
@@ -188,8 +195,8 @@ class Adjusters:
         elif is_numeric(column):
             values = to_numbers(column, f"Column {name!r}")[:, None]
             position, names, levels = len(whole.names), [name], _two_values(values)
-            if self._many and not np.ptp(values) and tidied.nunique() == 2:
-                # An outcome that only one arm has must not hide which of the two that is.
+            if not np.ptp(values) and tidied.nunique() == 2:
+                # If the rows used have only one arm, that must not hide which of the two it is.
                 levels = _two_values(tidied.dropna().to_numpy(float))
                 values = values == levels[1]
         else:
@@ -201,6 +208,10 @@ class Adjusters:
             # Among many outcomes, one that only one arm has keeps the label of the others.
             varies = column.nunique() > 1 or (self._many and "" not in levels)
             labels = names if varies else labels
+        if not is_factor and ref is not None and levels[1] == ref:
+            values = column.to_numpy()[:, None] != ref
+            levels = levels[::-1]
+        self.references.review(label, levels)
         check_size(len(values), len(whole.names) + len(names))
         return Exposure(name, adjusters, terms, keep, values, position, names, labels, levels), used
 
@@ -309,11 +320,23 @@ def _two_values(values: Array) -> list[Any]:
     """The two values of a two-valued column, lower first; an empty list if it has more.
 
     A constant column is taken as "nobody exposed" if it is 0, and otherwise as "everybody exposed".
+    Unless it is 0 or 1, the value that nobody has is unknown, and is left blank.
     """
     low, high = values.min().item(), values.max().item()
     if low == high:
-        return [0.0, high or 1.0]
+        return [0.0, 1.0] if high in (0, 1) else ["", high]
     return [low, high] if ((values == low) | (values == high)).all() else []
+
+
+def _reference_first(name: str, column: pd.Series, ref: Any, used: Array) -> pd.Series:
+    """The factor with ``ref`` as its first level."""
+    others = [level for level in column.cat.categories if level != ref]
+    if len(others) > 1 and not (column[used] == ref).any():
+        raise ValueError(
+            f"The reference {ref!r} of {name!r} has no subjects in the rows used. Give another "
+            "level as ref=."
+        )
+    return column.cat.reorder_categories([ref, *others])
 
 
 def _dummies(

@@ -100,6 +100,14 @@ class Exposure:
         events = self.response.events if self.response else data.events[rows]
         return np.array([events, data.trials[rows]]) * data.weights[rows]
 
+    @property
+    def blocks(self) -> int:
+        """The number of blocks, such as matched sets, in the model's rows."""
+        blocks = self.adjusters.study.blocks
+        if blocks is None:
+            return 0
+        return len(np.unique(blocks if self.keep is None else blocks[self.keep]))
+
     def counts(self) -> Array:
         """For each column, the events and subjects among the exposed, and in the reference."""
         subjects = self.subjects

@@ -18,6 +18,7 @@ from ..._report.tables import footnotes
 from ..._report.tables.cells import Style, check_flag
 from ..._report.tables.manuscript import Captions, ManuscriptTable
 from ..._report.tables.outline import Layout, Model
+from ..._report.tables.subgroup_lines import FoldingLayout, mere_subgroups, without
 from ..._report.words.naming import Names
 from ..keywords import Labels, MeasureName, keywords, plain_signature
 from .lr_tests import Hypotheses
@@ -55,7 +56,8 @@ class Tables(Hypotheses):
         measure : {"or", "rr", "rd", "hr"}, optional
             As in ``effects``.
         variables : str or list of str, optional
-            Those to show, in this order. By default all.
+            Those to show, in this order. By default all, except a factor of more than six levels
+            whose levels are the subgroups of a two-level variable.
         labels : dict, optional
             Your own names for the variables and the outcome. A key such as ``("sex", 1)`` names a
             level, and so does ``{"sex": {1: "male"}}``.
@@ -140,15 +142,19 @@ def tabulate(
     alerts = footnotes.alerts(models)
     if crude and not alerts and len(models) > 1:
         models = _sharing_crude(models)
-    laid = Layout(models, request.names, names, style)
+    complete = Layout(models, request.names, names, style)
+    # A variable that only defines subgroups is printed if it is asked for. The frames keep it.
+    hidden = mere_subgroups(models, request.names) if variables is None else []
+    models = without(models, hidden)
+    printed = [name for name in request.names if name not in hidden]
     sheet = Sheet(
-        *laid.draw(not alerts),
+        *FoldingLayout(models, printed, names, style).draw(not alerts),
         alerts=tuple(map(printable, alerts)),
         notes=tuple(footnotes.notes(models, names, style)),
         stub="Variable",
         outline=True,
     )
-    return ManuscriptTable(captions.on(sheet), style, laid.frame(), laid.tests())
+    return ManuscriptTable(captions.on(sheet), style, complete.frame(), complete.tests())
 
 
 def _common_measure(results: Mapping[str, Tables], key: str | None) -> Measure:

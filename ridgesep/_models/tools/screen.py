@@ -43,6 +43,7 @@ def screen(
     exposures: Iterable[Hashable],
     *,
     outcomes: Iterable[Hashable] | None = None,
+    ref: object = None,
     measure: MeasureName = "or",
     method: str | Mapping[str, Any] = "FC",
     alpha: float = 0.05,
@@ -63,6 +64,9 @@ def screen(
     exposures : list of column names
     outcomes : list of column names, optional
         Each is fitted against each exposure. The formula then has no left side: ``"~ age"``.
+    ref : level, or dict by exposure, optional
+        The level to compare with, such as ``"placebo"``. One level serves every exposure that has
+        it. By default it is a factor's first level, or the lower of two numbers.
     measure : {"or", "rr", "rd"}
         That of ``estimate``, as in ``effects``.
     method : str or dict
@@ -74,16 +78,16 @@ def screen(
     progress : bool
         Whether slow work shows a progress bar.
     **model_options
-        As for ``ridge_logit``.
+        As for ``ridge_logit``, such as ``case_control=True`` or ``matched=``.
 
     Returns
     -------
     DataFrame
-        One row per exposure, or for a factor per level but the first. ``events`` and ``n`` count
-        the exposed. Then come the columns of ``summary_frame``, Benjamini and Hochberg's
+        One row per exposure, or for a factor per level but the reference. ``events`` and ``n``
+        count that level. Then come the columns of ``summary_frame``, Benjamini and Hochberg's
         ``qvalue`` over all rows that have a p-value, and ``error``, which says why a number is
-        missing and is otherwise empty. ``ref_events`` and ``ref_n`` count the unexposed, or a
-        factor's first level, and ``estimate``, ``estimate_lower`` and ``estimate_upper`` are in
+        missing and is otherwise empty. ``ref_events`` and ``ref_n`` count the reference, and
+        ``estimate``, ``estimate_lower`` and ``estimate_upper`` are in
         ``measure``. With ``outcomes``, the index has the outcome and the exposure.
     """
     check_alpha(alpha)
@@ -92,7 +96,7 @@ def screen(
     shown = family.measure(measure)
     chosen = Method.labelled(method if isinstance(method, str) else "method", method)
     labels, many = _listed(exposures), None if outcomes is None else _listed(outcomes)
-    adjusters = Adjusters(family, formula, data, labels, many, user_names(), model_options)
+    adjusters = Adjusters(family, formula, data, labels, many, user_names(), model_options, ref)
     if not shown.conditional:
         adjusters.whole.require(f"measure={measure!r}", "population means")
     observed = {label: _observe(adjusters, label) for label in many or ()}
@@ -115,6 +119,7 @@ def screen(
     found = dict(zip(pairs, done, strict=True))
     answers = {(o, label): found[o, label] for o in many or [None] for label in labels}
     adjusters.warn_of_blanks()
+    adjusters.references.warn_of_doubts()
     for message, category in adjusters_cautions(adjusters.whole):
         warn(message, category)
     _warn(answers, bool(many))
@@ -217,4 +222,8 @@ def _record(
         entries=entries,
         credible=asked.method.is_credible,
         penalty=asked.method.penalty_noun,
+        case_control=data.study.case_control,
+        block=data.family.block_in_full,
+        blocks=0 if data.study.blocks is None else len(data.units()[1]),
+        survey=data.study.is_survey,
     )

@@ -12,6 +12,7 @@ from ..._design.inputs.data import Data
 from ..._design.problems.screen_model import Exposure
 from ..._inference.fit.data_notes import codes_as_numbers, design_notes, looks_coded, matching_notes
 from ..._inference.fit.estimate import Estimate
+from ..._numerics.arrays import Array
 from ..._report.words.note_texts import WORDINGS, cautions, for_analyst
 
 Caution = tuple[str, type[RidgesepWarning]]
@@ -21,6 +22,8 @@ _OF_THE_DATA = ("fractions", "collinear", "outlying")
 _NEARLY_ALL = 0.9
 # Whole numbers within this range are never far enough apart to count as outlying.
 _NARROW = 7
+# What questionnaires write for "not applicable", "refused" and "unknown".
+_CODES = (7, 8, 9)
 
 
 def all_cautions(fit: Estimate) -> list[Caution]:
@@ -51,8 +54,29 @@ def has_notes_of_its_own(model: Exposure) -> bool:
 
 
 def is_coded(model: Exposure) -> bool:
-    """Whether the exposure is fitted as a slope, though its values may be codes."""
-    return not model.levels and looks_coded(model.values[:, 0])
+    """Whether the exposure is fitted as a slope, though one of its values may be a code."""
+    return not model.levels and _has_a_stray_code(model.values[:, 0])
+
+
+def _has_a_stray_code(column: Array) -> bool:
+    """Whether a few values stand apart from a short scale, as 9 or -1 do from 0 and 1.
+
+    A summary notes any slope on a few whole values. But most of those are doses or counts, such as
+    0, 1 and 2, so a warning needs more than that.
+    """
+    if not looks_coded(column):
+        return False
+    values = np.unique(column)
+    scale = values[(values >= 0) & ~np.isin(values, _CODES)]
+    codes = np.setdiff1d(values, scale)
+    if not len(scale) or not len(codes) or (np.diff(scale) != 1).any():
+        return False
+    # On a scale from 4 to 7 nothing stands apart, nor on one from -2 to 2.
+    if ((codes > 0) & (codes < scale[-1] + 3)).any() or {-2, -1, 2} <= set(values):
+        return False
+    # -1, 0 and 1 may well be a scale too, unless -1 is rare.
+    most = 0.1 if list(values) == [-1, 0, 1] else 0.5
+    return bool(np.isin(column, codes).mean() < most)
 
 
 def codes_caution(names: list[str]) -> Caution:
@@ -71,5 +95,6 @@ def codes_sentence(model: Exposure) -> str:
 
 def adjusters_cautions(data: Data) -> list[Caution]:
     """Warnings of numeric adjusters that may be codes for categories."""
-    names = codes_as_numbers(data)
+    columns = {name: data.exog[:, data.names.index(name)] for name in codes_as_numbers(data)}
+    names = [name for name, column in columns.items() if _has_a_stray_code(column)]
     return [codes_caution(names)] if names else []

@@ -24,10 +24,11 @@ from ..._inference.intervals.profiler import ONE_CLUSTER, Profiler
 from ..._inference.intervals.screen_batches import Settled, many_outcomes, rare_exposures
 from ..._numerics import progress
 from ..._numerics.arrays import Array
-from ..._report.tables.screen_record import described
+from ..._report.tables.screen_record import described, separation_sentences
 from ..._report.tables.screened import NOT_ESTIMABLE
 from ..._report.words.note_texts import cautions
 from . import screen_cautions
+from .screen_separation import Directions, directions_in_a_batch, directions_of
 
 Cautions = Sequence[tuple[str, type[RidgesepWarning]]]
 
@@ -67,6 +68,7 @@ class Answer:
         numbers = np.full((len(counts), 7), np.nan)
         answer = cls(model.labels, model.levels, counts, numbers, [{} for _ in counts])
         events, subjects = model.subjects.sum(axis=1)
+        answer.note(used=[float(events), float(subjects)], blocks=model.blocks)
         if not np.ptp(1.0 * model.values):
             reason = "All exposed" if counts[0, 1] else "None exposed"
             return answer.failed(f"{model.name!r} is constant in the rows used.", reason)
@@ -78,6 +80,15 @@ class Answer:
 
     def note(self, **facts: Any) -> None:
         self.facts = [own | facts for own in self.facts]
+
+    def note_separation(self, model: Exposure, design: Design, directions: Directions) -> None:
+        """Record it for the table. ``design`` need have only the adjusters' columns."""
+        others = None if directions is None else directions.keys() - set(model.names)
+        said = separation_sentences(design, others, model.terms.inputs)
+        self.facts = [
+            own | {"separated": name in (directions or ()), "cautions": [*said, *own["cautions"]]}
+            for own, name in zip(self.facts, model.names, strict=True)
+        ]
 
     def failed(self, error: str, reason: str = NOT_ESTIMABLE) -> "Answer":
         self.error, self.numbers[:] = error, np.nan
@@ -126,6 +137,8 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
                 answer.numbers[:, :4] = settled.numbers
                 answer.cautions, facts = shared[settled.design]
                 answer.note(**facts)
+                directions = directions_in_a_batch(model, settled.design)
+                answer.note_separation(model, settled.design, directions)
             elif (
                 settled
                 and (twin := tables.setdefault(_cells(model, settled), answer)) is not answer
@@ -182,6 +195,7 @@ def _fit_alone(model: Exposure, answer: Answer, asked: Asked, settled: Settled |
                     key: float(note.values[key]) for key in ("firth", "unpenalized")
                 }
     answer.note(**described(fit, model.columns, model.terms.inputs, asked.measure))
+    answer.note_separation(model, fit.design, directions_of(fit.design))
     for facts, alone in zip(answer.facts, lone.tolist(), strict=True):
         facts["lone"] = alone
     answer.note(doubtful=not set(model.names).isdisjoint(fit.design.problem.outlying))

@@ -23,7 +23,7 @@ _NOT_FOR_A_SCREEN = {
     "variables": "Select the rows of the frame",
     "per": "Divide the column by the unit, and run screen() again",
     "at": "Cut the column into classes, and run screen() again",
-    "ref": "Make the column a Categorical with the reference first, and run screen() again",
+    "ref": "Give ref= to screen()",
 }
 
 

@@ -29,9 +29,9 @@ def _rows(sheet: Sheet) -> list[Sequence[str]]:
         if column.single:
             own += compress(["Note"], [sheet.is_marked(j)])
         elif column.kind == "counts":
-            owner = owner or column.series
             members = column.detail.startswith("n/N")
-            owner = f"{column.group} {column.series}".strip() if members else owner
+            if column.series != "Mean" or not owner:
+                owner = f"{owner} {column.series}".strip()
             own = [*(["n", "N"] if members else ["Events", "n"]), *compress(["%", "Note"], more[j])]
         return [(f"{owner}: " if owner else "") + heading for heading in own]
 

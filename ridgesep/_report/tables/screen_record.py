@@ -9,13 +9,13 @@ checksum of its numbers, so a row that has been edited is noticed.
 import json
 import re
 import zlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ..._common.messages import listing
+from ..._common.messages import joined, listing
 from ..._common.notes import Note
 from ..._design.frames.measures import Measure
 from ..._design.inputs.family import Family
@@ -44,7 +44,10 @@ class Entry(NamedTuple):
     ``outcome`` has the fields of an ``Outcome``, and ``total`` its events and subjects. ``gaps``
     counts the missing values that concern this row alone. ``reason`` stands for a missing estimate,
     and ``pull`` has Firth's and that without a penalty, if they are far apart. The sentences have
-    slots for labels.
+    slots for labels. ``used`` has the events and subjects of the row's own model, and ``blocks``
+    its matched sets.
+
+    A record is stored by position. So a new field goes last, with a default for older records.
     """
 
     outcome: Sequence[Any]
@@ -61,13 +64,17 @@ class Entry(NamedTuple):
     cautions: Sequence[str] = ()
     digest: int = 0
     doubtful: bool = False  # The exposure's values may be codes, or some lie far from the rest.
+    used: Sequence[float] = ()
+    blocks: int = 0
+    separated: bool = False  # Maximum likelihood has no estimate of the row's own coefficient.
 
 
 class Record(NamedTuple):
     """``dropped`` has the fields of a ``Dropped``, for the rows that no model could use.
 
     ``nouns`` say what a count is of, and what a row of the data is. ``penalty`` is what the
-    method's penalty is called.
+    method's penalty is called. ``block`` is what the study's blocks are called, if it has any, and
+    ``blocks`` is their number. A ``survey`` has clusters or sampling weights.
     """
 
     measure: str
@@ -81,6 +88,10 @@ class Record(NamedTuple):
     entries: Sequence[Entry]
     credible: bool = False
     penalty: str = "penalty"
+    case_control: bool = False
+    block: str = ""
+    blocks: int = 0
+    survey: bool = False
 
 
 class _Slots(Names):
@@ -119,6 +130,25 @@ def described(
         "method": method_sentences([fit], names, measure, one_of_many=True),
         "cautions": list(filter(None, (for_reader(n, design, names, "the model") for n in notes))),
     }
+
+
+def separation_sentences(
+    design: Design, separated: Set[str] | None, inputs: Mapping[str, Sequence[str]]
+) -> list[str]:
+    """For the adjusters' coefficients that are ``separated``, which is None if undecided."""
+    if separated is None:
+        return ["The diagnosis of separation is undecided, as some values are nearly tied."]
+    columns = [
+        j
+        for j, name in enumerate(design.data.names)
+        if name in separated and j != design.problem.intercept
+    ]
+    if not columns:
+        return []
+    return [
+        "The data are separated: maximum likelihood has no finite estimate for some effect of "
+        f"{joined(_Slots(inputs).columns(design, columns, False))}."
+    ]
 
 
 def _digests(frame: pd.DataFrame) -> list[int]:

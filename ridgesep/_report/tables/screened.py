@@ -1,4 +1,6 @@
-"""A screen's frame as a manuscript table: attack rates by food, or adverse events by arm."""
+"""A screen's frame as a manuscript table: attack rates by food, adverse events by arm, or the
+exposures of cases and controls.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -8,26 +10,23 @@ from typing import Any, NamedTuple
 import pandas as pd
 from scipy.special import chdtri
 
-from ..._common.messages import joined, listing, suggest
+from ..._common.messages import joined
 from ..._design.frames.measures import Measure
-from ..._design.frames.outcome import Outcome, is_yes_and_no
-from ..._design.frames.selection import Dropped
-from ..._design.variables.catalog import flat_labels
+from ..._design.inputs.family import Tally
 from ..._inference.manuscript.tabulation import Effect
-from ..formats.characters import printable
 from ..formats.sheet import Cell, Column, Line, Sheet
 from ..words import numbers
-from ..words.dropped_rows import exclusions, gaps_by_column
 from ..words.methods import POSTERIOR_P
-from ..words.naming import level_text, outcome_name
-from . import marks
+from ..words.note_texts import WORDINGS
+from . import marks, screen_subjects
 from .cells import Style
 from .footnotes import pull_sentences, said_once
 from .manuscript import Captions, ManuscriptTable
+from .screen_labels import Labels
 from .screen_record import SHOWN, Entry, Record, filled
 
 NOT_ESTIMABLE = "Not estimable"
-_DOUBTFUL = "*"
+_DOUBTFUL, _SEPARATED = "*", "§"
 
 
 class _Row(NamedTuple):
@@ -52,61 +51,16 @@ class _Row(NamedTuple):
         events, n = self.counts[group]
         return events == n * side
 
+    @property
+    def has_an_empty_cell(self) -> bool:
+        return any(self.lacks(group, side) for group in (0, 1) for side in (0, 1))
+
 
 def _distance(pull: Mapping[str, float], measure: Measure) -> float:
     firth, plain = pull["firth"], pull["unpenalized"]
     if not measure.is_ratio:
         return abs(firth - plain)
     return abs(math.log(plain / firth)) if plain else math.inf
-
-
-class _Labels:
-    """Keys are columns, pairs of a column and a level, or labels of the frame's index."""
-
-    def __init__(self, given: Any, record: Record) -> None:
-        self._given = {
-            (str(k[0]), level_text(k[1])) if isinstance(k, tuple) and len(k) == 2 else str(k): text
-            for k, text in flat_labels(given).items()
-        }
-        names = [n for e in record.entries for n in (e.exposure, e.label, *e.outcome[:2])]
-        known = dict.fromkeys([*names, *record.adjusters])
-        asked = [key[0] if isinstance(key, tuple) else key for key in self._given]
-        if asked and not known.keys() & asked:
-            raise ValueError(
-                f"labels= names {listing(asked)}, and none of these is in the screen. "
-                f"{suggest(asked[0], known)}"
-            )
-
-    def variable(self, name: str) -> str:
-        return printable(self._given.get(name, name))
-
-    def outcome(self, entry: Entry) -> str:
-        own = Outcome(*entry.outcome)
-        name = self.variable(own.event if own.grouped else own.name)
-        if not (own.event and own.other):
-            return name
-        return outcome_name(own, name, self._given.get((own.name, own.event)))
-
-    def levels(self, entry: Entry) -> list[str]:
-        """Those of the exposed and the others; none if they say only yes and no."""
-        own = [self._given.get((entry.exposure, level)) for level in entry.levels]
-        if (
-            not entry.levels
-            or not all(entry.levels)
-            or (is_yes_and_no(*entry.levels) and not any(own))
-        ):
-            return []
-        return [printable(text or level) for text, level in zip(own, entry.levels, strict=True)]
-
-    def exposure(self, entry: Entry) -> str:
-        if entry.label != entry.exposure and entry.label in self._given:
-            return self.variable(entry.label)
-        name = self.variable(entry.exposure)
-        if levels := self.levels(entry):
-            return f"{name}: {levels[0]} (vs {levels[1]})"
-        if not entry.levels and not entry.reason:
-            return name + ", per unit"
-        return name
 
 
 class ScreenTable:
@@ -117,12 +71,14 @@ class ScreenTable:
     ) -> None:
         self._numbers = frame[SHOWN].to_numpy(dtype=float, na_value=math.nan)
         self._rows = list(map(_Row.of, entries, self._numbers.tolist()))
-        self._record, self._names, self._style = record, _Labels(labels, record), style
+        self._record, self._names, self._style = record, Labels(labels, record), style
         known = [e for e in entries if e.levels or not e.reason] or entries
         one = len({(e.exposure, e.label, *e.levels) for e in known}) == 1
         one &= len({entry.exposure for entry in entries}) == 1
         self._common = known[0] if record.by_outcome and one else None
         self._nested = not one and len({entry.outcome[0] for entry in entries}) > 1
+        # Whether every row with counts is known to set the exposed against the unexposed.
+        self._exposed = all(self._names.says_exposed(entry) for entry in entries if entry.levels)
 
     def table(self, captions: Captions) -> ManuscriptTable:
         columns, lines = list(self._columns()), list(self._lines())
@@ -138,12 +94,23 @@ class ScreenTable:
         tests = pd.DataFrame(keys).assign(statistic=chdtri(1, p), df=1, pvalue=p)
         return ManuscriptTable(captions.on(sheet.only(kept)), self._style, frame, tests)
 
-    def _columns(self) -> Iterator[Column]:
+    def _count_columns(self) -> Iterator[Column]:
+        if self._record.case_control:
+            prefix = "Exposed " if self._exposed else ""
+            for title in (f"{prefix}cases", f"{prefix}controls"):
+                tally = Tally(title.capitalize(), "events", "outcome")
+                yield self._style.count_column(tally, "", False)
+            return
         titles = self._names.levels(self._common) if self._common else []
         if self._common and not any(c.isalpha() for title in titles for c in title):
             titles = [f"{self._names.variable(self._common.exposure)} = {t}" for t in titles]
-        for title in titles or ("Exposed", "Unexposed"):
+        if not titles:
+            titles = ["Exposed", "Unexposed"] if self._exposed else ["Compared", "Reference"]
+        for title in titles:
             yield Column("counts", title, series=title)
+
+    def _columns(self) -> Iterator[Column]:
+        yield from self._count_columns()
         yield self._style.estimate_column(
             "Adjusted" if self._record.adjusters else "",
             "",
@@ -166,14 +133,36 @@ class ScreenTable:
             for row in rows:
                 yield Line(self._label(row), int(self._nested), tuple(self._cells(row)))
 
+    def _count_cells(self, row: _Row) -> Iterator[Cell]:
+        if not row.counts:
+            yield from (Cell(), Cell())
+        elif self._record.case_control:
+            (cases, n), (all_cases, all_subjects) = row.counts[0], row.entry.used
+            columns = (cases, all_cases), (n - cases, all_subjects - all_cases)
+            for side, (count, total) in enumerate(columns):
+                lacking = row.lacks(0, side) or row.lacks(1, side)
+                yield self._style.count_cell(count, total, marks.SIGNS[side] if lacking else "")
+        else:
+            for group in (0, 1):
+                sign = "".join(s for side, s in enumerate(marks.SIGNS) if row.lacks(group, side))
+                yield self._style.count_cell(*row.counts[group], sign)
+
+    def _reason(self, entry: Entry) -> str:
+        """The words that stand for a missing estimate."""
+        if entry.reason in ("All exposed", "None exposed") and self._names.has_one_level(entry):
+            return "No comparison"
+        if self._record.case_control:
+            return entry.reason.replace("events", "cases")
+        return entry.reason
+
     def _cells(self, row: _Row) -> Iterator[Cell]:
-        for group in (0, 1):
-            sign = "".join(s for side, s in enumerate(marks.SIGNS) if row.lacks(group, side))
-            yield self._style.count_cell(*row.counts[group], sign) if row.counts else Cell()
+        yield from self._count_cells(row)
         if row.entry.reason:
-            yield from (Cell(row.entry.reason), Cell())
+            yield from (Cell(self._reason(row.entry)), Cell())
             return
         cell = self._style.estimate_cell(row.effect)
+        if row.entry.separated and not row.has_an_empty_cell:
+            cell = cell._replace(mark=cell.mark + _SEPARATED)
         if row.entry.doubtful:
             cell = cell._replace(mark=cell.mark + _DOUBTFUL)
         yield cell._replace(mark=cell.mark + (marks.PULLED if row.entry.pull else ""))
@@ -190,6 +179,8 @@ class ScreenTable:
         if fitted:
             lines.append(" ".join(self._models()))
         lines += self._recorded(fitted, [row.entry.cautions for row in fitted])
+        if self._record.credible and any(math.isnan(effect.estimate) for effect in effects):
+            lines.append(WORDINGS["posterior fails"].reader)
         failed = [row for row in self._rows if row.entry.reason == NOT_ESTIMABLE]
         lines += [f"{self._in_a_sentence(row)}: {row.entry.error}" for row in failed]
         return tuple(filter(None, lines))
@@ -201,14 +192,8 @@ class ScreenTable:
     def _marks(self, rows: list[_Row]) -> Iterator[str]:
         style = self._style
         for side in (0, 1):
-            uses = [
-                marks.Use("reference" if group else "compared", row.effect, self._record.penalty)
-                for row in rows
-                for group in (0, 1)
-                if row.lacks(group, side)
-            ]
-            if uses:
-                yield marks.lacking(uses, side, style.measure)
+            yield from self._lacking(rows, side)
+        yield from self._separation(rows)
         yield from marks.no_interval(row.effect for row in rows)
         if any(row.entry.doubtful for row in rows):
             yield (
@@ -226,20 +211,55 @@ class ScreenTable:
                 ]
             )
 
+    def _lacking(self, rows: list[_Row], side: int) -> Iterator[str]:
+        """The footnote on groups with no events (side 0), or with only events (side 1)."""
+        measure, penalty = self._style.measure, self._record.penalty
+        compared = [marks.Use("compared", r.effect, penalty) for r in rows if r.lacks(0, side)]
+        reference = [marks.Use("reference", r.effect, penalty) for r in rows if r.lacks(1, side)]
+        if not compared and not reference:
+            return
+        if not self._record.case_control:
+            yield marks.lacking(compared + reference, side, measure)
+            return
+        # The reference has no column here, so the note must say which group it means.
+        places = [" at the level compared", " at the reference level"]
+        if self._exposed:
+            places = [" among the exposed", " among the unexposed"]
+        sign = marks.SIGNS[side]
+        said = [
+            marks.lacking(uses, side, measure, place, "cases").removeprefix(f"{sign} ")
+            for uses, place in zip((compared, reference), places, strict=True)
+            if uses
+        ]
+        yield " ".join([sign, *said])
+
+    def _separation(self, rows: list[_Row]) -> Iterator[str]:
+        if any(row.has_an_empty_cell for row in rows):
+            yield (
+                "Where a count is marked, the data are separated: maximum likelihood has no finite "
+                "coefficient."
+            )
+        if any(row.entry.separated and not row.has_an_empty_cell for row in rows):
+            yield (
+                f"{_SEPARATED} The data are separated: maximum likelihood has no finite "
+                f"coefficient, so any estimate rests on the {self._record.penalty}."
+            )
+
     def _subjects(self) -> Iterator[str]:
-        record, names, (noun, row_noun) = self._record, self._names, self._record.nouns
+        record, names = self._record, self._names
         entries = [row.entry for row in self._rows]
         if not self._common and not self._nested:
-            totals = [list(map(numbers.count, entry.total)) for entry in entries if entry.total]
-            among = f", in {' of '.join(totals[0])} {noun}s" if totals else ""
-            yield f"Outcome: {names.outcome(entries[0])}{among}."
-        if any(row.counts for row in self._rows):
-            yield f"Counts are those with the outcome, out of all {noun}s in the group."
-        yield from exclusions([Dropped.from_saved(record.dropped)], row_noun, names.variable)
-        gaps = {name: count for entry in entries for name, count in entry.gaps.items()}
-        if gaps:
-            listed = gaps_by_column([gaps], names.variable)
-            yield f"Missing values ({listed}) are left out of their own comparisons only."
+            yield screen_subjects.outcome_sentence(record, entries, names)
+        counted = [row.entry for row in self._rows if row.counts]
+        if counted and record.case_control:
+            who = "exposed" if self._exposed else "at the level compared"
+            yield f"Counts are those {who}, out of all the cases or controls in that model."
+        elif counted:
+            yield f"Counts are those with the outcome, out of all {record.nouns[0]}s in the group."
+        unnamed = any(names.says_exposed(entry) and not names.levels(entry) for entry in counted)
+        if unnamed and not self._exposed:
+            yield "Where no level is named, yes is compared with no."
+        yield from screen_subjects.left_out(record, entries, names)
 
     def _models(self) -> Iterator[str]:
         record, names, common = self._record, self._names, self._common
@@ -257,6 +277,8 @@ class ScreenTable:
         if not self._style.measure.conditional and (adjusted or record.offset or slopes):
             yield f"Risks are standardized to all {record.nouns[0]}s."
         yield f"p: {POSTERIOR_P}." if record.credible else "p: likelihood-ratio test."
+        if record.survey:
+            yield "Tests have a Rao–Scott correction for the study's design."
         if record.compared > 1:
             shown = len(
                 {(r.entry.outcome[0], r.entry.label) for r in self._rows if r.effect.pvalue >= 0}
