@@ -19,6 +19,7 @@ DESIGNS = {
     "clustered": {"groups": "id", "sample_weights": "w"},
     "weighted": {"sample_weights": np.where(FRAME.y, 1, 30)},
     "matched": {"matched": np.arange(60) % 7},
+    "case-control": {"case_control": True},
 }
 SINGLE = METHODS | {
     "mode": {"estimate": "mode", "n_boot": 20},
@@ -36,6 +37,8 @@ KINDS = [
     *("pooled clustered FC", "loaded B", "loaded off-centre", "loaded pooled clustered FC"),
     *("weighted FC", "pooled mean", "loaded median", "matched FC", "matched B", "matched mean"),
     *("pooled matched FC", "loaded matched log-F"),
+    *("case-control FC", "loaded case-control mean", "pooled case-control log-F"),
+    "weighted case-control FC",
 ]
 TUNED = {"B", "mode", "T", "D", "E", "C", "A", "folds", "df"}
 
@@ -44,7 +47,7 @@ TUNED = {"B", "mode", "T", "D", "E", "C", "A", "folds", "df"}
 def result_of(kind):
     *traits, method = kind.split()
     frames = [FRAME.assign(c=FRAME.c + k * np.sin(FRAME.index) / 3) for k in range(2)]
-    options = next((DESIGNS[trait] for trait in traits if trait in DESIGNS), {})
+    options = {name: value for trait in traits for name, value in DESIGNS.get(trait, {}).items()}
     fits = [
         fit(SINGLE[method], FORMULA, frame, **options)
         for frame in frames[: 1 + ("pooled" in traits)]
@@ -150,6 +153,9 @@ def validation(result):
 def refusal(feature, kind):
     """The reason that the feature must give, if it does not serve this kind."""
     *traits, method = kind.split()
+    without_risks = "case-control" in traits and "weighted" not in traits
+    if feature in (effects, margins) and without_risks:
+        return "case-control study has none"
     if feature in (effects, margins) and "matched" in traits:
         return "matched sets have none"
     if feature in (margins, prediction, validation) and "pooled" in traits:
@@ -158,6 +164,8 @@ def refusal(feature, kind):
         return "matched sets have none"
     if feature is margins and method in ("mean", "median"):
         return "delta method at the mode"
+    if feature in (prediction, validation) and without_risks:
+        return "case-control study has none"
     if feature is crude_table and method == "T":
         return "true"
     if feature is posterior and (

@@ -143,7 +143,7 @@ def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
     design, said = model.adjusted.fits[0].design, []
     shown = {row.variable for row in model.adjusted.effects}
     hidden = [names.variable(v.name) for v in design.variables if v.name not in shown]
-    if len(list(design.variables)) > 1:
+    if model.is_adjusted:
         where = "shown" if shown == variables else "that have estimates in this column"
         others = [f"the other variables {where}"] if len(shown) > 1 else []
         others += [joined(hidden)] if hidden else []

@@ -36,6 +36,16 @@ class Model:
     def findings(self) -> list[Findings]:
         return [self.crude, self.adjusted] if self.crude else [self.adjusted]
 
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether some estimate allows for a variable other than those that define its subgroup."""
+        variables = {variable.name for variable in self.adjusted.fits[0].design.variables}
+        shown = {row.variable for row in self.adjusted.effects}
+        if len(shown) == 1:
+            parts = (part for row in self.adjusted.effects for part in row.subgroup)
+            variables -= {part.variable for part in parts if not part.fixed}
+        return len(variables) > 1
+
 
 class _Source(NamedTuple):
     """A column, and the findings from which its cells are taken."""
@@ -122,8 +132,7 @@ class Layout:
                 yield from counts(model.name, model.findings, [model])
             if model.crude and not self._shared_crude:
                 yield estimates("Crude", model.name, model.crude)
-            several = len(list(model.adjusted.fits[0].design.variables)) > 1
-            yield estimates("Adjusted" if several else "", model.name, model.adjusted)
+            yield estimates("Adjusted" if model.is_adjusted else "", model.name, model.adjusted)
             yield _Source(Column("p", "p", group=model.name), [model.adjusted])
 
     def _rows(self, name: str) -> list[Row]:
