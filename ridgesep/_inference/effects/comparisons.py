@@ -262,11 +262,13 @@ def compare_populations(
     populations: Populations,
     measure: Measure,
     sides: Mapping[str, list[list[Rows]]],
+    changes: Mapping[str, Array | None],
     alpha: float,
 ) -> Array:
     """The numbers of standardized comparisons in which more than one variable may differ.
 
     Under each one's label, ``sides`` has the merged rows of its two populations, by data set.
+    ``changes`` has the change in the design between them, if that is the same for all members.
     """
     measure = _for_search(populations, measure)
     standard, labels, found = Standard(populations, merged=True), list(sides), []
@@ -275,7 +277,7 @@ def compare_populations(
     for start in range(0, len(labels), most):
         run = []
         for label in labels[start : start + most]:
-            line = _Line(Subgroup((), (), []), None, None, label)
+            line = _Line(Subgroup((), (), []), None, None, label, changes[label])
             run.append(_quantity(profiler, populations, standard, measure, sides[label], line))
         found.append(_searched(profiler, measure, run, alpha))
     return np.vstack(found)

@@ -28,16 +28,16 @@ from ..._report.tables import coefficients
 from ..keywords import Combinations, Labels, plain_signature
 from .by_variable import Effects
 from .credible import Posterior
+from .interacting import Interactions
 from .lr_tests import LONG_TESTS, Terms
 from .sensitivity import Sensitivity
-from .tabulated import Tables
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-class Inference(Effects, Posterior, Sensitivity, Tables):
+class Inference(Effects, Posterior, Sensitivity, Interactions):
     def _follow(self, estimates: Sequence[Estimate], progress: bool) -> None:
         self._progress = progress
         self._profiler = Profiler(estimates, partial(watching, progress))

@@ -22,6 +22,9 @@ from .track import Track
 # Where some subject's logit has a larger variance than this, a curved quantity may reach a level in
 # several ways: a risk difference shrinks both as a curve flattens and as it steepens.
 _WIDE_VARIANCE = 1.0
+# Among four independent forks, a second branch appears where the signed root exceeds about 1.2 over
+# their standard error. So this variance allows for all roots up to 10.
+_WIDE_FORK = 1 / 64
 _STRETCHES = (0.0, 2.5)
 # A fit with such a variance has run off along a separating direction, and also starts half way.
 _SATURATED_VARIANCE, _HALF_WAY = 1e3, 0.5
@@ -46,6 +49,13 @@ class CurvedTrack(Track):
     @cached_property
     def _wide(self) -> Array:
         """Which quantities may be far from linear within the interval."""
+        widest, forks = max(self.fits.covariance, key=np.trace), [f.forks() for f in self.contrasts]
+        variances = np.array([dot(own @ widest, own).max(initial=0.0) for own in forks])
+        return self._wide_rows | ~(variances < _WIDE_FORK)
+
+    @cached_property
+    def _wide_rows(self) -> Array:
+        """Which quantities may have branches that no fork leads to."""
         widest = max(self.fits.covariance, key=np.trace)
         return ~(np.array([f.widest(widest) for f in self.contrasts]) < _WIDE_VARIANCE)
 
@@ -201,7 +211,7 @@ class CurvedTrack(Track):
         own = np.flatnonzero(self._wide[rows].repeat(count))
         top = self.fits.maximum.beta[own % count]
         starts = list(self._along_forks(rows[own // count], own % count, held[own]))
-        if any(function.has_other_branches for function in self.contrasts[rows]):
+        if self._wide_rows[rows].any():
             starts.extend(_stretched(self.fits, top, stretch) for stretch in _STRETCHES)
             starts.append(np.nan_to_num(2 * top - found.beta[own]))
             if not diagonal(self.fits.covariance).max() < _SATURATED_VARIANCE:

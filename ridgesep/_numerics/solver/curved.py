@@ -80,11 +80,6 @@ class Curved(ABC):
         """Contrasts (rows, p) that lead to the branches of a level set, each by rising alone."""
         return self.into[:0]
 
-    @property
-    def has_other_branches(self) -> bool:
-        """Whether a level set may have branches that no fork leads to, which must be looked for."""
-        return True
-
     def predictors(self, beta: Array) -> Array:
         """The rows' linear predictors (k, rows) at the k rows of ``beta``."""
         x, inner = self.x, beta @ self.into.T
