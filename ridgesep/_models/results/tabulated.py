@@ -45,6 +45,7 @@ class Tables(Hypotheses):
         title: str | None = None,
         percent: bool = False,
         notes: Notes = True,
+        per_time: float | None = None,
     ) -> ManuscriptTable:
         """The table for a manuscript: counts, effects and one p-value for each variable.
 
@@ -82,6 +83,9 @@ class Tables(Hypotheses):
             its units.
         notes : bool or list of str
             ``False`` leaves the footnotes out, and a list is added to them.
+        per_time : float, optional
+            In a model of rates, show rates and their differences per this many units of
+            person-time, such as 1000. ``frame`` has the differences in that unit too.
 
         Returns
         -------
@@ -115,11 +119,19 @@ def tabulate(
     title: str | None,
     percent: bool,
     notes: Notes,
+    per_time: float | None,
 ) -> ManuscriptTable:
-    shown = _common_measure(results, measure)
+    shown = _common_measure(results, measure, per_time)
+    family = next(iter(results.values()))._profiler.estimates[0].design.data.family
+    if percent is True and not family.counts_subjects:
+        raise ValueError(
+            "percent=True shows shares of subjects, and this model has rates. Choose their unit "
+            "with per_time=, such as 1000."
+        )
     check_alpha(alpha)
     check_flag("crude", crude)
-    style, captions = Style.of(shown, alpha, digits, percent), Captions.of(title, notes)
+    style = Style.of(shown, alpha, digits, percent, family.per_time(per_time))
+    captions = Captions.of(title, notes)
     fits = [result._profiler.estimates for result in results.values()]
     designs = [[fit.design for fit in own] for own in fits]
     request = Request(designs, shown, variables, per, at, ref)
@@ -157,9 +169,9 @@ def tabulate(
     return ManuscriptTable(captions.on(sheet), style, complete.frame(), complete.tests())
 
 
-def _common_measure(results: Mapping[str, Tables], key: str | None) -> Measure:
+def _common_measure(results: Mapping[str, Tables], key: str | None, per_time: object) -> Measure:
     families = [result._profiler.estimates[0].design.data.family for result in results.values()]
-    measures = {(own := family.measure(key)).name: own for family in families}
+    measures = {(own := family.measure(key, per_time=per_time)).name: own for family in families}
     if len(measures) > 1:
         raise ValueError(
             f"These models report different measures: {listing(measures)}. Give each kind of "

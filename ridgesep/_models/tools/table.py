@@ -19,6 +19,7 @@ from ..results.validating import Validation
 _Item = TypeVar("_Item")
 
 _NOT_FOR_A_SCREEN = {
+    "per_time": "A screen has no rates, so leave it out",
     "crude": "Run screen() again with no adjusters",
     "variables": "Select the rows of the frame",
     "per": "Divide the column by the unit, and run screen() again",
@@ -43,6 +44,7 @@ def table(
     title: str | None = None,
     percent: bool = False,
     notes: Notes = True,
+    per_time: float | None = None,
 ) -> ManuscriptTable: ...
 
 
@@ -75,6 +77,7 @@ def table(
     title: str | None = None,
     percent: bool = False,
     notes: Notes = True,
+    per_time: float | None = None,
 ) -> ManuscriptTable | ValidationTable:
     """The table for a manuscript, of several results or validations side by side, or of a screen.
 
@@ -85,7 +88,7 @@ def table(
         screen's frame may be sorted and filtered. Its ``measure`` and ``alpha`` are the screen's,
         and it takes ``labels``, ``digits``, ``title``, ``percent`` and ``notes``.
         Validations, as in ``{"Internal": a, "External": b}``, take ``title`` and ``notes``.
-    crude, measure, variables, labels, per, at, ref, digits, alpha, title, percent, notes
+    crude, measure, variables, labels, per, at, ref, digits, alpha, title, percent, notes, per_time
         As for the ``table`` method of results. Models share their crude column if it is the same.
 
     Returns
