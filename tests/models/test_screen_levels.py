@@ -132,6 +132,16 @@ def test_pairs_are_separated_though_no_count_is_zero():
     assert "§ The data are separated" in " ".join(table(found).notes)
 
 
+def test_rare_doses_among_many_unexposed():
+    frame = cake(1, 0).assign(ill_only=0, mixed=0, opposed=0)
+    frame.loc[[0, 1, 2], "ill_only"] = [1, 2, 2]
+    frame.loc[[3, 4, 50], "mixed"] = [1, 2, 2]
+    frame.loc[[5, 6, 51], "opposed"] = [1, 2, -1]
+    frame["opposed"] *= 1.5
+    rows = lines(screen("ill ~ cake", frame, ["ill_only", "mixed", "opposed"]))[1]
+    assert ["§" in row[1] for row in rows] == [True, False, True]
+
+
 @pytest.mark.parametrize("many_outcomes", [False, True])
 def test_rows_fitted_together_are_separated_when_their_own_fits_are(many_outcomes):
     rng, seen = np.random.default_rng(0), set()

@@ -124,6 +124,7 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
         known = {m: own for m, own in known.items() if not screen_cautions.has_notes_of_its_own(m)}
         shared: dict[Design, tuple[Cautions, dict[str, list[str]]]] = {}
         tables: dict[Hashable, Answer] = {}
+        batches: dict[Design, list[Exposure]] = {}
         for model, answer in todo.items():
             if (settled := known.get(model)) and settled.design not in shared:
                 # The shared design holds none of the screened outcomes. So fit the first of them,
@@ -137,8 +138,7 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
                 answer.numbers[:, :4] = settled.numbers
                 answer.cautions, facts = shared[settled.design]
                 answer.note(**facts)
-                directions = directions_in_a_batch(model, settled.design)
-                answer.note_separation(model, settled.design, directions)
+                batches.setdefault(settled.design, []).append(model)
             elif (
                 settled
                 and (twin := tables.setdefault(_cells(model, settled), answer)) is not answer
@@ -153,6 +153,9 @@ def fit_all(models: list[Exposure | str], asked: Asked) -> list[Answer]:
             if asked.measure.conditional:
                 with np.errstate(over="ignore", under="ignore"):
                     answer.numbers[:, 4:] = np.exp(model.step * answer.numbers[:, :3])
+        for design, batch in batches.items():
+            for model, directions in directions_in_a_batch(batch, design).items():
+                todo[model].note_separation(model, design, directions)
         for model, answer in todo.items():
             if screen_cautions.is_coded(model) and not answer.facts[0].get("reason"):
                 answer.cautions = [*answer.cautions, screen_cautions.codes_caution([model.name])]

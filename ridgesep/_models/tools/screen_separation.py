@@ -5,6 +5,7 @@ data are separated depends only on which rows have events and which have non-eve
 design can usually answer, once it is given the model's own counts.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -25,21 +26,46 @@ def directions_of(design: Design) -> Directions:
     return None if found.kind == "undecided" else found.directions
 
 
-def directions_in_a_batch(model: Exposure, shared: Design) -> Directions:
-    """``shared`` has the model's own columns if it is one of many outcomes, and otherwise only the
+def directions_in_a_batch(models: Sequence[Exposure], shared: Design) -> dict[Exposure, Directions]:
+    """``shared`` has the models' own columns if they are many outcomes, and otherwise only the
     adjusters'.
     """
-    if model.response:
-        return directions_of(_recounted(shared, model.response.rows, model.subjects))
-    rows = slice(None) if model.keep is None else model.keep
-    values, (events, subjects) = 1.0 * model.values[:, 0], model.subjects
-    unexposed = _recounted(shared, rows, model.subjects * (values == 0))
+    found: dict[Exposure, Directions] = {}
+    # Rows that bound the adjusters still do so when others are added. With rare exposures, the
+    # rows that are unexposed in every model usually settle that question for all.
+    unexposed = [_unexposed(model) for model in models if not model.response]
+    in_all = bool(unexposed) and _bound_the_adjusters(np.all(unexposed, axis=0), shared)
+    for model in models:
+        if model.response:
+            found[model] = directions_of(_recounted(shared, model.response.rows, model.subjects))
+        elif in_all or _bound_the_adjusters(_unexposed(model), shared):
+            found[model] = _of_the_exposure_alone(model)
+        else:
+            found[model] = directions_of(model.design())
+    return found
+
+
+def _unexposed(model: Exposure) -> Array:
+    """Marks the adjusters' rows in which the exposure is known to be 0."""
+    rows = np.zeros(len(model.adjusters.events), dtype=bool)
+    rows[slice(None) if model.keep is None else model.keep] = model.values[:, 0] == 0
+    return rows
+
+
+def _bound_the_adjusters(rows: Array, shared: Design) -> bool:
+    """Whether these rows alone give every adjuster a finite maximum-likelihood estimate."""
+    if not rows.any():
+        return False
+    data = shared.data
+    subjects = np.array([data.events, data.trials]) * data.weights
     try:
-        adjusters_are_held = not unexposed.problem.cone.span.size
+        return not _recounted(shared, rows, subjects[:, rows]).problem.cone.span.size
     except Undecided:
-        adjusters_are_held = False
-    if not adjusters_are_held:
-        return directions_of(model.design())
+        return False
+
+
+def _of_the_exposure_alone(model: Exposure) -> Directions:
+    values, (events, subjects) = 1.0 * model.values[:, 0], model.subjects
     # The unexposed alone bound every adjuster, so only the exposure's coefficient can run off. It
     # does if all the exposed pull it the same way.
     pulls = np.concatenate([values[events > 0], -values[subjects > events]])
@@ -50,7 +76,7 @@ def directions_in_a_batch(model: Exposure, shared: Design) -> Directions:
     return {}
 
 
-def _recounted(design: Design, rows: Array | slice, subjects: Array) -> Design:
+def _recounted(design: Design, rows: Array, subjects: Array) -> Design:
     """The design with other counts: the events and the subjects of each of some of its ``rows``."""
     sample = design.problem.sample
     counts = Counts(*(np.bincount(design.group[rows], own, len(sample.x)) for own in subjects))
