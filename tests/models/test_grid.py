@@ -19,6 +19,7 @@ DESIGNS = {
     "clustered": {"groups": "id", "sample_weights": "w"},
     "weighted": {"sample_weights": np.where(FRAME.y, 1, 30)},
     "matched": {"matched": np.arange(60) % 7},
+    "random": {"random": "id"},
     "case-control": {"case_control": True},
 }
 SINGLE = METHODS | {
@@ -37,6 +38,7 @@ KINDS = [
     *("pooled clustered FC", "loaded B", "loaded off-centre", "loaded pooled clustered FC"),
     *("weighted FC", "pooled mean", "loaded median", "matched FC", "matched B", "matched mean"),
     *("pooled matched FC", "loaded matched log-F"),
+    *("random FC", "loaded random off-centre", "pooled random log-F"),
     *("case-control FC", "loaded case-control mean", "pooled case-control log-F"),
     "weighted case-control FC",
 ]
@@ -162,6 +164,8 @@ def refusal(feature, kind):
         return "Not available: .*(use|validate) "
     if feature in (prediction, validation) and "matched" in traits:
         return "matched sets have none"
+    if feature in (margins, posterior, validation) and "random" in traits:
+        return "a random intercept"
     if feature is margins and method in ("mean", "median"):
         return "delta method at the mode"
     if feature in (prediction, validation) and without_risks:

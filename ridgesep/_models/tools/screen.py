@@ -92,7 +92,13 @@ def screen(
     """
     check_alpha(alpha)
     check_jobs(n_jobs)
-    family = logistic_family(model_options)
+    family = logistic_family(model_options, formula)
+    if family.further:
+        raise ValueError(
+            "screen() does not fit a random intercept. Adjust for the clusters as a factor, with "
+            "C(cluster), or give groups= or matched=. Then fit the exposures of interest one at a "
+            "time, with (1 | cluster)."
+        )
     shown = family.measure(measure)
     chosen = Method.labelled(method if isinstance(method, str) else "method", method)
     labels, many = _listed(exposures), None if outcomes is None else _listed(outcomes)
