@@ -14,7 +14,7 @@ from ridgesep import FirthLogit, RidgeLogit, _tuning, datasets, firth_logit, rid
 
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 RUNNING = ["choosing", "clusters", "effects", "input", "matched", "prediction", "priors"]
-RUNNING += ["reference", "screen", "tables", "follow-up"]
+RUNNING += ["random-intercepts", "reference", "screen", "tables", "follow-up"]
 
 
 def blocks(page, language):

@@ -38,7 +38,7 @@ KINDS = [
     *("pooled clustered FC", "loaded B", "loaded off-centre", "loaded pooled clustered FC"),
     *("weighted FC", "pooled mean", "loaded median", "matched FC", "matched B", "matched mean"),
     *("pooled matched FC", "loaded matched log-F"),
-    *("random FC", "loaded random off-centre", "pooled random log-F"),
+    *("random FC", "loaded pooled random off-centre"),
     *("case-control FC", "loaded case-control mean", "pooled case-control log-F"),
     "weighted case-control FC",
 ]

@@ -40,6 +40,8 @@ def _smaller_risk(eta: Array, sd: Array, derivatives: bool) -> Array:
     logit = -np.minimum(np.abs(eta), _EXTREME)
     found = np.full((6 if derivatives else 1, len(eta)), np.nan)
     usable = np.flatnonzero((sd <= LARGEST_SD) & ~np.isnan(eta))
+    # The largest σ in a block sets its number of nodes, so similar values go together.
+    usable = usable[np.argsort(sd[usable], kind="stable")]
     for run in blocks(len(usable), 32, _BLOCK):
         rows = usable[run]
         # A small risk comes mostly from the clusters with high intercepts.
