@@ -1,6 +1,6 @@
 """The two Cox models, from arrays or from a formula."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal, Self, TypeAlias, Unpack
 
 import numpy as np
@@ -9,16 +9,46 @@ from numpy.typing import ArrayLike
 from .._common.caller import user_names
 from .._design.inputs import from_input
 from .._families.cox.cox_family import CoxFamily
+from .._families.cox.surv_formula import NO_CLUSTERS
 from .base import Model
 from .cox_results import CoxResults
-from .keywords import Column, Frame, Missing, NoOthers, Subset, keywords, plain_signature
+from .keywords import (
+    Column,
+    Frame,
+    Interval,
+    Missing,
+    NoOthers,
+    SolverOptions,
+    Standardize,
+    Subset,
+    keywords,
+    plain_signature,
+)
 from .refused import Refused
 from .shared_fits import FirthModel, PriorModel
 
 Ties: TypeAlias = Literal["efron", "breslow"]
 Event: TypeAlias = Hashable | Sequence[Hashable]
 
+_NO_WEIGHTS = (
+    "Cox's model has no intervals here that allow for sampling weights. Adjust for the variables "
+    "behind them instead, as terms or with strata(). If a row stands for several identical "
+    "subjects, give freq_weights=."
+)
+# The options of our other models, and of other software, that Cox's model does not take.
+_NOT_OFFERED = {
+    **dict.fromkeys(["groups", "cluster", "random", "robust", "cov_type"], NO_CLUSTERS),
+    **dict.fromkeys(["sample_weights", "weights"], _NO_WEIGHTS),
+    "matched": "For a matched cohort write strata(set).",
+}
+_NO_LASSO = "there is no lasso. For ridge use ridge_cox(...).fit(lam=...)."
 _NO_DISTRIBUTION = "Cox's model leaves the distribution open. Use the results' predict(times=)."
+
+
+def _refuse_other_designs(options: Mapping[str, Any]) -> None:
+    for option, remedy in _NOT_OFFERED.items():
+        if option in options:
+            raise ValueError(f"{option}= cannot be used. {remedy}")
 
 
 class _Cox(Model):
@@ -30,6 +60,8 @@ class _Cox(Model):
     cdf = Refused(_NO_DISTRIBUTION)
     pdf = Refused(_NO_DISTRIBUTION)
     get_distribution = Refused(_NO_DISTRIBUTION)
+    fit_regularized = Refused(_NO_LASSO)
+    cov_params_func_l1 = Refused(_NO_LASSO)
 
     @plain_signature
     def __init__(
@@ -55,6 +87,7 @@ class _Cox(Model):
                 "Give the times as endog, in one column, and status= to say which of them end in "
                 "the event. If none is censored, give status=np.ones(len(endog))."
             )
+        _refuse_other_designs(unknown)
         self._take(from_input.from_arrays(CoxFamily(ties), **keywords(locals(), "ties")))
 
     @classmethod
@@ -69,6 +102,7 @@ class _Cox(Model):
         **options: Any,
     ) -> Self:
         """Build the model from a formula; see ``firth_cox``."""
+        _refuse_other_designs(options)
         family = CoxFamily(ties)
         return cls._from_data(
             from_input.from_formula(family, formula, data, user_names(), subset=subset, **options)
@@ -93,17 +127,31 @@ class FirthCox(_Cox, FirthModel):
         As for ``firth_cox``.
     """
 
-    if TYPE_CHECKING:
+    if TYPE_CHECKING:  # The inherited method, with the class of its results.
 
-        def fit(self, *args: Any, **options: Any) -> CoxResults: ...
+        def fit(  # type: ignore[override]
+            self, *, progress: bool = True, **others: Unpack[SolverOptions]
+        ) -> CoxResults: ...
 
 
 class RidgeCox(_Cox, PriorModel):
     """Cox regression with a prior or a fixed ridge penalty. The parameters are ``FirthCox``'s."""
 
-    if TYPE_CHECKING:
+    if TYPE_CHECKING:  # The inherited method, with the class of its results.
 
-        def fit(self, **options: Any) -> CoxResults: ...
+        def fit(  # type: ignore[override]
+            self,
+            *,
+            log_f: float | None = None,
+            prior_hr: Interval | Mapping[str, Interval] | None = None,
+            lam: float | None = None,
+            prior_family: Literal["normal", "log-F"] | None = None,
+            standardize: Standardize | None = None,
+            unpenalized: str | Iterable[str] | None = None,
+            estimate: Literal["mean", "median", "mode"] | None = None,
+            progress: bool = True,
+            **others: Unpack[SolverOptions],
+        ) -> CoxResults: ...
 
 
 @plain_signature

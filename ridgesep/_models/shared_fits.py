@@ -4,6 +4,7 @@ A public class derives from one of these, and from the base class that reads its
 """
 
 from collections.abc import Iterable, Mapping
+from dataclasses import asdict
 from typing import Literal, Unpack
 
 from .._common.messages import suggest
@@ -66,6 +67,8 @@ class FirthModel(Model):
                     "Firth's penalty is a prior itself. "
                     f"Use {data.family.ridge_model}(...).fit({right}=...)."
                 )
+            elif option in asdict(data.family):
+                hint = "Give it to the model."
             raise TypeError(f"A Firth model's fit() has no option {option!r}. {hint}")
         return self._fit(Method.of({"correction": correction}), progress)
 
@@ -139,6 +142,8 @@ class PriorModel(Model):
                 hint = f"It belongs to {family.firth_model}."
             elif option in _PRIORS_BY_TERM:
                 hint = f"This model has {family.ratio.name}s, so use {prior}=."
+            elif option in asdict(family):
+                hint = "Give it to the model."
             raise TypeError(f"fit() has no option {option!r}. {hint}")
         if not options.keys() & {"log_f", prior, "lam"}:
             raise ValueError(f"{family.ridge_model} has no default penalty. {choices}")

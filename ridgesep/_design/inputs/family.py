@@ -292,6 +292,10 @@ class Family(NumericalFamily):
             raise ValueError(f"{what} {self.lacks['population means']}")
         return self.mean
 
+    def traits(self, data: "Data") -> dict[str, list[Any]]:
+        """What else pooled fits must have in common, by the name that an error gives it."""
+        return {}
+
     def outcome_facts(self, data: "Data") -> list[tuple[str, str]]:
         """The lines "Outcome" and "Events" in the head of a summary."""
         raise NotImplementedError

@@ -18,10 +18,9 @@ from ..._common.warning_classes import DataWarning
 from ..._design.formulas.parsing import Formula, bare_name
 from ..._design.frames.measures import Measure
 from ..._design.frames.needs import Need
-from ..._design.frames.study import GROUPS, SAMPLING, Study, with_source
+from ..._design.frames.study import Study, with_source
 from ..._design.inputs.data import WEIGHTS, Data
 from ..._design.inputs.family import (
-    COMMON_OPTIONS,
     Alike,
     Family,
     Given,
@@ -43,7 +42,7 @@ from .monotone import monotone_directions
 from .partial_likelihood import PartialLikelihood
 from .risk_sets import RiskSets, linked_rows, make_risk_sets
 from .risk_sums import Ranges
-from .surv_formula import ENTRY, ID, NO_CLUSTERS, STATUS, STRATA, parse_survival, strata_keys
+from .surv_formula import ENTRY, ID, STATUS, STRATA, parse_survival, strata_keys
 
 HAZARD_RATIO = Measure("hr", "hazard ratio", "ratio", conditional=True, compares="hazard")
 
@@ -66,7 +65,7 @@ _REPEATED = Wording(
     "Events recur in {subjects}. The intervals take a subject's events to be independent, and are "
     "too short if some subjects are more prone than others. Keep each subject's rows only up to "
     "the first event.",
-    "Events recurred in {subjects}, and were taken to be independent.",
+    "Events recurred in {subjects}. Each is counted, and they were taken to be independent.",
     DataWarning,
     general=True,
 )
@@ -90,8 +89,7 @@ class CoxFamily(Family):
     measures = (HAZARD_RATIO,)
     predictor, scale = "log relative hazard", "log hazard"
     firth_model, ridge_model = "firth_cox", "ridge_cox"
-    # Clusters and sampling weights are among these so that they can be refused with the reason.
-    row_options = (*COMMON_OPTIONS, "status", "entry", "strata", "id")
+    row_options = ("status", "entry", "strata", "id", "freq_weights", "offset")
     labelled: ClassVar[Mapping[str, str]] = {STRATA: "stratum", ID: "subject"}
     has_intercept = False
     events_have_a_ceiling = False
@@ -115,7 +113,7 @@ class CoxFamily(Family):
         return np.zeros(rows, dtype=np.intp)
 
     def read(self, given: Given, study: Study) -> Observations:
-        _refuse_other_designs(given)
+        _check_weights(given)
         return read_follow_up(given)
 
     def check_columns(self, data: Data) -> None:
@@ -176,6 +174,14 @@ class CoxFamily(Family):
         return monotone_directions(sample, columns)
 
     # Words
+
+    def measure(self, key: str | None, or_mean: bool = False, per_time: Any = None) -> Measure:
+        if key in ("risk", "rr", "rd"):
+            raise ValueError(f"measure={key!r} {_NO_MEAN}")
+        return super().measure(key, or_mean, per_time)
+
+    def traits(self, data: Data) -> dict[str, list[Any]]:
+        return {"time": [self.time_column(data)], "strata": _strata_names(data)}
 
     def outcome_facts(self, data: Data) -> list[tuple[str, str]]:
         outcome = data.outcome
@@ -255,15 +261,7 @@ def _covariates_change(exog: Array, subject: Array) -> bool:
     return bool(varies_within(exog, subject).any())
 
 
-def _refuse_other_designs(given: Given) -> None:
-    if GROUPS in given.columns:
-        raise ValueError(f"groups= cannot be used. {NO_CLUSTERS}")
-    if SAMPLING in given.columns:
-        raise ValueError(
-            "sample_weights= cannot be used, since Cox's model has no intervals here that allow "
-            "for them. Adjust for the variables behind the weights instead, as terms or with "
-            "strata(). R's coxph takes weights, but needs an event in every group."
-        )
+def _check_weights(given: Given) -> None:
     if WEIGHTS in given.columns and ID in given.columns:
         raise ValueError(
             "id= cannot be combined with freq_weights=, since a row cannot be both one subject's "

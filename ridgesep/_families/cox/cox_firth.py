@@ -88,8 +88,8 @@ class CoxFirth(Firth):
             reach = np.einsum("tkp,tkp->tk", pulled, mean)
 
         spread = sample.quadratic(inverse).T
-        of_rows = expected * spread / 2 - shares.inner_totals(sample.by_row, pulled, count)
-        of_terms = count * (reach - shares.means(spread[:, :, None])[:, :, 0] / 2)
+        of_rows = expected * spread / 2 - shares.inner_totals(sample.column_sums, pulled, count)
+        of_terms = count * (reach - shares.means(spread) / 2)
         score += of_rows.T @ sample.x + (of_terms.T[:, None] @ mean.swapaxes(0, 1))[:, 0]
         for problem, weight, z in direct:
             squares = dot(_times(inverse[problem], z), z)
@@ -98,7 +98,7 @@ class CoxFirth(Firth):
 
     def _far_sets(self, moments: Moments, reach: Array) -> tuple[Array, list[_Direct]]:
         """The terms' counts with 0 for the farthest risk sets, and those risk sets in full."""
-        x = self.likelihood.sample.by_row
+        x = self.sample.x
         farthest = np.argsort(-reach, axis=0)[: max(_FEW_SETS, _DIRECT_ROWS // len(x))]
         rank, problem = np.nonzero(np.take_along_axis(reach, farthest, axis=0) > _FAR_MEAN)
         term = farthest[rank, problem]
@@ -156,9 +156,9 @@ class CoxFirth(Firth):
         _, shares, count, mean, expected = moments
         reach = dot(_times(inverse, mean), mean)
         squares = self.sample.gram((expected * spread + shares.totals(count * reach)).T)
-        tilted = shares.means(spread[:, :, None] * self.likelihood.sample.by_row[:, None, :])
+        tilted = shares.column_means(self.likelihood.sample.column_sums, spread)
         cross = outer_sums(mean, count, tilted)
-        rest = count * (shares.means(spread[:, :, None])[:, :, 0] - reach)
+        rest = count * (shares.means(spread) - reach)
         return squares - cross - cross.swapaxes(1, 2) + outer_sums(mean, rest)
 
     def rows_at(self, beta: Array) -> tuple[Sample, Array, Array]:

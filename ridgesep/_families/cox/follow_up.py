@@ -27,6 +27,7 @@ from .surv_formula import ENTRY, ID, STATUS, strata_keys
 _ROUNDING = 1e-9
 # Beside 0 no share is small enough, so the margin there is this share of the median time.
 _ROUNDING_AT_ZERO = 1e-14
+_IF_DATES = "; if they are dates, use pandas.to_datetime, and subtract the date of entry"
 
 _timelines: WeakKeyDictionary[Data, Timeline] = WeakKeyDictionary()
 
@@ -64,7 +65,7 @@ def _read_times(times: Sequence[tuple[pd.Series, str]]) -> dict[str, Array]:
             "not, so they may differ in their unit. Give both in the same way."
         )
     values = [
-        in_days(column) if all(spans) else to_numbers(column, f"The time {name!r}")
+        in_days(column) if all(spans) else to_numbers(column, f"The time {name!r}", _IF_DATES)
         for column, name in times
     ]
     if times[-1][0].dtype == bool:
@@ -159,9 +160,9 @@ def _refuse_overlaps(extra: dict[str, Array], ids: pd.Series, codes: Array) -> N
         subjects = counted(len(np.unique(codes[later[bad]])), "subject")
         raise ValueError(
             f"The rows of {subjects} in id= overlap in time, such as the rows with index "
-            f"{listing(ids.index[pair])} of {listing(ids.iloc[pair[:1]])}. That would put a "
-            "subject at risk twice. Write Surv(start, stop, status), and let each row start no "
-            "earlier than the one before it stops."
+            f"{listing(ids.index[pair])}, of the subject {listing(ids.iloc[pair[:1]])}. That would "
+            "put a subject at risk twice. Write Surv(start, stop, status), and let each row start "
+            "no earlier than the one before it stops."
         )
 
 

@@ -18,7 +18,7 @@ from ..._numerics import progress
 from ..._numerics.arrays import Array, blocks, dot
 from ..._numerics.objectives.objective import Evaluation, Likelihood
 from .risk_sets import RiskSets
-from .risk_sums import RiskSums
+from .risk_sums import ColumnSums, RiskSums
 
 # Numbers per array, for a block of problems.
 _BLOCK = 2**17
@@ -69,10 +69,15 @@ class Shares:
             eta = np.where(sums.by_row(waiting.astype(float)) > 0, eta, -np.inf)
 
     def means(self, values: Array) -> Array:
-        """Each risk set's mean of ``values``, whose shape is (rows, problems or 1, p)."""
+        """Each risk set's mean of ``values``, whose shape is (rows, problems)."""
+        parts = [inverse * self._sums.by_term(hazard * values) for hazard, inverse in self.scales]
+        return sum(parts[1:], parts[0])
+
+    def column_means(self, columns: ColumnSums, factor: Array | None = None) -> Array:
+        """Each risk set's mean of x, or of ``factor`` × x, with shape (terms, problems, p)."""
         parts = []
         for hazard, inverse in self.scales:
-            parts.append(self._sums.by_term(hazard[:, :, None] * values))
+            parts.append(columns.by_term(hazard if factor is None else hazard * factor))
             parts[-1] *= inverse[:, :, None]
         return sum(parts[1:], parts[0])
 
@@ -81,12 +86,11 @@ class Shares:
         parts = [hazard * self._sums.by_row(inverse * values) for hazard, inverse in self.scales]
         return sum(parts[1:], parts[0])
 
-    def inner_totals(self, x: Array, vectors: Array, count: Array) -> Array:
+    def inner_totals(self, columns: ColumnSums, vectors: Array, count: Array) -> Array:
         """The ``totals`` of ``count`` × x·v, for the rows' x and the terms' ``vectors`` v."""
         parts = []
         for hazard, inverse in self.scales:
-            summed = self._sums.by_row(vectors * (inverse * count)[:, :, None])
-            parts.append(hazard * np.einsum("ikp,ip->ik", summed, x))
+            parts.append(hazard * columns.by_row(vectors * (inverse * count)[:, :, None]))
         return sum(parts[1:], parts[0])
 
     def in_full(self, term: Array, problem: Array) -> Array:
@@ -123,7 +127,7 @@ class PartialLikelihood(Likelihood):
 
     def runs(self, count: int, full: bool = True) -> Iterator[slice]:
         rows, p = self.sample.x.shape
-        for run in blocks(count, (max(rows, self.sample.terms.sums.terms) + p) * p, _BLOCK):
+        for run in blocks(count, rows + (self.sample.terms.sums.terms + p) * p, _BLOCK):
             yield run
             progress.advance()
 
@@ -141,7 +145,7 @@ class PartialLikelihood(Likelihood):
             share = terms.events @ np.atleast_2d(trials).T / deaths
             count = count * share[terms.time]
         shares = Shares(terms.sums, eta.T)
-        mean = shares.means(sample.by_row[:, None, :])
+        mean = shares.column_means(sample.column_sums)
         expected = shares.totals(count)
         value -= (count * shares.log_sum).sum(axis=0)
         score = (events - expected.T) @ sample.x

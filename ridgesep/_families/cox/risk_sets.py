@@ -17,7 +17,7 @@ from scipy.sparse.csgraph import connected_components
 
 from ..._numerics.arrays import Array, dot
 from ..._numerics.rows.sample import Counts, Sample
-from .risk_sums import Ranges, RiskSums, positions_within
+from .risk_sums import ColumnSums, Ranges, RiskSums, positions_within
 
 
 class Timeline(NamedTuple):
@@ -100,9 +100,8 @@ class RiskSets(Sample):
         return self.episodes
 
     @cached_property
-    def by_row(self) -> Array:
-        """``x`` with each row's values side by side in memory."""
-        return np.ascontiguousarray(self.x)
+    def column_sums(self) -> ColumnSums:
+        return ColumnSums(self.terms.sums, self.x)
 
     @cached_property
     def against_events(self) -> Sample:

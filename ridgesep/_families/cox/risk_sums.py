@@ -12,6 +12,7 @@ are nested, and one cumulative sum serves them all. We call such a set of pieces
 time lies in at most one nest for each power of 2, and its risk set is the total over those.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -56,30 +57,33 @@ class RiskSums:
             of_tied = sparse.csr_matrix(shares, shape=(len(time), len(opening)))[:, used]
             gather = sparse.vstack([gather, tied[used]], format="csr")
             scatter = sparse.hstack([scatter, of_tied], format="csr")
-        self._gather, self._scatter = gather, scatter
-        self._gather_back, self._scatter_back = gather.T.tocsr(), scatter.T.tocsr()
+        self.into_cells, self._scatter = gather.T.tocsr(), scatter
+        self._scatter_back = scatter.T
         self.terms, self.rows = len(time), tied.shape[1]
-        self._dense = None
+        self.dense = None
         if self.terms * self.rows <= _DENSE:
-            self._dense = self.by_row(np.eye(self.terms))
+            self.dense = self.into_cells @ self.to_cells(np.eye(self.terms))
+
+    @cached_property
+    def plain(self) -> "ColumnSums":
+        """The sums of a column of ones."""
+        return ColumnSums(self, np.ones((self.rows, 1)))
 
     def by_term(self, values: Array) -> Array:
-        """W @ values: each risk set's sum of ``values``, whose first axis runs over the rows."""
-        flat = values.reshape(self.rows, -1)
-        if self._dense is not None:
-            sums = self._dense.T @ flat
-        else:
-            sums = self._scatter @ self._accumulated(self._gather @ flat, backwards=False)
-        return sums.reshape(self.terms, *values.shape[1:])
+        """W @ values: each risk set's sum of ``values``, whose shape is (rows, problems)."""
+        return self.plain.by_term(values)[:, :, 0]
 
     def by_row(self, values: Array) -> Array:
         """W' @ values: each row's sum of ``values`` over the terms in which it is at risk."""
-        flat = values.reshape(self.terms, -1)
-        if self._dense is not None:
-            sums = self._dense @ flat
-        else:
-            sums = self._gather_back @ self._accumulated(self._scatter_back @ flat, backwards=True)
-        return sums.reshape(self.rows, *values.shape[1:])
+        return self.plain.by_row(values[:, :, None])
+
+    def from_cells(self, cells: Array) -> Array:
+        """The terms' sums, from those of the ``cells``, which are overwritten."""
+        return np.asarray(self._scatter @ self._accumulated(cells, backwards=False))
+
+    def to_cells(self, values: Array) -> Array:
+        """The transpose of ``from_cells``."""
+        return self._accumulated(self._scatter_back @ values, backwards=True)
 
     def _accumulated(self, cells: Array, backwards: bool) -> Array:
         """The cumulative sums within each nest, computed in place."""
@@ -93,6 +97,45 @@ class RiskSums:
             else:
                 np.cumsum(steps, axis=0, out=steps)
         return cells
+
+
+class ColumnSums:
+    """The same sums of a weight times each column of ``x``.
+
+    The columns are built into the matrix that takes rows to cells. So no array of rows × problems ×
+    columns is made, which would take longer than the sums themselves.
+    """
+
+    def __init__(self, sums: RiskSums, x: Array) -> None:
+        self._sums, self._width = sums, x.shape[1]
+        if sums.dense is not None:
+            self._matrix = (sums.dense[:, :, None] * x[:, None, :]).reshape(len(x), -1)
+        else:
+            cells, p = sums.into_cells, self._width
+            entries = np.ascontiguousarray(x).repeat(np.diff(cells.indptr), axis=0)
+            entries *= cells.data[:, None]
+            kind = np.int32 if p * max(cells.nnz, cells.shape[1]) < 2**31 else np.int64
+            places = p * cells.indices.astype(kind)[:, None] + np.arange(p, dtype=kind)
+            parts = entries.ravel(), places.ravel(), p * cells.indptr.astype(kind)
+            self._matrix = sparse.csr_matrix(parts, shape=(len(x), p * cells.shape[1]))
+        self._transposed = self._matrix.T
+
+    def by_term(self, weights: Array) -> Array:
+        """From ``weights`` of shape (rows, problems) to sums of shape (terms, problems, p)."""
+        sums, count = self._sums, weights.shape[1]
+        if sums.dense is not None:
+            return (weights.T @ self._matrix).reshape(count, sums.terms, -1).swapaxes(0, 1)
+        found = sums.from_cells((self._transposed @ weights).reshape(-1, self._width * count))
+        by_problem = found.reshape(sums.terms, -1, count).transpose(2, 0, 1)
+        return np.ascontiguousarray(by_problem).swapaxes(0, 1)
+
+    def by_row(self, vectors: Array) -> Array:
+        """Each row's sum of x·v over its terms, for ``vectors`` of shape (terms, problems, p)."""
+        sums, count = self._sums, vectors.shape[1]
+        if sums.dense is not None:
+            return np.asarray(self._matrix @ vectors.swapaxes(0, 1).reshape(count, -1).T)
+        cells = sums.to_cells(vectors.swapaxes(1, 2).reshape(sums.terms, -1))
+        return np.asarray(self._matrix @ cells.reshape(-1, count))
 
 
 def _pieces(ranges: Ranges, opening: Array) -> tuple[Array, Array, Array, Array]:

@@ -15,7 +15,7 @@ from ..._design.frames.outcome import Outcome, level_labels, match_label, says_y
 from ..._numerics.arrays import Array
 
 # A column with more values than this is no status.
-_MOST_VALUES = 12
+_MOST_VALUES = 9
 
 
 def read_status(column: pd.Series, name: str, event: Any) -> tuple[Outcome, Array]:

@@ -5,13 +5,14 @@ columns in ``strata()`` become row options, as if they had been given by ``strat
 """
 
 import ast
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import pandas as pd
 
-from ..._design.formulas.parsing import Formula, column_in, parse
+from ..._design.formulas.parsing import Formula, column_in, masked, parse
 
 STATUS, ENTRY, STRATA, ID = "status=", "entry=", "strata=", "id="
 
@@ -31,6 +32,8 @@ def parse_survival(
     text: str, columns: pd.Index, options: Mapping[str, Any]
 ) -> tuple[Formula, Mapping[str, Any]]:
     """The formula, whose outcome is a time, a time and a status, or two times and a status."""
+    if re.search(r"[~+]\s*\(\s*1\s*\|", masked(text)):
+        raise ValueError(f"The formula {text!r} has a random intercept. {NO_CLUSTERS}")
     named = [value for value in options.values() if isinstance(value, str)]
     formula = parse(text, columns, named)
     stratifying = [term for term in formula.terms if any(_call(code, "strata") for code in term)]

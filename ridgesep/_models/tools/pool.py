@@ -114,6 +114,7 @@ def _traits(fit: Results) -> dict[str, list[Any]]:
         "options": [key for key in data.sources if key != OFFSET]
         + ([OFFSET] if data.offset is not None else []),
         "design": ["case-control" if data.study.case_control else "not case-control"],
+        **data.family.traits(data),
         "method": estimate.method.traits,
         "penalized terms": list(np.array(fit._names)[tuning.penalty.penalized]) if tuning else [],
         "priors": describe_priors(estimate),
