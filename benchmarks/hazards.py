@@ -2,6 +2,7 @@
 
 python benchmarks/hazards.py coverage 1000 [LOG]
 python benchmarks/hazards.py maxima 2000 [LOG]
+python benchmarks/hazards.py properties 100 [LOG]
 
 With a log, a run that was stopped goes on where it ended.
 """
@@ -10,6 +11,7 @@ import itertools
 import json
 import sys
 import warnings
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -22,6 +24,7 @@ from scipy import stats
 from ridgesep import FirthCox, RidgesepWarning
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+import cox_draws
 import plain_cox
 
 # The subjects, the share exposed, the exposure's hazard ratio, the hazard, the number of other
@@ -162,6 +165,17 @@ def maxima(count: int, log: Path | None) -> None:
     print(f"Higher, or our fit failed: {found[~(found.gap < 1e-4)].to_dict('records')}")
 
 
+def verdict(seed: int) -> str:
+    try:
+        return "held" if cox_draws.check(seed) else "refused"
+    except Exception as error:
+        return f"{seed} FAILED: {' '.join(str(error).split())[:300]}"
+
+
+def properties(count: int, log: Path | None) -> None:
+    print(Counter(itertools.islice(results(verdict, log), count)))
+
+
 def results(compute: Callable[[int], Any], log: Path | None) -> Iterator[Any]:
     """The results of the cases 0, 1, 2, ..., of which the first may be in the log already."""
     done = log.read_text().splitlines() if log and log.exists() else []
@@ -178,4 +192,5 @@ if __name__ == "__main__":
     print(common.machine("pandas"))
     warnings.simplefilter("ignore", RidgesepWarning)
     part, count, *log = sys.argv[1:]
-    {"coverage": coverage, "maxima": maxima}[part](int(count), Path(log[0]) if log else None)
+    parts = {"coverage": coverage, "maxima": maxima, "properties": properties}
+    parts[part](int(count), Path(log[0]) if log else None)

@@ -211,11 +211,14 @@ class CoxFamily(Family):
         if " or " in data.outcome.other:
             others = joined(data.outcome.other.split(" or "))
             yield Note("competing", wording=_COMPETING, status=data.outcome.name, others=others)
-        if data.study.blocks is not None:
-            if repeated := int((np.bincount(data.study.blocks, data.events) > 1).sum()):
-                yield Note("repeated", wording=_REPEATED, subjects=counted(repeated, "subject"))
-        elif _looks_split(data):
+        if data.study.blocks is None and _looks_split(data):
             yield Note("looks split", wording=_LOOKS_SPLIT)
+
+    def fit_notes(self, data: Data, predictor: Callable[[bool], Array]) -> Iterator[Note]:
+        if data.study.blocks is None:
+            return
+        if repeated := int((np.bincount(data.study.blocks, data.events) > 1).sum()):
+            yield Note("repeated", wording=_REPEATED, subjects=counted(repeated, "subject"))
 
     def separated(self, kind: str, subjects: str) -> str:
         return f"The likelihood is monotone ({kind} separation)"
