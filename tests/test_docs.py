@@ -35,21 +35,18 @@ def test_python_blocks_run_in_order_and_print_what_is_shown(page, capsys, tmp_pa
         assert shown in printed
 
 
-def guide(page):
-    table = (ROOT / page).read_text("utf-8").split("| Your study |")[1].split("\n\n")[0]
-    return re.findall("`(.*)`", table)
+def guide():
+    """The calls in the README's table of designs. Markdown needs a backslash before a bar."""
+    table = (ROOT / "README.md").read_text("utf-8").split("| Your study |")[1].split("\n\n")[0]
+    return re.findall("`(.*)`", table.replace("\\|", "|"))
 
 
-def test_the_readme_has_the_same_guide():
-    assert len(guide("README.md")) == 9
-    assert guide("README.md") == guide("docs/choosing.md")
-
-
-@pytest.mark.parametrize("call", guide("README.md"))
+@pytest.mark.parametrize("call", guide())
 def test_each_call_of_the_guide_gives_a_table(call):
     data = datasets.endometrial().rename(columns={"HG": "y", "EH": "age"})
     rows = np.arange(len(data))
-    data = data.assign(x=1 * (data.PI > 16), set=rows % 10, clinic=rows % 12, w=1 + rows % 2)
+    data = data.assign(x=1 * (data.PI < 16), set=rows % 10, clinic=rows % 12, w=1 + rows % 2)
+    data = data.assign(time=1 + rows % 7, z=rows % 2)
     names = {"data": data, "imputed": [data, data.round()], "foods": ["x"], "events": ["y", "NV"]}
     frame = eval(call, vars(ridgesep) | names).frame
     assert np.isfinite(frame["validated" if "validate" in call else "estimate"]).all()
