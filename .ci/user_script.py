@@ -25,7 +25,11 @@ mean.validate("bootstrap", n_boot=50, rng=1, n_jobs=2).plot_stability()
 mean.validate(folds=data["site"]).to_docx("validation.docx")
 found = ridgesep.screen("~ age", data, ["treatment"], outcomes=["stent"], measure="rd")
 ridgesep.table(found, notes=False).plot(xlim=(-0.2, 0.2))
+cox = ridgesep.firth_cox("Surv(months, cmv) ~ age", datasets.transplant(), ties="breslow")
+cox.fit().predict(times=[3, 12])
+cox.fit().proportional_hazards()
 
+cox.fit().predict(time=3)  # type: ignore[call-arg]
 model.fit(nboot=100)  # type: ignore[call-arg]
 model.fit(tuning="b")  # type: ignore[arg-type]
 model.fit(n_boot="100")  # type: ignore[arg-type]
