@@ -24,6 +24,7 @@ from scipy.special import chdtri, expit
 
 import ridgesep
 from ridgesep._inference.effects import interaction_functions as functions
+from ridgesep._numerics.profile import search
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 import plain_interaction as plain
@@ -99,28 +100,40 @@ def data_set(name: str, seed: int) -> tuple[pd.DataFrame, int]:
         empty += 1
 
 
-def reri_limits(result) -> np.ndarray:
-    """The table's search for RERI alone, which saves the time of its other rows."""
-    names, mixture = list(result.params.index), result._profiler.mixtures[0]
-    contrasts = np.zeros((4, len(names)))
-    contrasts[:, [names.index(term) for term in ("a", "b", "a:b")]] = [
-        [0, 0, 0],
-        [1, 0, 0],
-        [0, 1, 0],
-        [1, 1, 1],
-    ]
+def quick_fit(design: Design, frame: pd.DataFrame):
+    """The same model from arrays, whose first three coefficients are the joint categories'."""
+    others = [frame.z] if design.adjusted else []
+    x, y = plain.columns(frame.a, frame.b, *others), frame.y.to_numpy()
+    if design.kind == "hazards":
+        return ridgesep.FirthCox(frame.t.to_numpy(), x, status=y).fit(progress=False)
+    if design.kind == "matched":
+        return ridgesep.FirthLogit(y, x, matched=frame.s.to_numpy()).fit(progress=False)
+    return ridgesep.FirthLogit(y, np.column_stack([x, np.ones(len(x))])).fit(progress=False)
+
+
+def limit_towards(result, truth: float) -> tuple[int, float]:
+    """The side of the estimate on which ``truth`` lies, and RERI's limit on that side.
+
+    Only that limit decides the coverage. It comes from the table's own search, without its other
+    rows.
+    """
+    params, mixture = result.params.to_numpy(), result._profiler.mixtures[0]
+    contrasts = np.eye(4, len(params), -1)
     logs = functions.LogMeans(contrasts @ mixture.basis, np.zeros(4))
-    scale = functions.RERI.scale(contrasts @ result.params.to_numpy())
-    curved = functions.additive(logs, mixture.central.maximum.beta, [functions.RERI], [scale])
-    asked = np.array([curved], dtype=object), ["RERI"], 0.05, ["RERI"], np.zeros(1, bool)
-    return scale.shown(result._profiler.limits(*asked)[0][0])
+    scale = functions.RERI.scale(contrasts @ params)
+    (reri,) = functions.additive(logs, mixture.central.maximum.beta, [functions.RERI], [scale])
+    side = 1 if truth > functions.RERI.value(np.exp(contrasts @ params)) else -1
+    curved = np.array([[reri if side > 0 else -reri]], dtype=object)
+    return side, float(scale.shown(side * search.limits([mixture], curved, 0.05)[0])[0])
 
 
 def cover(name: str, seed: int) -> dict:
     frame, empty = data_set(name, seed)
-    result = fit(DESIGNS[name], frame)
-    separated = result.separation.kind != "none"
-    return {"empty": empty, "separated": separated, "limits": reri_limits(result).tolist()}
+    side, limit = limit_towards(quick_fit(DESIGNS[name], frame), DESIGNS[name].reri)
+    cell = (frame.a + 2 * frame.b).to_numpy()
+    events, size = np.bincount(cell, frame.y), np.bincount(cell)
+    others = size if DESIGNS[name].kind == "hazards" else size - events
+    return {"empty": empty, "fewest": min(*events, *others), "side": side, "limit": limit}
 
 
 def plain_model(design: Design, frame: pd.DataFrame) -> plain.Choices:
@@ -144,18 +157,24 @@ def challenge(name: str, seed: int) -> dict:
 
 
 def report_coverage(records: dict[str, list[dict]]) -> bool:
-    print("| Design | RERI | Separated | Redrawn | Covered | Below | Above | Failed |")
+    """``fewest`` is the smallest count of events, or of others, in any category."""
+    print(
+        "| Design | RERI | A count of 0 | Of 2 or less | Redrawn | Covered | Too low | Too high |"
+    )
     print("|---|---|---|---|---|---|---|---|")
-    met = True
+    met, failed = True, 0
     for name, own in records.items():
-        (lower, upper), truth = np.array([r["limits"] for r in own]).T, DESIGNS[name].reri
-        covered = np.mean((lower <= truth) & (truth <= upper))
-        met &= covered >= LEAST_COVERAGE
+        found, truth = pd.DataFrame(own), DESIGNS[name].reri
+        covered = found.side * (found.limit - truth) >= 0
+        met &= covered.mean() >= LEAST_COVERAGE
+        failed += found.limit.isna().sum()
+        shares = [covered, ~covered & (found.side > 0), ~covered & (found.side < 0)]
         print(
-            f"| {name} | {truth:g} | {np.mean([r['separated'] for r in own]):.0%} | "
-            f"{sum(r['empty'] for r in own)} | {covered:.1%} | {np.mean(upper < truth):.1%} | "
-            f"{np.mean(lower > truth):.1%} | {np.isnan(lower + upper).sum()} |"
+            f"| {name} | {truth:g} | {np.mean(found.fewest == 0):.0%} | "
+            f"{np.mean(found.fewest <= 2):.0%} | {found['empty'].sum()} | "
+            f"{' | '.join(f'{share.mean():.1%}' for share in shares)} |"
         )
+    print(f"{failed} searches failed, and count as not covering.")
     return met
 
 
@@ -229,8 +248,8 @@ def main() -> bool:
         logged = map(json.loads, options.log.read_text().splitlines())
         known = {(r["task"], r["design"], r["seed"]): r for r in logged}
     records: dict[str, list[dict]] = {name: [] for name in names}
-    for name in names:
-        for seed in range(*(options.seeds or seeds)):
+    for seed in range(*(options.seeds or seeds)):
+        for name in names:
             record = known.get((options.task, name, seed))
             if record is None:
                 record = {"task": options.task, "design": name, "seed": seed} | work(name, seed)

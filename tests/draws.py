@@ -200,6 +200,28 @@ def a_subgroup_has_one_test_that_agrees_with_its_intervals(draw):
         assert pvalues[0] == approx(pvalues[1], rel=1e-4)
 
 
+def an_interaction_is_symmetric_and_agrees_with_its_p_values(draw):
+    # Two tables take long, so the draws that adjust for nothing or for u alone stand for all.
+    if draw.terms not in ("", " + u + offset(z)"):
+        return
+    frame = draw.frame.assign(b=draw.frame.g == "q")
+    try:
+        result = fit(draw.fit_options, f"y ~ x * b{draw.terms}", frame, **draw.options)
+        table = result.interaction("x", "b", measure=draw.measure).frame
+    except ValueError as error:
+        assert re.search(f"{REFUSALS}|no subjects with", str(error))
+        return
+    swapped = result.interaction("b", "x", measure=draw.measure).frame
+    own, other = (found.iloc[8:, 3:].to_numpy() for found in (table, swapped))
+    assert other == approx(own, **CLOSE)
+    for row in table.dropna().itertuples():
+        null = 0 if row.quantity in ("reri", "ap") or draw.measure == "rd" else 1
+        if abs(row.pvalue - 0.05) > 1e-4:
+            assert (row.lower > null or row.upper < null) == (row.pvalue < 0.05)
+    if draw.measure != "rd":
+        assert table.pvalue[9] == approx(table.pvalue[10], nan_ok=True)
+
+
 def every_search_succeeds(draw):
     # Without a penalty a risk's limit may run off with a separated term; that is NaN with a
     # warning.
@@ -263,6 +285,7 @@ PROPERTIES = [
     intervals_agree_with_p_values,
     a_subgroup_has_one_test_that_agrees_with_its_intervals,
     the_sd_lies_within_its_limits_whatever_the_labels,
+    an_interaction_is_symmetric_and_agrees_with_its_p_values,
     every_search_succeeds,
     the_notes_are_true,
 ]

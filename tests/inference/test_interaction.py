@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import plain
 import plain_interaction
+import plain_random_intercept
 import pytest
 from plain_interaction import EMPTY, ORAL, Choices, cells, columns
 from pytest import approx
@@ -147,6 +148,39 @@ def test_rates_by_a_plain_search():
         held = {"type": "eq", "fun": lambda beta, z=level: (difference(beta) - z) / 1000}
         found = minimize(lambda b: -model.objective(b[None])[0][0], estimate, constraints=held)
         assert 2 * (top + found.fun) == approx(CUT_OFF, abs=1e-3)
+
+
+def test_a_random_intercept_by_a_plain_search():
+    data = plain_random_intercept.draw(0, [10] * 8, 1.0).rename(columns={"x": "a"})
+    data = data.assign(b=1 * (data.z > 0), ab=data.a * (data.z > 0))
+    result = firth_logit("y ~ a * b + (1 | g)", data).fit()
+    model = plain_random_intercept.Plain.of(data, ["a", "b", "ab"])
+    designs = np.array([[1, a, b, a * b] for b in (0, 1) for a in (0, 1)])
+
+    def at_reri(level):
+        """SLSQP needs a constraint that is nearly linear, so the terms are balanced in logs."""
+
+        def balance(theta):
+            _, first, second, both = np.exp(designs[:, 1:] @ theta[1:4])
+            return np.log((both + 1 + max(-level, 0)) / (first + second + max(level, 0)))
+
+        return model.deviance_of(balance, 0.0)
+
+    def difference(theta):
+        return SIGNS @ [model.risk(theta, row[None]) for row in designs]
+
+    estimate = model.top[0]
+    for statistic, expected, found in (
+        (at_reri, SIGNS @ np.exp(designs[:, 1:] @ estimate[1:4]), numbers(rows(result), "reri")),
+        (
+            partial(model.deviance_of, difference),
+            difference(estimate),
+            numbers(rows(result, measure="rd"), "difference"),
+        ),
+    ):
+        assert found[0] == approx(expected, abs=1e-4)
+        statistics = [statistic(level) for level in (*found[1:3], 0)]
+        assert statistics == approx([CUT_OFF, CUT_OFF, chdtri(1, found[3])], abs=1e-3)
 
 
 @pytest.mark.parametrize(
@@ -314,13 +348,12 @@ def test_swapping_changes_nothing_and_intervals_agree_with_p_values(seed):
         lambda: firth_logit("y ~ a * b", sets, matched="s").fit(),
         lambda: firth_cox("Surv(t, y) ~ a * b", data).fit(),
     ][seed % 4]()
-    measure = {1: "rr", 5: "rd"}.get(seed)
-    frame, swapped = (rows(result, *names, measure=measure, alpha=alpha) for names in ("ab", "ba"))
-    for name in {"ratio", "reri", "ap", "difference"}.intersection(frame.index):
+    frame, swapped = (rows(result, *names, alpha=alpha) for names in ("ab", "ba"))
+    for name in ("ratio", "reri", "ap"):
         assert numbers(swapped, name) == approx(numbers(frame, name), rel=1e-5)
     assert numbers(swapped, "second") == approx(numbers(frame, "first"), rel=1e-5)
     frame = frame.iloc[1:]
-    null = np.where(frame.index.isin(["reri", "ap"]) | (measure == "rd"), 0, 1)
+    null = np.where(frame.index.isin(["reri", "ap"]), 0, 1)
     assert ((frame.lower < frame.estimate) & (frame.estimate < frame.upper)).all()
     assert ((frame.lower > null) | (frame.upper < null)).tolist() == (frame.pvalue < alpha).tolist()
 

@@ -46,12 +46,17 @@ TUNED = {"B", "mode", "T", "D", "E", "C", "A", "folds", "df"}
 
 
 @cache
-def result_of(kind):
+def result_of(kind, product=False):
+    """With ``product``, g has two levels and interacts with a."""
     *traits, method = kind.split()
     frames = [FRAME.assign(c=FRAME.c + k * np.sin(FRAME.index) / 3) for k in range(2)]
     options = {name: value for trait in traits for name, value in DESIGNS.get(trait, {}).items()}
+    formula = FORMULA
+    if product:
+        formula = FORMULA.replace("a + g", "a * g")
+        frames = [frame.assign(g=list("pq") * 30) for frame in frames]
     fits = [
-        fit(SINGLE[method], FORMULA, frame, **options)
+        fit(SINGLE[method], formula, frame, **options)
         for frame in frames[: 1 + ("pooled" in traits)]
     ]
     result = pool(fits) if "pooled" in traits else fits[0]
@@ -203,3 +208,30 @@ def test_a_feature_works_or_says_why_not(feature, kind):
             feature(result_of(kind))
     else:
         feature(result_of(kind))
+
+
+@pytest.mark.filterwarnings("ignore:The category with", "ignore::ridgesep.SeparationWarning")
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_interaction_table(kind):
+    result = result_of(kind, product=True)
+    frame = result.interaction("a", "g").frame.set_index("quantity")
+    ordered(frame)
+    product = result.summary_frame().iloc[:, :4].filter(like=":", axis=0).to_numpy()[0]
+    assert list(frame.loc["ratio", "estimate":]) == approx([*np.exp(product[:3]), product[3]])
+    _, first, second, both = frame.estimate["joint"]
+    reri, ap = frame.loc["reri"], frame.loc["ap"]
+    # A posterior's median is only near the value at the ratios' own means or medians.
+    near = 0.1 if kind.endswith(("mean", "median")) else 1e-9
+    for row, expected in ((reri, both - first - second + 1), (ap, 1 - (first + second - 1) / both)):
+        assert row.estimate == approx(expected, abs=near * (row.upper - row.lower))
+        assert (row.lower > 0 or row.upper < 0) == (row.pvalue < 0.05)
+    assert reri.pvalue == ap.pvalue
+
+    if reason := refusal(effects, kind):
+        with pytest.raises(ValueError, match=reason):
+            result.interaction("a", "g", measure="rd")
+    elif kind in ("FLAC", "clustered FC"):  # Standardized measures take longer.
+        frame = result.interaction("a", "g", measure="rd").frame.set_index("quantity")
+        ordered(frame)
+        within = result.effects("a", measure="rd", by={"g": ["p", "q"]}).estimate[1::2]
+        assert frame.estimate["difference"] == approx(np.diff(within)[0], abs=1e-6)
