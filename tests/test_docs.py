@@ -12,7 +12,8 @@ from cases import FULL, ROOT
 import ridgesep
 from ridgesep import FirthLogit, RidgeLogit, _tuning, datasets, firth_logit, ridge_logit
 
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "benchmarks" / "README.md"]
+PAGES += sorted((ROOT / "docs").rglob("*.md"))
 RUNNING = ["choosing", "clusters", "effects", "input", "matched", "prediction", "priors"]
 RUNNING += ["random-intercepts", "reference", "screen", "tables", "follow-up"]
 

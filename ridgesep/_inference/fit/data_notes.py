@@ -64,8 +64,9 @@ def looks_coded(column: Array) -> bool:
 
 
 def codes_as_numbers(data: Data) -> list[str]:
-    """The numeric columns that have only three to five small whole values, and so may be codes for
-    categories.
+    """The untransformed variables that may be codes for categories.
+
+    They have only three to five different values, which are small whole numbers.
     """
     bare = [code for code in (data.coder.formula.factors if data.coder else ()) if bare_name(code)]
     columns = {code: data.exog[:, data.names.index(code)] for code in bare if code in data.names}
