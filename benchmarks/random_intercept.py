@@ -34,10 +34,10 @@ def draw(clusters, size):
 
 
 def ours(frame):
-    """The seconds of the fit, every coefficient's limits and p-value, and the SD's limits."""
+    """The seconds of the fit, with the limits of every coefficient and of the SD."""
     start = time.perf_counter()
     result = firth_logit(FORMULA, frame).fit(progress=False)
-    result.summary_frame()
+    result.conf_int()
     result.between()
     assert result.converged
     return time.perf_counter() - start
@@ -60,7 +60,7 @@ if __name__ == "__main__":
         print(f"100,000 clusters of 4: {seconds:.1f} s, {peak:.2f} GiB")
     else:
         ours(draw(10, 20))
-        for clusters, repeats in ((20, 7), (100, 5), (1000, 3)):
+        for clusters, repeats in ((20, 15), (100, 5), (1000, 3)):
             frame = draw(clusters, 20)
             own = np.median([ours(frame) for _ in range(repeats)])
             other = glmer(frame, repeats if clusters < 1000 else 1)

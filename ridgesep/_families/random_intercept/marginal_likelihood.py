@@ -105,15 +105,14 @@ class Marginal(Likelihood):
         """By problem: the logits, the counts in one copy of each cluster, and the copies.
 
         The copies are read from the counts, since a refit that leaves out a cluster changes only
-        those.
+        those. If all problems have the same counts, the last two have a single row.
         """
         clusters = self.clusters
         eta = clusters.predictor(beta[:, :-1])
         events, trials = map(np.atleast_2d, self.counts.pick(which, slice(None)))
         copies = np.maximum.reduceat(trials / clusters.trials_of_one, clusters.starts, axis=1)
         divisor = np.where(copies > 0, copies, np.inf)[:, clusters.cluster_of_row]
-        one = Counts(*(np.broadcast_to(own / divisor, eta.shape) for own in (events, trials)))
-        return eta, one, np.broadcast_to(copies, (len(beta), copies.shape[1]))
+        return eta, Counts(events / divisor, trials / divisor), copies
 
     def _evaluate(self, beta: Array, which: Array, exact: Array) -> Evaluation:
         count, size = beta.shape
@@ -150,36 +149,40 @@ class Marginal(Likelihood):
         for rule in integrate(integrands):
             own = rule.clusters
             value[own] = rule.value
-            gradient[own], curvature[own] = _derivatives(rule, x[own % len(x)])
+            gradient[own], curvature[own] = _derivatives(rule, integrands, x[own % len(x)])
         return Evaluation(value, gradient, curvature)
 
 
 def _integrands(panel: Panel, eta: Array, counts: Counts, sd: Array) -> Integrands:
     """The panel's clusters, once for each problem."""
     length = panel.rows.shape[1]
-    return Integrands(
-        eta[:, panel.rows].reshape(-1, length),
-        (counts.events[:, panel.rows] * panel.real).reshape(-1, length),
-        (counts.trials[:, panel.rows] * panel.real).reshape(-1, length),
-        sd.repeat(len(panel.rows)),
+    repeats = len(eta) // len(counts.trials)
+    events, trials = (
+        (own.take(panel.rows, axis=1) * panel.real).repeat(repeats, axis=0).reshape(-1, length)
+        for own in (counts.events, counts.trials)
     )
+    logits = eta.take(panel.rows, axis=1).reshape(-1, length)
+    return Integrands.of(logits, events, trials, sd.repeat(len(panel.rows)))
 
 
-def _derivatives(rule: Rule, x: Array) -> tuple[Array, Array]:
+def _derivatives(rule: Rule, integrands: Integrands, x: Array) -> tuple[Array, Array]:
     """Each cluster's gradient and curvature, by Louis's identities.
 
     Given u, the model is a logistic regression with u as its last covariate. The gradient is the
     mean of that model's score over u. The curvature is the mean of its information, less the
     variance of its score. ``x`` has the shape (clusters, rows, parameters), with zeros for σ.
     """
-    weight, u, xt = rule.weight, rule.nodes, x.swapaxes(1, 2)
-    score = xt @ rule.residual
-    score[:, -1] = u * (np.ones(x.shape[1]) @ rule.residual)
+    weight, u, at, xt = rule.weight, rule.nodes, rule.at, x.swapaxes(1, 2)
+    events, others = integrands.events[rule.clusters], integrands.others[rule.clusters]
+    # In this form the score keeps its digits at risks near 0 and near 1.
+    score = (xt * events[:, None, :]) @ at.rest - (xt * others[:, None, :]) @ at.risk
+    score[:, -1] = u * at.residual
     gradient = times(score, weight)
     score -= gradient[:, :, None]
 
     # Each row's variance times 1, u and u², averaged over u.
-    powers = rule.variance @ np.stack([weight, weight * u, weight * u * u], axis=2)
+    powers = at.variance @ np.stack([weight, weight * u, weight * u * u], axis=2)
+    powers *= (events + others)[:, :, None]
     information = xt @ (x * powers[:, :, :1])
     information[:, -1, :] = information[:, :, -1] = (xt @ powers[:, :, 1:2])[:, :, 0]
     information[:, -1, -1] = powers[:, :, 2].sum(axis=1)

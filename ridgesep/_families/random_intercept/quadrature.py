@@ -20,9 +20,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit, log_expit
 
 from ..._numerics.arrays import Array, dot
-from ..._numerics.logistic import moments
 
 # The range ends where h has fallen by this much.
 _DROP = 24.0
@@ -31,38 +31,51 @@ _DROP = 24.0
 _PER_CURVATURE, _PER_VARIANCE = 48.0, 160.0
 _TOLERANCE = 1e-9
 _REFINEMENTS, _FINER = 6, 1.4
-_MODE_STEPS, _NEAR_THE_MODE = 80, 0.02
+_MODE_STEPS, _NEAR_THE_MODE = 80, 0.1
 # Numbers per intermediate array: small enough to stay in the processor's cache.
-_BLOCK = 2**15
-_FEW_NUMBERS = 200
+_BLOCK = 2**16
+# Within these, the odds cannot overflow, and rounding costs a log-likelihood about 1e-10 at most.
+_MODERATE_LOGIT, _MODERATE_COUNT = 100.0, 2000.0
 
 
 class Integrands(NamedTuple):
     """Clusters whose rows have the logits ``eta`` + ``sd`` × u.
 
-    ``sd`` has one value for each cluster, and the others have the shape (clusters, rows).
+    ``sd`` has one value for each cluster, and the other arrays have the shape (clusters, rows).
+    ``others`` counts the subjects without the event. If the logits and the counts are ``moderate``,
+    a faster formula is accurate enough.
     """
 
     eta: Array
     events: Array
-    trials: Array
+    others: Array
     sd: Array
+    moderate: bool
+
+    @classmethod
+    def of(cls, eta: Array, events: Array, trials: Array, sd: Array) -> "Integrands":
+        moderate = np.abs(eta).max() < _MODERATE_LOGIT and trials.max() < _MODERATE_COUNT
+        return cls(eta, events, trials - events, sd, bool(moderate))
 
     def take(self, clusters: Array) -> "Integrands":
-        return Integrands(*(field[clusters] for field in self))
+        eta, events, others, sd = (field[clusters] for field in self[:4])
+        return Integrands(eta, events, others, sd, self.moderate)
 
 
 class Points(NamedTuple):
-    """The integrands at some points: h, h' and −h'', each of shape (clusters, points).
+    """The integrands at some points.
 
-    ``residual`` and ``variance`` have the shape (clusters, rows, points). The first is the events
-    less their expected number, and the second is the variance of that.
+    The first four have the shape (clusters, points). They are h, h', −h'', and the cluster's events
+    less their expected number. The last three have the shape (clusters, rows, points). They are the
+    risk π, 1 − π, and the product of those.
     """
 
     height: Array
     slope: Array
     curvature: Array
     residual: Array
+    risk: Array
+    rest: Array
     variance: Array
 
 
@@ -70,15 +83,18 @@ class Rule(NamedTuple):
     """The finished integrals of some ``clusters``.
 
     ``value`` is the log-likelihood of each. ``weight`` is the distribution of u over the ``nodes``,
-    given the cluster's data. ``residual`` and ``variance`` are as in ``Points``.
+    given the cluster's data, and ``at`` has the integrands there.
     """
 
     clusters: Array
     value: Array
     nodes: Array
     weight: Array
-    residual: Array
-    variance: Array
+    at: Points
+
+    def take(self, chosen: Array) -> "Rule":
+        clusters, value, nodes, weight = (field[chosen] for field in self[:4])
+        return Rule(clusters, value, nodes, weight, Points(*(field[chosen] for field in self.at)))
 
 
 def integrate(integrands: Integrands) -> Iterator[Rule]:
@@ -95,7 +111,7 @@ def integrate(integrands: Integrands) -> Iterator[Rule]:
             if not accurate.all():
                 failed.append(clusters[~accurate])
                 needed[failed[-1]] = count * _FINER
-                rule = Rule(*(field[accurate] for field in rule))
+                rule = rule.take(accurate)
             yield rule
         waiting = np.concatenate(failed)
         if not len(waiting):
@@ -103,39 +119,39 @@ def integrate(integrands: Integrands) -> Iterator[Rule]:
 
 
 def _at(integrands: Integrands, u: Array) -> Points:
-    """Evaluate each cluster at its row of ``u``, in the binomial likelihood's stable form."""
-    sd = integrands.sd[:, None]
-    events, trials = integrands.events[:, :, None], integrands.trials[:, :, None]
-    logit = integrands.eta[:, :, None] + (sd * u)[:, None, :]
-    risk = moments(logit)
-    unlikely = np.where(np.signbit(logit), events, events - trials)
-    logit *= unlikely
-    logit -= np.multiply(np.log1p(risk.odds, out=risk.odds), trials, out=risk.odds)
-    residual = np.add(unlikely, np.multiply(risk.gap, trials, out=risk.gap), out=unlikely)
-    variance = np.multiply(risk.variance, trials, out=risk.variance)
-    return Points(
-        _over_rows(logit) - u * u / 2,
-        sd * _over_rows(residual) - u,
-        sd * sd * _over_rows(variance) + 1,
-        residual,
-        variance,
-    )
-
-
-def _over_rows(values: Array) -> Array:
-    """The sum over the middle axis. For many numbers a matrix product is faster than ``sum``."""
-    if values.size < _FEW_NUMBERS:
-        return np.add.reduce(values, axis=1)
-    if values.shape[2] == 1:
-        return values[:, :, 0] @ np.ones((values.shape[1], 1))
-    return np.ones(values.shape[1]) @ values
+    """Evaluate each cluster at its row of ``u``. This is the innermost loop of every fit."""
+    eta, sd = integrands.eta[:, :, None], integrands.sd[:, None]
+    events, others = integrands.events[:, None, :], integrands.others[:, None, :]
+    trials, shift = events + others, sd * u
+    if integrands.moderate and np.abs(shift).max() < _MODERATE_LOGIT:
+        # The odds are a product, so a row and a node need no exponential of their own.
+        odds = np.exp(eta) * np.exp(shift)[:, None, :]
+        total = odds + 1.0
+        rest = 1.0 / total
+        risk = np.multiply(odds, rest, out=odds)
+        linear = (events @ eta)[:, 0] + events.sum(axis=2) * shift
+        loglike = linear - (trials @ np.log(total, out=total))[:, 0]
+    else:
+        logit = eta + shift[:, None, :]
+        risk, rest = expit(logit), expit(-logit)
+        loglike = (events @ log_expit(logit) + others @ log_expit(-logit))[:, 0]
+    variance = risk * rest
+    residual = (events @ rest - others @ risk)[:, 0]
+    curvature = sd * sd * (trials @ variance)[:, 0] + 1
+    return Points(loglike - u * u / 2, sd * residual - u, curvature, residual, risk, rest, variance)
 
 
 def _modes(integrands: Integrands) -> tuple[Array, Points]:
     """A point near the top of each integrand, as a column, by Newton's method in a bracket."""
-    events, trials = (own.sum(axis=1, keepdims=True) for own in integrands[1:3])
+    events, others = (own.sum(axis=1, keepdims=True) for own in integrands[1:3])
     sd = integrands.sd[:, None]
-    low, high, u = sd * (events - trials), sd * events, np.zeros_like(sd)
+    low, high = -sd * others, sd * events
+    # The start would be the mode if all rows had the cluster's mean logit, and h were a parabola.
+    subjects = events + others
+    mean = dot(integrands.events + integrands.others, integrands.eta)[:, None]
+    shift = np.log((events + 0.5) / (others + 0.5)) - mean / np.maximum(subjects, 1e-300)
+    information = (events + 0.5) * (others + 0.5) / (subjects + 1)
+    u = np.minimum(np.maximum(sd * information * shift / (1 + sd * sd * information), low), high)
     for _ in range(_MODE_STEPS):
         here = _at(integrands, u)
         step = here.slope / here.curvature
@@ -160,7 +176,10 @@ def _ends(integrands: Integrands, mode: Array, top: Points) -> tuple[Array, Arra
     for _ in range(2):
         here = _at(integrands, mode + side * distance)
         descent = np.maximum(-side * here.slope, 1e-9)
+        before = distance
         distance = np.minimum(distance + (here.height - top.height + _DROP) / descent, farthest)
+        if (np.abs(distance - before) < distance / 2).all():
+            break
     return mode[:, 0] - distance[:, 0], mode[:, 0] + distance[:, 1]
 
 
@@ -193,4 +212,4 @@ def _trapezoid(
     cosine = dot(weight, at.slope**2 - at.curvature) * period**2
     # With millions of trials, the rounding error of h is the larger.
     accurate = np.hypot(sine, cosine) < _TOLERANCE + 1e-14 * np.abs(top)
-    return Rule(clusters, value, nodes, weight, at.residual, at.variance), accurate
+    return Rule(clusters, value, nodes, weight, at), accurate

@@ -10,19 +10,23 @@ from dataclasses import replace
 
 import numpy as np
 from numpy.polynomial import polynomial
+from scipy.special import ndtr, ndtri
 
 from ..._numerics.arrays import Array
 from ..._numerics.objectives.objective import Objective, Penalized
 from ..._numerics.profile import search
 from ..._numerics.profile.mixture import Mixture
+from ..._numerics.profile.track import TAIL
 from ..._numerics.solver.fits import Fits, fit
 from ..._numerics.solver.newton import Maximum, maximize
-from .marginal_likelihood import Marginal
+from .marginal_likelihood import Marginal, log_prior
 
 # A smaller estimate is where the solver stopped on its way to 0.
 _ZERO = 1e-5
 # Without its prior σ may run off to infinity. Its profile is then followed through these values.
 _LADDER = (32.0, 64.0, 128.0, 256.0)
+# The decrement at which a rough fit stops, and a margin far beyond the error of its deviance.
+_ROUGH, _MARGIN = 0.5, 2.0
 
 
 def estimate_of(fits: Fits) -> float:
@@ -39,20 +43,47 @@ def upper_limit(each: Sequence[Fits], alpha: float) -> float:
 def lower_limit(each: Sequence[Fits], alpha: float) -> float:
     has_prior = marginal_of(each[0].objective).prior is not None
     plain = [_for_profiling(_without_prior(fits) if has_prior else fits) for fits in each]
-    if np.isnan(at_zero := _below(plain, 0.0)):
-        return np.nan
-    if at_zero >= alpha / 2:
-        return 0.0
+    if not all(_clearly_above_zero(mixture.central, alpha) for mixture in plain):
+        if np.isnan(at_zero := _below(plain, 0.0)):
+            return np.nan
+        if at_zero >= alpha / 2:
+            return 0.0
     if not has_prior:
         return _limit(plain, -1.0, alpha)
-    # One fit tells whether the second profile's limit is the lesser, so the likelier goes first.
+    # One point of the second profile shows whether its limit is the lesser, and needs a search.
     first, second = plain, [_for_profiling(fits) for fits in each]
     if any(estimate_of(mixture.central) >= _LADDER[0] for mixture in plain):
         first, second = second, first
     limit = _limit(first, -1.0, alpha)
-    if np.isnan(limit) or np.isnan(tail := _below(second, limit)):
+    if np.isnan(limit):
+        return np.nan
+    if len(each) == 1 and first is plain:
+        tail = _below_with_prior(each[0], plain[0].central, limit, alpha)
+    elif np.isnan(tail := _below(second, limit)):
         return np.nan
     return limit if tail <= alpha / 2 else _limit(second, -1.0, alpha)
+
+
+def _clearly_above_zero(plain: Fits, alpha: float) -> bool:
+    """Whether a rough fit at σ = 0 already lies far outside the interval, as it often does."""
+    if plain.contested or not np.isfinite(plain.maximum.value[0]):
+        return False
+    start = plain.maximum.beta.copy()
+    start[0, -1] = 0.0
+    found = maximize(plain.objective, start, normals=np.eye(start.shape[1])[None, -1:], tol=_ROUGH)
+    deviance = 2 * (plain.maximum.value[0] - found.value[0])
+    return bool(deviance > ndtri(alpha / 2) ** 2 + _MARGIN)
+
+
+def _below_with_prior(fits: Fits, plain: Fits, limit: float, alpha: float) -> float:
+    """As ``_below``, at the lower ``limit`` of the ``plain`` fit, which lacks σ's prior.
+
+    That needs no fit, since the two profiles differ by just the log prior.
+    """
+    prior = log_prior(marginal_of(fits.objective).prior, np.array([limit]))[0][0]
+    value = plain.maximum.value[0] - ndtri(alpha / 2) ** 2 / 2 + prior
+    root = np.sqrt(2 * max(fits.maximum.value[0] - value, 0.0))
+    return float(ndtr(np.copysign(root, limit - estimate_of(fits))))
 
 
 def marginal_of(objective: Objective) -> Marginal:
@@ -96,7 +127,8 @@ def _without_prior(fits: Fits) -> Fits:
     found = maximize(
         objective,
         fits.maximum.beta,
-        exact=fits.maximum.exact,
+        tol=TAIL,
+        exact=True,
         needless=lambda _, here: np.abs(here.beta[:, -1]) > _LADDER[0],
     )
     if np.isnan(found.value[0]):

@@ -91,18 +91,19 @@ def one_outcome_each(sizes):
 @pytest.mark.parametrize(
     ("frame", "nodes"),
     [
-        (draw(0, [6] * 14, 9.0), 501),
+        (draw(0, [8] * 30, 20.0), 901),
         (draw(1, [1, 1, 2, 10, 100, 1000], 1.0), 801),
         (draw(4, [1, 1, 3, 30, 300, 1000, 5], 8.0, within=False), 3001),
         (one_outcome_each([1, 2, 5, 20, 20, 1000]), 1001),
     ],
-    ids=["a large SD", "sizes to 1,000", "both", "one outcome in each"],
+    ids=["an SD above 8", "sizes to 1,000", "both", "one outcome in each"],
 )
 def test_estimates_and_limits_are_those_of_a_fine_grid(frame, nodes):
     result = fitted("y ~ x + (1 | g)", frame)
     plain = Plain.of(frame, ["x"], u=np.linspace(-7, 7, nodes))
     sd, lower, upper = sd_of(result)
     assert [*result.params, sd] == approx(plain.top[0], abs=1e-4)
+    assert sd > 8 or frame.g.nunique() < 20
     for limit in result.conf_int().loc["x"]:
         assert plain.miss(1, limit) < 1e-4
     assert plain.miss(2, upper) < 1e-4
@@ -282,22 +283,25 @@ def test_the_derivatives_are_those_of_the_values(both, sd):
         assert sign * second[0] == approx((up[1] - down[1]) / 2e-4, abs=1e-5)
 
 
-def integrals_miss_by():
+def integrals_miss_by(moderate=True):
     """The greatest error over lopsided and sharp integrands, against a much finer grid."""
     rng, u = np.random.default_rng(0), np.linspace(-24, 24, 12_001)
     trials = rng.choice([1.0, 3.0, 30.0, 1000.0], (30, 2))
     eta, sd = rng.normal(-1, 2, (30, 2)), np.tile([0.0, 0.5, 2.0, 8.0, 20.0], 6)
     events = np.round(trials * np.repeat([0, 1, 0.02], 10)[:, None])
     found = np.full(30, np.nan)
-    for rule in quadrature.integrate(quadrature.Integrands(eta, events, trials, sd)):
-        found[rule.clusters] = rule.value
+    integrands = quadrature.Integrands(eta, events, trials - events, sd, moderate)
+    for k in range(30):
+        for rule in quadrature.integrate(integrands.take([k])):
+            found[k] = rule.value[0] if len(rule.value) else np.nan
     z = eta[..., None] + sd[:, None, None] * u
     joint = (events[..., None] * z + trials[..., None] * log_expit(-z)).sum(axis=1)
     return np.abs(found - logsumexp(joint + stats.norm.logpdf(u), axis=1) - np.log(4e-3)).max()
 
 
-def test_the_integrals_are_accurate():
-    assert integrals_miss_by() < 2e-9
+@pytest.mark.parametrize("moderate", [True, False])
+def test_the_integrals_are_accurate(moderate):
+    assert integrals_miss_by(moderate) < 2e-9
 
 
 def test_the_check_of_accuracy_rescues_a_rule_that_is_too_coarse(monkeypatch):
@@ -311,3 +315,13 @@ def test_the_check_of_accuracy_rescues_a_rule_that_is_too_coarse(monkeypatch):
 def test_a_tiny_averaged_risk_keeps_its_digits():
     # Far out, expit is exp, whose mean over a normal intercept is known.
     assert np.log(averaged_risk(np.array([-200.0]), 8.0)) == approx(-200 + 32, abs=1e-9)
+
+
+def test_counts_of_millions():
+    frame = clinics().assign(yes=lambda d: 1e5 * d.yes + 1, no=lambda d: 1e5 * d.no)
+    result = fitted(CREAM, frame)
+    # Each clinic's intercept is then known, as it is in a model with a factor.
+    fixed = firth_logit("yes + no ~ cream + clinic", frame).fit()
+    found, expected = (own.conf_int().loc["cream"].to_numpy() for own in (result, fixed))
+    assert found == approx(expected, abs=1e-4)
+    assert np.isfinite(sd_of(result)).all()
