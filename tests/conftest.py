@@ -1,3 +1,5 @@
+import os
+
 import matplotlib
 import pytest
 
@@ -5,6 +7,11 @@ from ridgesep import datasets
 from ridgesep._common import long_work
 
 matplotlib.use("Agg")
+
+
+def pytest_configure():
+    """With a worker on every core, further threads for linear algebra only get in the way."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 @pytest.fixture

@@ -79,6 +79,7 @@ def test_a_filter_set_during_a_run_stays():
         warnings.warn("my own", stacklevel=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", ["threading", "multiprocessing", "sequential"])
 def test_every_back_end_of_joblib_gives_the_same_rows(backend, tmp_path):
     joblib = pytest.importorskip("joblib")
@@ -106,6 +107,7 @@ def test_arguments_do_not_run_the_example(argument, status, text, capsys):
     assert "NV" not in printed
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="a closed pipe is another error there")
 @pytest.mark.parametrize(
     "command",

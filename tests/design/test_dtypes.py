@@ -188,6 +188,7 @@ def second_value(make):
     return column[0].as_py() if isinstance(column, pa.Array) else pd.Series(list(column))[0]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:There are only . clusters")
 @pytest.mark.parametrize("name", TYPES)
 def test_each_type_in_each_role(name):
@@ -201,6 +202,7 @@ def test_each_type_in_each_role(name):
             model(in_roles(make, {role}, gap)[0])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", TYPES)
 def test_each_type_unused_and_as_the_index(name):
     kind, make = TYPES[name]

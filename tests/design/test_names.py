@@ -22,6 +22,7 @@ def assert_clean(formula, frame, saved=False):
     assert list(result.predict(frame[5:])) == approx(list(CLEAN.fittedvalues[5:]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

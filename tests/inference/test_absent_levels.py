@@ -60,6 +60,7 @@ def test_the_trial_s_sites_against_plain_code():
         assert "coefficient 0" not in printed and "empty cell" not in printed
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("terms", ["{} + x", "{} * x + z", "{} * t + x", "t + {}:x"])
 @pytest.mark.parametrize("method", ["FC", "FLAC", {"lam": 0}], ids=str)
 def test_a_held_out_level_gets_the_mean_of_the_others_predictions(method, terms):
@@ -84,6 +85,7 @@ def test_a_penalized_level_gets_the_others_mean_too(method):
     assert "In 4 refits the training data lacked" in str(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("way", [{"folds": 2, "repeats": 5}, {"method": "bootstrap", "n_boot": 12}])
 @pytest.mark.parametrize(
     ("method", "terms"),

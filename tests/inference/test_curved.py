@@ -49,6 +49,7 @@ def clustered(seed, clusters):
 
 
 # The p-values are those of a plain search from many starts.
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "seed, lam, subgroup, pvalue",
     [
@@ -107,6 +108,7 @@ def test_the_search_serves_any_curved_quantity():
     assert found * [-1, 1] == approx(np.sinh(result.conf_int().loc["x"].to_numpy()), rel=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("log_f", [1, 2])
 @pytest.mark.parametrize("table", [(0, 29, 1, 9), (0, 50, 1, 50), (1, 30, 1, 10), (3, 100, 1, 10)])
 def test_the_posterior_of_a_difference_with_few_events(table, log_f):
@@ -132,6 +134,7 @@ def steps(monkeypatch):
     return tried
 
 
+@pytest.mark.slow
 def test_a_ratio_without_an_upper_limit_takes_few_steps(steps):
     row = clustered(15, 4).effects("x", measure="rr").iloc[1]
     assert row.upper == np.inf and 0 < row.lower < 1e-6

@@ -65,6 +65,7 @@ def test_check_point_for_clip(data):
     assert found == approx([0.130275, 0.743484, 0.003948], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_check_points_for_the_trial(trial):
     assert row(trial.risks("treatment"), 0) == approx([0.095986, 0.066571, 0.131781], abs=1e-4)
     for options, expected in (
@@ -82,6 +83,7 @@ def test_check_points_for_the_trial(trial):
     assert "without a penalty" in " ".join(str(frame).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_estimates_are_differences_of_predictions(seed):
     frame, formula, options = random_model(seed)
@@ -105,6 +107,7 @@ def test_estimates_are_differences_of_predictions(seed):
     assert odds == approx(np.exp(ends[1] - ends[0]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("lam", [None, 0.02])
 def test_limits_are_where_a_general_optimizer_finds_the_cut_off(seed, lam):
@@ -282,6 +285,7 @@ def test_plots_draw_the_numbers_of_effects(trial, data):
     plt.close("all")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 2, 3, 14, 21, 49])
 def test_a_quantity_with_several_branches_spans_the_whole_likelihood_region(seed):
     """On these data the nearest branch gives short limits. The region is traced on a grid."""

@@ -38,6 +38,7 @@ def test_check_points(data):
 NONE = {"standardize": "none"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "option"),
     [
@@ -168,6 +169,7 @@ def firth_statistic(frame, params, level):
     return np.nanmin(ends) - deviance(params.to_numpy())
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ridgesep.RidgesepWarning")
 @pytest.mark.parametrize("draw", [miscoded, sparse])
 def test_refits_with_rival_maxima_are_made_together_and_equal_separate_fits(monkeypatch, draw):

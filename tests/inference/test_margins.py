@@ -49,6 +49,7 @@ def test_an_additive_model_has_the_effects_of_logit(options):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_effects_and_errors_are_derivatives_of_predictions(seed):
     frame, formula, options = random_model(seed)

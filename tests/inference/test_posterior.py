@@ -50,6 +50,7 @@ def test_reference_values(data):
     assert frame.iloc[:, 5:].to_numpy() == approx(np.exp(frame.iloc[:, 1:4].to_numpy()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.05, 0.5, 1e-6])
 @pytest.mark.parametrize("m", [0.2, 0.5, 1, 2, 50])
 @pytest.mark.parametrize(("events", "others"), [(5, 0), (0, 300), (2, 7), (4000, 4100)])

@@ -51,6 +51,7 @@ def test_a_huge_penalty_spares_the_intercept():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["FC", "B", "D", "E", "C", "A", "fixed", {"df": 0.5}])
 @pytest.mark.parametrize(("shift", "unit"), [(2000, 1), (0, 1e-3), (0, 1e6)])
 def test_rescaled_covariate(method, shift, unit):
@@ -121,6 +122,7 @@ def test_pooling_copies_changes_nothing(method):
         assert numbers(pool([single] * 3)) == approx(numbers(single), abs=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["FC", "B"])
 @pytest.mark.parametrize("seed", range(3))
 def test_ten_covariates_that_separate_thirty_rows(method, seed):

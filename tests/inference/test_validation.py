@@ -51,6 +51,7 @@ def test_check_points(data):
     assert not frame.mc_error.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "lam", "rows"), [("ml", 0, ["c", "brier", "slope"]), ("ridge", 10, ["c", "brier"])]
 )
@@ -65,6 +66,7 @@ def test_the_bootstrap_agrees_with_rms(key, lam, rows):
         assert abs(apparent - validated) > 3 * error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("options", "sets"), [({"lam": 1}, 150), ({"tuning": "A"}, 50)], ids=str)
 def test_c_of_pure_noise_is_one_half(options, sets):
     found = []
@@ -80,6 +82,7 @@ def test_c_of_pure_noise_is_one_half(options, sets):
     assert apparent.mean() > 0.62
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_refit_repeats_the_whole_method(kind):
     result = fit(KINDS[kind], FORMULA, FRAME)

@@ -42,6 +42,7 @@ def prose(thing):
     return " ".join(str(thing).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("data", "method", "expected"),
     [
@@ -94,6 +95,7 @@ def random_sets(seed):
     return frame.assign(set=sets, z=rng.normal(0, 0.4, len(sets)) * (seed % 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(10))
 def test_random_sets_against_a_list_of_all_subsets(seed):
     frame, rng = random_sets(seed), np.random.default_rng(seed)
@@ -228,6 +230,7 @@ def test_a_matching_variable_keeps_its_interactions(x):
         result.effects("sex", by="x")
 
 
+@pytest.mark.slow
 def test_curves_contrasts_and_pooling():
     result = fit("FC", "HG ~ NV + ns(EH, 2)", SETS, matched="set")
     same = fit("FC", "HG ~ 0 + C(NV) + ns(EH, 2)", SETS, matched="set")
@@ -314,6 +317,7 @@ def test_ordinary_sites_and_clusters_do_not(sites, size):
         assert "matched" not in str(result.summary())
 
 
+@pytest.mark.slow
 def test_the_table_shows_cases_and_controls_and_its_crude_models_keep_the_matching():
     table = fit("FC", FULL, SETS, matched="set").table(crude=True, percent=True)
     assert re.search(r"Cases.*Controls.* 1 13/30 \(43.3%\) 0/49 \(0.0%\)", prose(table))

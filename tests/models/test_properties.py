@@ -4,6 +4,7 @@ import draws
 import pytest
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 32, 4))
 def test_what_must_hold_whatever_the_answer_is(first):
     assert sum(map(draws.check, range(first, first + 4))) >= 2

@@ -48,6 +48,7 @@ def separately(formula, frame, names, method="FC", alpha=0.05, **options):
     return pd.concat(parts).to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "method", "options"),
     [
@@ -132,6 +133,7 @@ def test_workers_give_the_same(frame, backend):
     pd.testing.assert_frame_equal(found, screen(formula, frame, names))
 
 
+@pytest.mark.slow
 def test_on_a_dask_cluster(frame):
     with dask_cluster():
         found = screen("y ~ age + site", frame, MIXED, method="logF2", n_jobs=-1)
@@ -176,6 +178,7 @@ def test_bad_calls(frame, formula, names, options, message):
         screen(formula, frame, names, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("n", "sites"), [(60, 2), (300, 3), (400, 14)])
 @pytest.mark.filterwarnings("ignore:.*freq_weights count subjects")
 def test_rare_exposures_fitted_together_equal_those_fitted_alone(monkeypatch, n, sites):
@@ -217,6 +220,7 @@ def effect_rows(formula, frame, name, method, measure, **options):
     return found.dropna()[["estimate", "lower", "upper", "pvalue"]].to_numpy()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "method", "measure", "options"),
     [
@@ -266,6 +270,7 @@ def events(frame):
     return frame, [f"ae{k}" for k in (5, 0, 1, 2, 3, 4)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("formula", "method", "measure", "options"),
     [
@@ -365,6 +370,7 @@ def test_bad_outcomes_and_measures(frame, formula, options, message):
         screen(formula, frame, ["drug"], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("formula", ["y ~ 1", "y ~ age + site"])
 def test_matched_sets(frame, formula):
     names = ["flag", "gaps", "dose", "genotype"]

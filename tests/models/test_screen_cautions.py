@@ -29,6 +29,7 @@ def guests():
     return frame.assign(ham=1 * (rows % 5 == 0), egg=1 * (rows % 7 == 0), fever=rows % 2)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["or", "rr"])
 @pytest.mark.parametrize(("code", "words"), [(9, "only a few whole values"), (999, "far from")])
 @pytest.mark.parametrize("name", ["cake", "ham"])  # Ham is rare, and is fitted in a batch.

@@ -114,6 +114,7 @@ def test_an_undecided_diagnosis_does_not_stop_the_table():
         assert np.isfinite(numbers(result)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spelled_out", [False, True])
 def test_a_formula_with_600_terms(spelled_out):
     frame = pd.DataFrame(np.random.default_rng(0).normal(size=(20, 600))).add_prefix("x")

@@ -23,6 +23,7 @@ from ridgesep.simulation import Scenario
 FORMULA = "y ~ a + b + c"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("k", [7, 10, 15])
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("method", ["FC", "B"])
@@ -33,6 +34,7 @@ def test_the_papers_hardest_scenarios_converge(k, seed, method):
     assert result.converged
 
 
+@pytest.mark.slow
 def test_an_independent_search_finds_no_higher_maximum_at_the_limits():
     scenario, rng, excess = Scenario(15, 80, 1.39, True), np.random.default_rng(0), []
     for seed in range(4):
@@ -48,6 +50,7 @@ def test_an_independent_search_finds_no_higher_maximum_at_the_limits():
     assert np.median(excess) == approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_the_highest_maximum_may_lie_far_along_the_separating_direction():
     frame = pd.read_csv(REFERENCE / "far_maximum.csv")
     x, y = arrays(frame)
@@ -61,6 +64,7 @@ def test_the_highest_maximum_may_lie_far_along_the_separating_direction():
     assert result.converged
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [m for m in METHODS if m != "prior"])
 @pytest.mark.parametrize(("origin", "unit"), [(2000, 1), (1.7e9, 86400), (0, 1e-9), (0, 1e9)])
 def test_origin_and_unit_do_not_matter(method, origin, unit):
@@ -79,6 +83,7 @@ def test_powers_of_calendar_years():
     assert numbers(raw)[1] == approx(numbers(centred)[1], rel=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("seed", range(2))
 def test_order_and_grouping_do_not_matter(method, seed):
@@ -95,6 +100,7 @@ def test_order_and_grouping_do_not_matter(method, seed):
         assert result.nobs == 60
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", [m for m in METHODS if m != "folds"])
 @pytest.mark.parametrize("seed", range(2))
 def test_swapping_the_outcome_flips_the_signs(method, seed):
@@ -155,6 +161,7 @@ def test_memory_is_linear_in_the_rows():
     )
 
 
+@pytest.mark.slow
 def test_global_state_is_left_alone():
     script = """
 import pickle, random, warnings, numpy as np, statsmodels.api
@@ -173,6 +180,7 @@ assert state() == before
     subprocess.run([sys.executable, "-c", script], check=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("value", [20, 99, 999])
 @pytest.mark.parametrize("seed", range(6))
 def test_an_outlier_does_not_hide_the_highest_maximum(seed, value):
@@ -188,6 +196,7 @@ def test_an_outlier_does_not_hide_the_highest_maximum(seed, value):
     assert "Values of 'c' lie far" in str(result.summary())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["FC", "B"])
 @pytest.mark.parametrize("value", [999, 999_999])
 def test_a_code_for_missing_does_not_break_the_search(data, method, value):
@@ -237,6 +246,7 @@ def test_one_failed_limit_spares_the_others(data, monkeypatch):
     assert limits.to_numpy() == approx(expected.to_numpy(), nan_ok=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(15))
 def test_intervals_agree_with_p_values_when_offsets_make_several_maxima(seed):
     offset = np.random.default_rng(seed).normal(30, 15, 15)

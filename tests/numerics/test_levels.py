@@ -156,6 +156,7 @@ def by_levels(monkeypatch):
     return calls
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variable", "measure"), [("site", "rd"), ("site", "rr"), ("x", "rd"), ("x", "rr")]
 )
@@ -188,6 +189,7 @@ def test_risks_by_level_end_where_a_general_optimizer_finds_the_cut_off(
     assert bool(by_levels) == (variable == "site")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "study"),
     [({"log_f": 2, "estimate": "mean"}, {}), ({"n_boot": 4}, {}), ({"lam": 1}, {"groups": "g"})],
@@ -217,6 +219,7 @@ def matched_sites():
     return frame.assign(y=1 * (frame.groupby("set").cumcount() < cases))
 
 
+@pytest.mark.slow
 def test_pairs_of_members_give_the_conditional_likelihood(monkeypatch):
     monkeypatch.setattr(conditional, "_worth_pairing", lambda *_: True)
     frame, point = matched_sites(), np.random.default_rng(0).normal(0, 0.7, 15)
@@ -278,6 +281,7 @@ def test_a_separated_site_is_left_to_full_matrices(monkeypatch, by_levels):
     assert by_levels and len(visits) < newton.MAX_ITERATIONS
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("miscoded", [0, 6, 12])
 def test_a_few_directions_find_the_least_curvature_of_matched_sets(miscoded):
     frame = sites(7, 360, 40).assign(y=[1, 0, 0] * 120, set=np.arange(360) // 3)

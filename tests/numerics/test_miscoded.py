@@ -50,6 +50,7 @@ def test_the_maximum_that_holds_the_nine_is_lower():
 
 
 # The curvature alone leaves a limit too short in each of these.
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [18, 28, 32, 65, 87])
 def test_no_limit_is_short_with_or_without_the_miscoded_rows(seed):
     x, y = arrays(miscoded(seed))
@@ -62,6 +63,7 @@ def test_no_limit_is_short_with_or_without_the_miscoded_rows(seed):
             assert plain.firth(x, y, starts, contrast, limit, gtol=1e-5)[0] < cut_off + 1e-5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("seed", "adjuster"), [(64, False), (88, False), (64, True)])
 def test_a_screen_equals_separate_fits(seed, adjuster):
     rng = np.random.default_rng(seed)

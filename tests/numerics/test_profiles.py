@@ -37,6 +37,7 @@ def with_draws(result, draws):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spread", ["bootstrap", "wide", "two clusters"])
 def test_clip_equals_the_plain_average(data, spread):
     result, rng = ridge_logit(FULL, data).fit(n_boot=80), np.random.default_rng(0)
@@ -62,6 +63,7 @@ def test_gauss_rule_matches_moments():
     )
 
 
+@pytest.mark.slow
 def test_mode_is_where_the_averaged_density_peaks(data):
     result = ridge_logit(FULL, data).fit(n_boot=30, estimate="mode")
     penalties = [plain.precision(X, lam, "gelman") for lam in result.tuning.draws]

@@ -51,6 +51,7 @@ def test_empty_cells_are_named(formula):
         firth_logit(formula, frame).fit()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shortcut", [True, False])
 @pytest.mark.parametrize("seed", range(20))
 def test_agrees_with_one_program_per_row_and_term(seed, shortcut, monkeypatch):
@@ -113,6 +114,7 @@ def test_a_term_that_nnls_has_missed():
 
 
 # SciPy 1.15 gets the last three wrong, if it is believed.
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(24), 201, 1921, 2870])
 def test_random_sparse_sets(seed):
     x, y = draw(seed)

@@ -94,6 +94,7 @@ def test_the_ticks_reach_the_end_of_the_axes(highest):
         assert ticks == approx(ticks.round(2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sites", [14, 30])
 def test_many_curves_get_a_panel_each(sites):
     result = fit({"lam": 3}, "y ~ x * s", subjects(2, 20 * sites, sites))
@@ -152,6 +153,7 @@ def test_the_notes_of_a_plot_of_effects():
         notes(notes=3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "label", ["DES", "Exposed to DES", "Diethylstilbestrol taken by the mother in pregnancy"]
 )

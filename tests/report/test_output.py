@@ -169,6 +169,7 @@ def test_the_papers_table_keeps_its_layout(data):
         table.plot("eh")
 
 
+@pytest.mark.slow
 def test_many_formulas_are_readable():
     names = [*TRIAL.columns[1:], "I(age > 50)", "I(risk > 2)", "np.log(age)", "np.log(risk)"]
     methods = ["FC", "FLAC", "logF1", "logF2"]

@@ -89,6 +89,7 @@ def both(guests, trial, outbreak, safety):
     return [(ridgesep.table(found, percent=True), rows) for found, rows in pairs]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", READERS)
 def test_every_number_in_every_format_is_that_of_a_separate_fit(both, form):
     for table, rows in both:

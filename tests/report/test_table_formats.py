@@ -93,6 +93,7 @@ def read(form, table):
     return [[" ".join(c.split()) for c in row if c and c.strip()] for row in READERS[form](table)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", READERS)
 def test_every_format_has_the_numbers_of_effects_and_the_counts(result, table, form):
     def interval(row):
@@ -214,6 +215,7 @@ def test_an_infinite_limit_is_an_arrow(data):
     assert (arrows[">"], arrows["<"]) == ([ax.get_xlim()[1]], [])
 
 
+@pytest.mark.slow
 def test_long_and_wide_tables_fit_a_page(data):
     many = cells(*((f"level {k}", k % 3, 4) for k in range(60)))
     long = fit("fixed", "y ~ x", many).table(labels={"x": "A long label, " * 9})

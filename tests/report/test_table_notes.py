@@ -55,6 +55,7 @@ def test_a_title_and_added_notes_stay_text_in_every_format(result):
     assert bare.notes == [] and str(bare).endswith("---")
 
 
+@pytest.mark.slow
 def test_percentages_and_points(result):
     asked = {"measure": "rd", "ref": {"treatment": "placebo"}}
     table = result.table(percent=True, **asked)

@@ -69,6 +69,7 @@ def test_a_two_by_two_table_in_closed_form():
     assert "‡ Only events: the penalty keeps the estimated risk below 1." in difference.notes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["or", "rr", "rd"])
 def test_the_trial_against_effects_and_plain_counts(measure):
     frame = TRIAL.assign(age=TRIAL.age.mask(TRIAL.index < 40))
@@ -95,6 +96,7 @@ def test_the_trial_against_effects_and_plain_counts(measure):
     assert not re.search(r"Intercept|C\(|\[T\.|Treatment\(", str(table))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [

@@ -142,6 +142,7 @@ def test_observed_over_expected_in_weighted_clusters_against_the_jackknife():
     assert "sandwich" in table.notes[1] and "sampling weights" in table.notes[1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_has_a_table(method):
     result = fit(method, FORMULA, OLD)
@@ -175,6 +176,7 @@ def test_the_notes_say_what_happened():
     assert INTERNAL.table(notes="Mine.").notes == [*INTERNAL.table().notes, "Mine."]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("odd", "plain"), [*zip(ODD, SHOWN, strict=True), ("a|b", "a|b")])
 def test_titles_headings_and_notes_stay_text(odd, plain):
     table = ridgesep.table({odd: INTERNAL, "External": EXTERNAL}, title=odd, notes=[odd])

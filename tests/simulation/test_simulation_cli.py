@@ -71,6 +71,7 @@ def test_a_mistake_is_one_line_before_any_work(flags, message, capsys, tmp_path,
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 def test_ctrl_c_stops_the_workers_without_a_traceback(tmp_path):
     pytest.importorskip("joblib")

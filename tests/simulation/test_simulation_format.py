@@ -109,6 +109,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last_line_end", [True, False])
 @pytest.mark.parametrize("form", FORMS)
 def test_a_file_that_was_saved_again_reads_the_same(form, last_line_end, tmp_path):
@@ -136,6 +137,7 @@ def study(out, n_rep, rng=0):
     return run(Scenario(7, 80, 1 / 3, False), {"Müller": mean}, n_rep=n_rep, rng=rng, out=out)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS)
 def test_resuming_works_or_gives_the_true_cause(form, tmp_path):
     out, (save, cause) = tmp_path / "r.csv", FORMS[form]

@@ -116,6 +116,7 @@ def test_a_method_does_not_depend_on_its_neighbours():
     pd.testing.assert_frame_equal(same.reset_index(drop=True), alone, check_exact=True)
 
 
+@pytest.mark.slow
 def test_separation_is_that_of_all_covariates_even_when_noise_is_not_fitted():
     keep, without, with_noise = Keep(), Scenario(15, 60, 0, False), Scenario(15, 60, 0, True)
     recorded = run(without, {"keep": keep}, n_rep=20, terms=["x1"])["separation"].tolist()

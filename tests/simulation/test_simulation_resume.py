@@ -45,6 +45,7 @@ def test_file_is_plain_csv_and_loads_exactly(out):
     assert pd.read_csv(out)["error"].dropna().tolist() == ['ValueError: a, "b" # λ'] * 12
 
 
+@pytest.mark.slow
 def test_a_cut_at_or_within_any_line_is_repaired(out, whole):
     ends = [i + 1 for i, byte in enumerate(whole.content) if byte == ord("\n")]
     settings = whole.content.index(b'"{')
@@ -78,6 +79,7 @@ run(paper_scenarios(K=[7], N=[80], beta1=[1.39]), {"m": means}, n_rep=3, out=sys
 """
 
 
+@pytest.mark.slow
 def test_a_killed_process_is_resumed(out, whole):
     command = [sys.executable, "-c", KILLED, str(out)]
     with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:

@@ -182,6 +182,7 @@ def dask_cluster():
         yield
 
 
+@pytest.mark.slow
 def test_dask_cluster_gives_the_same_results():
     def on_dask(formula, data):
         from distributed import get_worker

@@ -56,6 +56,7 @@ def test_round_trip(rich, method):
         pd.testing.assert_series_equal(loaded.tuning.path, result.tuning.path)
 
 
+@pytest.mark.slow
 def test_a_new_process_can_load_and_predict(rich, tmp_path):
     result = ridge_logit(RICH, rich).fit()
     result.save(tmp_path / "fit")
@@ -211,6 +212,7 @@ def test_saved_limits_are_confirmed_without_a_search(data, monkeypatch):
     pd.testing.assert_frame_equal(loaded.effects("NV", measure="rd"), difference, check_exact=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["FC", "FLAC", "B"])
 def test_a_release_that_disagrees_says_so(data, method):
     result = fit(method, FULL, data)

@@ -25,6 +25,7 @@ def plain_draws(model, n_boot, standardize="gelman", **options):
         yield plain.least_mse(rows[:, kept], beta, **options) if len(kept) > 1 else 20.0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bias", ["published", "first-order"])
 @pytest.mark.parametrize("standardize", ["gelman", "none"])
 def test_draws_follow_the_recipe(data, bias, standardize):
@@ -83,6 +84,7 @@ def test_path_is_the_criterion_at_firths_estimate(data):
     assert path.idxmin() == approx(0.144948, rel=0.045)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimate", ["mean", "mode"])
 def test_monte_carlo_errors_match_the_spread_over_seeds(data, estimate):
     seeds = 100 if estimate == "mean" else 30
@@ -94,6 +96,7 @@ def test_monte_carlo_errors_match_the_spread_over_seeds(data, estimate):
     assert ((low < ratio) & (ratio < high)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(25))
 def test_theorem_1(seed):
     rng = np.random.default_rng(seed)

@@ -45,6 +45,7 @@ def test_a_prediction_of_one_half_is_half_wrong():
     assert list(path) == approx([(6 * 0.5 + 4) / 10] * 4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_skipping_refits_never_changes_the_choice(seed):
     scenario = Scenario((7, 10, 15)[seed % 3], 80, 1.39, bool(seed % 2))

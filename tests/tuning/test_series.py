@@ -38,6 +38,7 @@ def awkward(kind, n=560):
     return np.column_stack([np.ones(n), z]), (rng.random(n) < expit(eta)) * 1.0, options
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["normal", "skewed", "rare", "levels", "counts"])
 def test_the_series_chooses_as_well_as_exact_refits(kind, monkeypatch):
     x, y, options = awkward(kind)
