@@ -1,4 +1,4 @@
-"""Logistic regression for small, sparse or separated data: Firth's correction and tuned ridge."""
+"""Regression for small, sparse or separated data: Firth's correction, priors and tuned ridge."""
 
 # The warning classes come first, since they must see the user's filters before statsmodels does.
 from ._common import warning_classes as _first  # noqa: F401
@@ -23,7 +23,7 @@ from ._models.tools.pool import pool
 from ._models.tools.screen import screen
 from ._models.tools.table import table
 
-__version__ = "0.3.1"
+__version__ = "0.4.0"
 
 __all__ = [
     "ConvergenceWarning",
