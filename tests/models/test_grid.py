@@ -11,10 +11,11 @@ import pytest
 from cases import METHODS, fit, random_frame
 from pytest import approx
 
-from ridgesep import load, pool
+from ridgesep import firth_cox, firth_poisson, load, pool, ridge_cox, ridge_poisson
 
 FORMULA = "y ~ a + g + c"
 FRAME = random_frame(3, 60).assign(g=list("pqr") * 20, id=np.arange(60) // 4, w=[1, 2.5] * 30)
+FRAME = FRAME.assign(t=1.0 + 5 * FRAME.index % 13)
 DESIGNS = {
     "clustered": {"groups": "id", "sample_weights": "w"},
     "weighted": {"sample_weights": np.where(FRAME.y, 1, 30)},
@@ -41,8 +42,31 @@ KINDS = [
     *("random FC", "loaded pooled random off-centre"),
     *("case-control FC", "loaded case-control mean", "pooled case-control log-F"),
     "weighted case-control FC",
+    *("rates FC", "rates FLIC", "rates ML", "rates log-F", "rates mean", "rates median"),
+    *("pooled rates FC", "pooled rates mean", "weighted rates FC", "clustered rates log-F"),
+    *("loaded rates off-centre", "loaded pooled clustered rates FC"),
+    *("hazards FC", "hazards ML", "hazards log-F", "hazards median"),
+    *("loaded hazards off-centre", "loaded pooled hazards FC"),
 ]
 TUNED = {"B", "mode", "T", "D", "E", "C", "A", "folds", "df"}
+
+
+def fit_of_family(traits, method, formula, frame, options):
+    """The same outcome is a yes or no, an event in the time t, or an event at that time."""
+    firth = "correction" in method
+    if "rates" in traits:
+        model = firth_poisson if firth else ridge_poisson
+        method = {name.replace("prior_or", "prior_rr"): value for name, value in method.items()}
+        return model(formula, frame, exposure="t", **options).fit(**method)
+    if "hazards" in traits:
+        model = firth_cox if firth else ridge_cox
+        method = {name.replace("prior_or", "prior_hr"): value for name, value in method.items()}
+        return model(formula.replace("y", "Surv(t, y)"), frame, **options).fit(**method)
+    return fit(method, formula, frame, **options)
+
+
+def has_rates(result):
+    return "rate_ratio" in result.summary_frame()
 
 
 @cache
@@ -56,7 +80,7 @@ def result_of(kind, product=False):
         formula = FORMULA.replace("a + g", "a * g")
         frames = [frame.assign(g=list("pq") * 30) for frame in frames]
     fits = [
-        fit(SINGLE[method], formula, frame, **options)
+        fit_of_family(traits, SINGLE[method], formula, frame, options)
         for frame in frames[: 1 + ("pooled" in traits)]
     ]
     result = pool(fits) if "pooled" in traits else fits[0]
@@ -74,18 +98,24 @@ def summary(result):
     ordered(result.summary_frame(), ("lower", "coef", "upper"))
 
 
+def ratios(result):
+    own = result.summary_frame().loc["a"]
+    expected = [*np.exp(own[["coef", "lower", "upper"]]), own.pvalue]
+    assert list(result.effects("a").iloc[1, 2:]) == approx(expected, rel=1e-5)
+
+
 def effects(result):
-    risks = result.risks("a")
+    """These are standardized risks or rates."""
+    risks = result.rates("a") if has_rates(result) else result.risks("a")
     ordered(risks)
-    for measure, expected in (
-        ("or", np.exp(result.params["a"])),
-        ("rr", risks.estimate[1] / risks.estimate[0]),
-        ("rd", risks.estimate[1] - risks.estimate[0]),
-    ):
+    from_risks = {"rd": risks.estimate[1] - risks.estimate[0]}
+    if not has_rates(result):  # A rate ratio is the model's own, which `ratios` checks.
+        from_risks["rr"] = risks.estimate[1] / risks.estimate[0]
+    for measure, expected in from_risks.items():
         frame = result.effects("a", measure=measure)
         ordered(frame)
         # The posterior's mean or median of a ratio is only near the ratio of those of two risks.
-        loose = "credible" in str(frame) and measure != "or"
+        loose = "credible" in str(frame)
         assert frame.estimate[1] == approx(expected, rel=0.03 if loose else 1e-6)
         # Design effects differ a little between measures. Otherwise all test one hypothesis.
         if "rescaled" not in str(frame):
@@ -108,7 +138,11 @@ def plots(result):
 def table(result):
     frame = result.table().frame
     assert frame.upper.dropna().iloc[0] == approx(np.exp(result.conf_int().loc["a", 1]))
-    assert frame.n.iloc[:2].sum() == 60
+    assert frame.events.iloc[:2].sum() == FRAME.y.sum()
+    if "person_time" in frame:
+        assert frame.person_time.iloc[:2].sum() == FRAME.t.sum()
+    if not has_rates(result):
+        assert frame.n.iloc[:2].sum() == 60
 
 
 def crude_table(result):
@@ -165,8 +199,14 @@ def refusal(feature, kind):
         return "case-control study has none"
     if feature in (effects, margins) and "matched" in traits:
         return "matched sets have none"
+    if feature in (effects, margins) and "hazards" in traits:
+        return "in Cox's model the risk depends on the time"
     if feature in (margins, prediction, validation) and "pooled" in traits:
-        return "Not available: .*(use|validate) "
+        return "Not available: .*([uU]se|validate|logistic) "
+    if feature in (margins, validation) and "rates" in traits:
+        return "this model has rates"
+    if feature in (prediction, validation) and "hazards" in traits:
+        return "Cox's model"
     if feature in (prediction, validation) and "matched" in traits:
         return "matched sets have none"
     if feature in (margins, posterior, validation) and "random" in traits:
@@ -186,6 +226,7 @@ def refusal(feature, kind):
 
 FEATURES = [
     summary,
+    ratios,
     effects,
     hypotheses,
     plots,

@@ -1,4 +1,4 @@
-"""The grid of features for rates: each works on every kind of result, or says why not."""
+"""What only rates have: their unit of time, their person-time and their expected events."""
 
 import pickle
 from functools import cache
@@ -68,11 +68,6 @@ def effects(result):
             assert frame.pvalue[1] == approx(result.pvalues["x"], rel=1e-2 if loose else 1e-4)
 
 
-def hypotheses(result):
-    assert result.anova().pvalue["u"] == approx(result.pvalues["u"])
-    assert result.contrast("2 * u").upper.iloc[0] == approx(2 * result.conf_int().loc["u", 1], 1e-4)
-
-
 def plots(result):
     figure = result.plot_effects("x", measure="rate", per_time=10)
     drawn = [line.get_ydata() for line in figure.axes[0].lines if len(line.get_ydata())]
@@ -96,44 +91,11 @@ def prediction(result):
     assert events.to_numpy() == approx(FRAME.t[0] * rates.to_numpy())
 
 
-def posterior(result):
-    ordered(result.posterior("x"), ("lower", "median", "upper"))
-
-
-def saving(result):
-    assert str(load(pickle.dumps(result)).summary()) == str(result.summary())
-
-
-def leaving_out(result):
-    found = result.leave_one_out("u")
-    ordered(found, ("lower", "coef", "upper"))
-    assert len(found) in (36, 12)
-    assert found.coef.mean() == approx(result.params["u"], abs=0.02)
-
-
-def validation(result):
-    result.validate()
-
-
-def refusal(feature, kind):
-    if feature is validation:
-        return "this model has rates|validate each"
-    if feature is prediction and "pooled" in kind:
-        return r"Not available: .*rates\(\)"
-    if feature is posterior and any(word in kind for word in ("Firth", "FLIC", "clustered")):
-        return "prior|groups="
-    return None
-
-
-FEATURES = [summary, effects, hypotheses, plots, table, prediction, posterior, saving]
-FEATURES += [leaving_out, validation]
-
-
 @pytest.mark.parametrize("kind", KINDS)
-@pytest.mark.parametrize("feature", FEATURES, ids=lambda feature: feature.__name__)
-def test_a_feature_works_on_rates_or_says_why_not(feature, kind):
-    if reason := refusal(feature, kind):
-        with pytest.raises((ValueError, NotImplementedError), match=reason):
-            feature(result_of(kind))
+@pytest.mark.parametrize("check", [summary, effects, plots, table, prediction])
+def test_each_kind_of_result_speaks_of_person_time(check, kind):
+    if check is prediction and "pooled" in kind:
+        with pytest.raises(NotImplementedError, match=r"Not available: .*rates\(\)"):
+            check(result_of(kind))
     else:
-        feature(result_of(kind))
+        check(result_of(kind))

@@ -1,4 +1,4 @@
-"""Every feature on every kind of Cox result: it works, or refuses with the reason."""
+"""Results with strata, late entry and split rows, and what only Cox's model has."""
 
 import pickle
 import re
@@ -109,7 +109,7 @@ def refusals(result, kind):
     [words, effects, table, crude_table, plots, over_time, refusals],
     ids=lambda feature: feature.__name__,
 )
-def test_a_feature_works_or_says_why_not(feature, kind):
+def test_each_kind_of_result_keeps_the_follow_up(feature, kind):
     feature(result_of(kind), kind)
 
 
