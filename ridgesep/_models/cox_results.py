@@ -10,7 +10,8 @@ from scipy.special import chdtrc
 from .._common.messages import listing
 from .._design.inputs.newdata import read_new
 from .._families.cox import baseline
-from .._families.cox.proportionality import score_tests
+from .._families.cox.follow_up import same_or_before
+from .._families.cox.proportionality import score_tests, time_of_exhaustion
 from .._families.cox.risk_sets import RiskSets
 from .._numerics.arrays import Array
 from .._report.tables.records import noted
@@ -78,7 +79,14 @@ class CoxResults(Results):
         lines = ["Score tests for a trend in the log hazard ratio over Kaplan-Meier time."]
         if estimate.method.is_credible:
             lines.append("They are made at the posterior mode.")
-        if (frame["df"] == 0).any():
+        exhausted = time_of_exhaustion(data)
+        if exhausted is not None:
+            lines.append(
+                f"That curve reaches 0 at time {exhausted:g}, when everyone then at risk had the "
+                "event, so the tests cannot see any later change. Begin the follow-up after that "
+                "time."
+            )
+        elif (frame["df"] == 0).any():
             lines.append("NaN: the term is compared at too few event times to show a trend.")
         return noted(frame, textwrap.fill(" ".join(lines), 92))
 
@@ -105,15 +113,16 @@ class CoxResults(Results):
             False if ``exog`` holds rows of the design matrix, as a plain array always does.
         times : number or list
             In the unit of the model's times. If those were timedeltas, these are days or
-            timedeltas. With late entry, the risks are those of someone followed from the start.
+            timedeltas. With late entry, the risks are those of someone followed from the first
+            entry in the row's stratum.
         offset, strata : array_like or a single value, optional
             The new rows' own, if the model's were given as values rather than as column names.
 
         Returns
         -------
         DataFrame
-            A column for each time. A risk is NaN beyond the last follow-up in the row's stratum,
-            and in a row with a missing value.
+            A column for each time. A risk is NaN before the first entry or beyond the last
+            follow-up in the row's stratum, and in a row with a missing value.
         """
         design = self._estimate.design
         if times is None:
@@ -127,12 +136,15 @@ class CoxResults(Results):
         stratum = baseline.new_strata(design.data, exog, rows.index, strata)
         risks = baseline.risks_by(design, params, rows, stratum, horizons)
         lines = ["Risks of the event by each time, with any competing events censored."]
-        if "entry" in design.data.extra:
-            start = design.data.extra["entry"].min()
-            lines.append(f"They hold for covariates that stay the same from time {start:g} on.")
+        first_entry, last_exit = baseline.follow_up_of_strata(design.data)
+        predicted = stratum[rows.complete & (stratum >= 0)]
+        if "entry" in design.data.extra and len(predicted):
+            lines.append(_start_sentence(first_entry[predicted]))
         if self._estimate.method.is_credible:
             lines.append(f"The coefficients are set to their posterior {self._profiler.point}s.")
-        if np.isnan(risks[rows.complete & (stratum >= 0)]).any():
+        if not same_or_before(first_entry[predicted], horizons.min()).all():
+            lines.append("No risk is given before the first entry in the row's stratum.")
+        if not same_or_before(horizons.max(), last_exit[predicted]).all():
             where = " in the row's stratum" if "stratum" in design.data.extra else ""
             lines.append(f"No risk is given beyond the last follow-up{where}.")
         frame = pd.DataFrame(risks, rows.index, pd.Index(labels))
@@ -149,3 +161,14 @@ class CoxResults(Results):
                 "term, such as log_f=1."
             )
         return params
+
+
+def _start_sentence(first_entries: Array) -> str:
+    """Says from when the risks are counted, given the first entry in each row's stratum."""
+    earliest, latest = first_entries.min(), first_entries.max()
+    if earliest == latest:
+        return f"They hold for covariates that stay the same from time {earliest:g} on."
+    return (
+        "They hold for covariates that stay the same from the first entry in the row's stratum. "
+        f"That ranges from time {earliest:g} to {latest:g}, so the risks cover different periods."
+    )

@@ -85,8 +85,9 @@ def read_population(data: Data, new: Any, others: list[str]) -> tuple[NewRows, A
             extra[kind] = _column(frame, source)
         elif kind in data.sources and not source:
             warn(
-                f"The model's {kind} was given as values, so the rows of data= are not weighted. "
-                "To weight them, fit a formula with the name of a column that both frames have.",
+                f"The model was not given the name of a column as {kind}, so the rows of data= are "
+                f"not weighted by it. To weight them, fit a formula with {kind} naming a column "
+                "that both frames have.",
                 DataWarning,
             )
     counts = []

@@ -25,7 +25,7 @@ from .surv_formula import STRATA, strata_keys
 
 
 def risks_by(design: Design, params: Array, rows: NewRows, stratum: Array, times: Array) -> Array:
-    """The risk of each new row by each time, with NaN beyond its stratum's last follow-up.
+    """The risk of each new row by each time, with NaN outside its stratum's follow-up.
 
     ``stratum`` numbers all the rows' strata, with −1 where it is missing.
     """
@@ -49,13 +49,23 @@ def _log_baseline(design: Design, params: Array, times: Array) -> Array:
     eta[design.group[line.at_risk]] = _predictor(data.exog, data.offset, params)[line.at_risk]
     steps = np.log(terms.deaths) - Shares(terms.sums, eta[:, None]).log_sum[:, 0]
     with_events, first = np.unique(line.stratum[terms.time], return_index=True)
-    codes, labels = strata_of(data)
-    found, ends = np.full((len(labels), len(times)), -np.inf), np.full(len(labels), -np.inf)
-    np.maximum.at(ends, codes, data.extra["exit"])
+    found = np.full((len(strata_of(data)[1]), len(times)), -np.inf)
     for k, time in enumerate(times):
         so_far = np.where(same_or_before(line.time[terms.time], time), steps, -np.inf)
         found[with_events, k] = np.logaddexp.reduceat(so_far, first)
-    return np.where(same_or_before(times, ends[:, None]), found, np.nan)
+    first_entry, last_exit = follow_up_of_strata(data)
+    begun = same_or_before(first_entry[:, None], times)
+    not_ended = same_or_before(times, last_exit[:, None])
+    return np.where(begun & not_ended, found, np.nan)
+
+
+def follow_up_of_strata(data: Data) -> tuple[Array, Array]:
+    """The first entry and the last exit in each stratum. Outside them its hazard is unknown."""
+    codes = strata_of(data)[0]
+    entry = data.extra.get("entry", np.zeros(len(codes)))
+    first_entry = pd.Series(entry).groupby(codes).min()
+    last_exit = pd.Series(data.extra["exit"]).groupby(codes).max()
+    return first_entry.to_numpy(), last_exit.to_numpy()
 
 
 def read_horizons(data: Data, times: Any) -> tuple[list[Any], Array]:

@@ -74,8 +74,8 @@ _LOOKS_SPLIT = Wording(
     "subject's, give id=. That changes the counts, and no estimate."
 )
 _COMPETING = Wording(
-    "{status} = {others} are all censored. If one is a competing event, the hazard ratios are "
-    "cause-specific, and predicted risks are those of a world without it.",
+    "Rows with {status} = {others} are censored. If that includes a competing event, the hazard "
+    "ratios are cause-specific, and predicted risks are those of a world without it.",
     "Any competing events were censored, so the hazard ratios are cause-specific.",
 )
 
@@ -208,8 +208,8 @@ class CoxFamily(Family):
         return facts
 
     def notes(self, data: Data) -> Iterator[Note]:
-        if " or " in data.outcome.other:
-            others = joined(data.outcome.other.split(" or "))
+        others = data.outcome.other
+        if " or " in others:
             yield Note("competing", wording=_COMPETING, status=data.outcome.name, others=others)
         if data.study.blocks is None and _looks_split(data):
             yield Note("looks split", wording=_LOOKS_SPLIT)

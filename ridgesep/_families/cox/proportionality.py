@@ -51,10 +51,25 @@ def score_tests(
     return tests
 
 
+def time_of_exhaustion(data: Data) -> float | None:
+    """The time at which the Kaplan-Meier curve reaches 0, if more events come after it.
+
+    That takes late entry: the first to enter may all have the event before the others come.
+    """
+    event_times, survival = _kaplan_meier(data)
+    at_zero = event_times[:-1][survival[:-1] == 0]
+    return float(at_zero[0]) if len(at_zero) else None
+
+
 def _failed_before(data: Data, times: Array) -> Array:
-    """One minus the Kaplan-Meier curve of all strata together, just before these event times."""
+    """One minus the Kaplan-Meier curve just before these event times."""
+    event_times, survival = _kaplan_meier(data)
+    return 1 - np.append(1.0, survival)[np.searchsorted(event_times, times)]
+
+
+def _kaplan_meier(data: Data) -> tuple[Array, Array]:
+    """The event times of all strata together, and the survival just after each."""
     one = np.zeros(len(data.index), dtype=np.intp)
     line = make_timeline(entries(data), data.extra["exit"], data.events > 0, one)
     hazard = line.deaths(data.events * data.weights) / line.totals(data.weights)
-    failed = 1 - np.append(1.0, np.cumprod(1 - hazard))
-    return failed[np.searchsorted(line.time, times)]
+    return line.time, np.cumprod(1 - hazard)

@@ -44,9 +44,29 @@ def read_status(column: pd.Series, name: str, event: Any) -> tuple[Outcome, Arra
                     f"has only {listing(shown, _MOST_VALUES)}. Choose from those."
                 )
             happened[position] = True
+        _refuse_other_spellings(name, labels, happened)
     words = np.array(labels, dtype=object)
     outcome = Outcome(name, " or ".join(words[happened]), " or ".join(words[~happened]))
     return outcome, happened[codes].astype(float)
+
+
+def _refuse_other_spellings(name: str, labels: list[str], happened: Array) -> None:
+    """With event="dead", those who are "Dead" must not be censored unnoticed."""
+    events = [label for label, is_event in zip(labels, happened, strict=True) if is_event]
+    meanings = {_meaning(label) for label in events}
+    others = [label for label in labels if label not in events and _meaning(label) in meanings]
+    if others:
+        raise ValueError(
+            f"The status {name!r} holds {listing(others)} beside the event {listing(events)}, and "
+            f"those rows would be censored. If they mean the same, give event={events + others!r}. "
+            "Otherwise rename them."
+        )
+
+
+def _meaning(label: str) -> str | bool:
+    """The label without its capitals, or True or False for any way to write yes or no."""
+    answer = says_yes(label)
+    return label.casefold() if answer is None else answer
 
 
 def _unclear(name: str, values: list[Any], rows: Array) -> str:

@@ -189,6 +189,10 @@ class PoissonFamily(Family):
 
     # Words
 
+    def traits(self, data: Data) -> dict[str, list[Any]]:
+        # Another column may have another unit, and rates in two units cannot be averaged.
+        return {"person-time": [self.time_column(data)]}
+
     def outcome_facts(self, data: Data) -> list[tuple[str, str]]:
         outcome = data.outcome
         modelled = outcome.name

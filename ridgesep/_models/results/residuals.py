@@ -23,13 +23,16 @@ class Residuals:
 
     @property
     def fittedvalues(self) -> pd.Series:
-        """The fitted probability of each row used."""
+        """The fitted probability of each row used, or in a model of rates its fitted rate."""
         data, eta = self._estimate.design.data, self._predictors
         return pd.Series(data.family.inverse_link(eta), data.index)
 
     @property
     def resid_response(self) -> pd.Series:
-        """The outcome, or the proportion of events, less the fitted probability."""
+        """The outcome, or the proportion of events, less the fitted probability.
+
+        In a model of rates it is the observed rate less the fitted one, and not a count.
+        """
         data = self._estimate.design.data
         return data.family.observed(data) - self.fittedvalues
 

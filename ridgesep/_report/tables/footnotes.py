@@ -150,7 +150,8 @@ def _adjustment(model: Model, names: Names, variables: set[str]) -> list[str]:
         said.append(f"Adjusted for {', and for '.join(others)}.")
     said += model_sentences(design, names, model.crude is not None)
     if model.crude:
-        said.append("Crude: each variable alone, by the same method and on the same subjects.")
+        alone = "alone but within the strata" if "strata=" in design.data.sources else "alone"
+        said.append(f"Crude: each variable {alone}, by the same method and on the same subjects.")
         said += _crude_penalties(model.adjusted.fits[0], model.crude.fits, names)
     return said
 
