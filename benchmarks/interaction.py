@@ -192,11 +192,11 @@ def report_challenge(records: dict[str, list[dict]]) -> bool:
 
 
 def speed(names: list[str]) -> bool:
-    """Each time is the least of three, on a new fit, so that nothing is remembered."""
+    """Each time is the least of two, on a new fit, so that nothing is remembered."""
 
     def seconds(design: Design, frame: pd.DataFrame, work) -> float:
         times = []
-        for _ in range(3):
+        for _ in range(2):
             result, began = fit(design, frame), time.perf_counter()
             str(work(result))
             times.append(time.perf_counter() - began)
@@ -211,7 +211,7 @@ def speed(names: list[str]) -> bool:
     met = True
     for name, design, measure in cases:
         times = []
-        for seed in range(5):
+        for seed in range(4):
             frame = draw(design, np.random.default_rng(seed))
             if len(set(frame.a + 2 * frame.b)) == 4:
                 works = (

@@ -15,7 +15,7 @@ from ridgesep import FirthLogit, RidgeLogit, _tuning, datasets, firth_logit, rid
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", ROOT / "benchmarks" / "README.md"]
 PAGES += sorted((ROOT / "docs").rglob("*.md"))
 RUNNING = ["choosing", "clusters", "effects", "input", "matched", "prediction", "priors"]
-RUNNING += ["random-intercepts", "reference", "screen", "tables", "follow-up"]
+RUNNING += ["random-intercepts", "reference", "screen", "tables", "follow-up", "interaction"]
 
 
 def blocks(page, language):

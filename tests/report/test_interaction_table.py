@@ -11,7 +11,14 @@ import pytest
 from plain_interaction import EMPTY, ORAL, cells
 from pytest import approx
 
-from ridgesep import DataWarning, firth_cox, firth_logit, firth_poisson, ridge_logit
+from ridgesep import (
+    ConvergenceWarning,
+    DataWarning,
+    firth_cox,
+    firth_logit,
+    firth_poisson,
+    ridge_logit,
+)
 
 LABELS = {"a": "Smoking", "b": "Alcohol", ("a", 0): "no", ("a", 1): "yes"}
 
@@ -140,3 +147,12 @@ def test_a_pulled_difference_is_noted():
     notes = said(result, measure="rd")
     # These are 6.5/67 − 0.5/13, and 6/66 − 0/12.
     assert "For b (1 vs 0, at a: 1) it gives 0.06, against 0.09 without a penalty." in notes
+
+
+def test_a_posterior_with_two_equal_branches_is_withheld():
+    model = ridge_logit("y ~ a * b", cells((6, 30), (3, 4), (3, 4), (40, 30)))
+    with pytest.warns(ConvergenceWarning, match="posterior of 'RERI"):
+        table = model.fit(log_f=2, estimate="median").interaction("a", "b")
+    assert ["Additive: RERI", "NE", "NE"] in lines(table)
+    assert "the posterior could not be approximated" in table.notes[-1]
+    assert model.fit(log_f=2).interaction("a", "b").frame.iloc[1:].notna().all(axis=None)

@@ -198,6 +198,11 @@ def _pulls(found: InteractionFindings, names: InteractionNames, style: Style) ->
 
 def _no_estimate(found: InteractionFindings) -> list[str]:
     first = found.joint.fits[0]
+    if first.method.is_credible and any(math.isnan(e.estimate) for e in found.effects.values()):
+        return [
+            "Where there is no estimate, the posterior could not be approximated. The posterior "
+            "mode has profile limits, which need no such approximation."
+        ]
     if first.cone is None or not any(math.isnan(found.estimate(c)) for c in found.categories.all):
         return []
     return [
