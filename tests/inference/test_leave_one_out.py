@@ -239,6 +239,26 @@ def test_pooled_and_saved_results():
     assert live.coef[1] == approx(np.log(4 * 13))
 
 
+@pytest.mark.filterwarnings("ignore::ridgesep.DataWarning")
+@pytest.mark.parametrize("option", ["groups", "matched", "random"])
+def test_saved_pooled_fits_leave_out_the_same_cluster_in_any_order_of_rows(option):
+    first = random_frame(5, 24).assign(g=np.arange(24) % 6, y=np.arange(24) // 6 % 2)
+    second = first.assign(c=first.c + np.sin(np.arange(24)))
+
+    def pooled_with(other):
+        return pool(fit("FC", "y ~ c", own, **{option: "g"}) for own in (first, other))
+
+    def after_saving(other):
+        return pickle.loads(pickle.dumps(pooled_with(other))).leave_one_out("c").to_numpy()
+
+    expected = pooled_with(second).leave_one_out("c").to_numpy()
+    assert after_saving(second[::-1]) == approx(expected, abs=1e-5)
+    # In the long format the order is the same, and the rows' labels differ.
+    assert after_saving(second.set_axis(second.index + 24)) == approx(expected, abs=1e-5)
+    with pytest.raises(ValueError, match="Use leave_one_out before saving"):
+        after_saving(second.sort_values("c", ignore_index=True))
+
+
 def test_flic_s_intercept_is_corrected_again():
     frame = table((1, 3, 4), (0, 2, 12))
     found = fit("FLIC", "y ~ x", frame).leave_one_out("Intercept")

@@ -15,6 +15,7 @@ from ridgesep import (
     pool,
     ridge_logit,
     screen,
+    table,
 )
 
 TRIAL = datasets.indomethacin()
@@ -227,3 +228,26 @@ def test_imputed_data_sets_lose_the_same_unit_in_any_order(options):
     assert found.to_numpy() == approx(expected.to_numpy(), rel=1e-5)
     with pytest.raises(ValueError, match="different subjects"):
         pool([fit("FC", FULL, one[1:]), fit("FC", FULL, other[:-1])]).leave_one_out("EH")
+
+
+def test_a_prior_on_the_sd_alone_is_not_called_maximum_likelihood():
+    model = ridge_logit("pancreatitis ~ treatment + (1 | site)", TRIAL)
+    with_prior, without = model.fit(lam=0), model.fit(lam=0, sd_prior=None)
+    for text in (prose(with_prior.table()), prose(with_prior.summary())):
+        assert "maximum likelihood" not in text
+        assert "profile penalized likelihood" in text
+    for text in (prose(without.table()), prose(without.summary())):
+        assert "maximum likelihood" in text
+        assert "penalized" not in text
+
+
+def test_random_intercepts_of_different_columns_are_not_pooled():
+    fits = [firth_logit(f"pancreatitis ~ 1 + (1 | {c})", TRIAL).fit() for c in ("site", "risk")]
+    with pytest.raises(ValueError, match="column of clusters 'risk', but result 1 has 'site'"):
+        pool(fits)
+
+
+def test_a_screen_of_counts_says_that_its_missing_values_are_rows():
+    cells = pd.DataFrame({"k": [2, 5, 3], "m": [8, 6, 9], "x": [0, 1, np.nan]})
+    shown = prose(table(screen("k + m ~ 1", cells, ["x"])))
+    assert "Rows with missing values (x, 1) are left out" in shown

@@ -182,6 +182,10 @@ class RandomInterceptFamily(BinomialFamily):
         beta[-1] = 0.8
         return beta
 
+    @property
+    def has_prior_of_further(self) -> bool:
+        return self.sd_prior is not None
+
     def prior_of_further(self, further: Array) -> float:
         return float(log_prior(self.sd_prior, further)[0][0])
 
@@ -189,6 +193,9 @@ class RandomInterceptFamily(BinomialFamily):
         return averaged_logit(eta, float(further[0]))
 
     # Words
+
+    def traits(self, data: Data) -> dict[str, list[Any]]:
+        return {"column of clusters": [data.sources.get(RANDOM)]}
 
     def block_facts(self, data: Data) -> list[tuple[str, str]]:
         subjects = _totals(data)[1]

@@ -107,10 +107,41 @@ def _in_order_of(first: Units, own: Units) -> Units:
     )
 
 
+def _labelled_by_rows(first: Units, first_index: pd.Index, own: Units, index: pd.Index) -> Units:
+    """Give another data set's clusters the labels that they have in the ``first``.
+
+    A saved result has no labels for its clusters, and numbers them as they come. If the data sets
+    are in different orders, equal numbers mean different clusters. The rows' labels are saved, and
+    tell which clusters are the same. Failing that, the rows must be in the same order.
+    """
+    if first.of_row is None or own.of_row is None or len(own.labels) != len(first.labels):
+        return own
+    if first_index.is_unique and index.is_unique:
+        place = first_index.get_indexer(index)
+        shared = place >= 0
+        here, there = own.of_row[shared], first.of_row[place[shared]]
+        counterpart = np.full(len(own.labels), -1)
+        counterpart[here] = there
+        one_to_one = np.array_equal(np.sort(counterpart), np.arange(len(counterpart)))
+        if one_to_one and np.array_equal(counterpart[here], there):
+            return own._replace(labels=first.labels[counterpart])
+    if np.array_equal(own.of_row, first.of_row):
+        return own._replace(labels=first.labels)
+    raise ValueError(
+        f"Saved results have no labels for their {own.noun}s, and the rows of these pooled fits do "
+        f"not tell which {own.noun}s are the same. Use leave_one_out before saving, or on each of "
+        ".results."
+    )
+
+
 def without_each(estimates: Sequence[Estimate], j: int, alpha: float) -> tuple[Units, Array]:
     """Each unit's estimate, limits and p-value of coefficient ``j``; NaN where there are none."""
     first, each = estimates[0], [find_units(e.design.data) for e in estimates]
     units, design = each[0], first.design
+    data = [estimate.design.data for estimate in estimates]
+    if any(own.study.labels is None for own in data):
+        for k in range(1, len(each)):
+            each[k] = _labelled_by_rows(units, data[0].index, each[k], data[k].index)
     each = [_in_order_of(units, own) for own in each]
     distinct = back = np.arange(len(units.row))
     if len(estimates) == 1 and first.mixture.effects.plain:

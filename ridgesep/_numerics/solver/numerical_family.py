@@ -40,6 +40,11 @@ class NumericalFamily:
         """All the parameters of a model with no effects, from which every fit starts."""
         return np.zeros(sample.x.shape[1] + len(self.further))
 
+    @property
+    def has_prior_of_further(self) -> bool:
+        """If so, a fit with no penalty on its coefficients is still not maximum likelihood."""
+        return False
+
     def prior_of_further(self, further: Array) -> float:
         """The log prior of the further parameters, if ``likelihood`` includes one."""
         return 0.0

@@ -36,7 +36,9 @@ def left_out(record: Record, entries: Sequence[Entry], names: Labels) -> Iterato
         entries = [entry for entry in entries if not entry.used]
     if gaps := {name: count for entry in entries for name, count in entry.gaps.items()}:
         listed = gaps_by_column([gaps], names.variable)
-        yield f"Missing values ({listed}) are left out of their own comparisons only."
+        # Where a row stands for several subjects, the reader must know that rows are counted.
+        what = "Rows with missing values" if row_noun == "row" else "Missing values"
+        yield f"{what} ({listed}) are left out of their own comparisons only."
 
 
 def _is_one_model(entries: Sequence[Entry]) -> bool:

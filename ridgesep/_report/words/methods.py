@@ -47,6 +47,8 @@ def penalty_sentences(fits: Sequence[Estimate], names: Names, one_of_many: bool)
         return [f"{opening} with Firth's penalty{added}."]
     lams = [fit.tuning.lam for fit in fits if fit.tuning]
     if not any(lams):
+        if first.design.data.family.has_prior_of_further:
+            return [f"{opening} with no penalty on the coefficients."]
         flat = first.method.is_credible
         how = "under a flat prior" if flat else "by maximum likelihood, with no penalty"
         return [f"{opening} {how}."]

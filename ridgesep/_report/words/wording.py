@@ -72,6 +72,8 @@ def penalty_facts(estimate: Estimate, lam_error: float | None) -> Facts:
         lam += f" (MC SE {lam_error:.2g})"
     strength = "Lambda" if tuning.penalty.family == "normal" else "Prior's m"
     facts = [("Tuning rule", tuning.title), (strength, lam)]
+    if not tuning.lam and estimate.design.data.family.has_prior_of_further:
+        facts[0] = "Tuning rule", "none"
     if estimate.method.is_prior:
         family = tuning.penalty.family
         named = tuning.title.removesuffix(" prior")
@@ -84,7 +86,8 @@ def penalty_facts(estimate: Estimate, lam_error: float | None) -> Facts:
 def interval_kind(estimates: Sequence[Estimate], risks: bool = False) -> str:
     """What the intervals are, for the model's own ratio or else for standardized ``risks``."""
     first, correction = estimates[0], estimates[0].method.correction
-    penalized = "" if first.tuning and not first.tuning.lam else "penalized "
+    free = first.tuning and not first.tuning.lam
+    penalized = "" if free and not first.design.data.family.has_prior_of_further else "penalized "
     over = ["the imputed data sets"] if len(estimates) > 1 else []
     if first.mixture.draws is not None:
         over.append("the resamples' λ")
