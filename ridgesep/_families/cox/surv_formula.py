@@ -12,7 +12,8 @@ from typing import Any
 
 import pandas as pd
 
-from ..._design.formulas.parsing import Formula, column_in, masked, parse
+from ..._common.warning_classes import DataWarning, warn
+from ..._design.formulas.parsing import Formula, column_in, masked, names_in, parse
 
 STATUS, ENTRY, STRATA, ID = "status=", "entry=", "strata=", "id="
 
@@ -48,7 +49,35 @@ def parse_survival(
         if any(_call(code, function) for code in formula.factors):
             raise ValueError(f"The formula has {function}(), which is not offered. {remedy}")
     terms = tuple(term for term in formula.terms if term not in stratifying)
-    return replace(formula, outcome=_outcome(formula, options), terms=terms), options
+    formula = replace(formula, outcome=_outcome(formula, options), terms=terms)
+    _check_exit_in_terms(formula, columns, options)
+    return formula, options
+
+
+def _check_exit_in_terms(formula: Formula, columns: pd.Index, options: Mapping[str, Any]) -> None:
+    """``x:log(time)`` looks like an effect that changes, but predicts the time from itself."""
+    times = formula.outcome if STATUS in options else formula.outcome[:-1]
+    sources = {name for name in names_in(times[-1])[0] if name in columns}
+    used = {name for code in formula.factors for name in names_in(code)[0]}
+    # A time such as ``left - entered`` is not given away by one of its columns.
+    if not sources or not sources <= used:
+        return
+    problem = (
+        f"The time {times[-1]!r} is also on the right of the formula. A term has one value for a "
+        "whole row, so it tells the model in advance when the row will end"
+    )
+    if len(times) == 1 and ENTRY not in options:
+        raise ValueError(
+            f"{problem}, and the hazard ratios would mean nothing. To test whether an effect "
+            "changes over time, leave the term out and call proportional_hazards() on the results. "
+            "To model the change, split the follow-up into rows with Surv(start, stop, status), "
+            "and compute a column such as x * (start >= 5)."
+        )
+    warn(
+        f"{problem}. The hazard ratios are wrong unless the rows are split wherever that term "
+        "changes. It is safer to compute the term from the time at which each row starts.",
+        DataWarning,
+    )
 
 
 def strata_key(position: int) -> str:

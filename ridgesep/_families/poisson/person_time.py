@@ -5,6 +5,7 @@ results, but an offset would stay in every rate and count for nothing in an aver
 that stands for the time is turned into it.
 """
 
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -14,7 +15,7 @@ import pandas as pd
 
 from ..._common.messages import counted, listing
 from ..._common.warning_classes import DataWarning, warn
-from ..._design.formulas.parsing import Formula, logged_column
+from ..._design.formulas.parsing import Formula, bare_name, logged_column
 from ..._design.frames.columns import is_numeric, to_numbers
 from ..._design.frames.headers import matches
 from ..._design.frames.outcome import Outcome, read_outcome
@@ -27,8 +28,11 @@ EXPOSURE = "exposure="
 TIME = "time"
 # An offset beyond this is no logarithm of a time in any unit.
 _LARGEST_OFFSET = 100.0
-# From so many rows on, counts that are all 1 or 2 are more likely to be codes.
+# From so many rows on, counts that are all 1, 2 or 3 are more likely to be codes.
 _MANY_ROWS = 10
+# Names such as "pyears" and "fu_time", and those such as "log_time", "time_ln" and "lpyears".
+_NAMES_A_TIME = re.compile(r"time|year|yrs|month|week|day|follow|^(py|pyr|fu|t)$", re.IGNORECASE)
+_NAMES_A_LOGARITHM = re.compile(r"^l|log|ln|offset", re.IGNORECASE)
 
 
 def offset_as_exposure(
@@ -62,6 +66,7 @@ def offset_as_time(data: Data) -> Data:
             "without exposure= it is read as the logarithm of the person-time. Give the time "
             "itself as exposure=."
         )
+    _warn_of_unlogged_time(data, data.offset)
     coder = data.coder
     if coder is not None and coder.formula.offsets:
         formula = replace(coder.formula, offsets=())
@@ -76,6 +81,23 @@ def offset_as_time(data: Data) -> Data:
         sources={**sources, EXPOSURE: None},
         extra={TIME: np.exp(data.offset)},
     )
+
+
+def _warn_of_unlogged_time(data: Data, offset: Array) -> None:
+    """The values of a short time could be logarithms, so only the column's name can tell."""
+    names = [data.sources.get(OFFSET)]
+    if data.coder is not None:
+        names.extend(bare_name(code) for code in data.coder.formula.offsets)
+    for name in names:
+        if not name or not _NAMES_A_TIME.search(name) or _NAMES_A_LOGARITHM.search(name):
+            continue
+        if offset.min() >= 0:
+            warn(
+                f"The offset {name!r} is read as the logarithm of the person-time. If it is the "
+                f"time itself, the rates and their ratios are wrong: give exposure={name!r} "
+                "instead.",
+                DataWarning,
+            )
 
 
 def read_events(given: Given) -> tuple[Outcome, Array]:
@@ -107,11 +129,18 @@ def read_events(given: Given) -> tuple[Outcome, Array]:
 
 
 def warn_of_codes(outcome: Outcome, events: Array) -> None:
-    """R's survival package codes a status as 1 and 2, which would pass for counts."""
-    if len(events) >= _MANY_ROWS and (events.min(), events.max()) == (1, 2):
+    """A status that is coded 1 and 2, or that has a third code, would pass for counts."""
+    if not 2 <= events.max() <= 3:
+        return
+    never_zero = len(events) >= _MANY_ROWS and events.min() == 1
+    if never_zero or "status" in outcome.name.lower():
+        *lower, highest = (f"{value:g}" for value in np.unique(events))
+        values = f"{', '.join(lower)} or {highest}" if lower else highest
+        # event= chooses between two values only.
+        remedy = f"event={highest}" if len(lower) == 1 else f"'I({outcome.name} == {highest}) ~ x'"
         warn(
-            f"{outcome.name!r} is always 1 or 2, and is read as the number of events. If those "
-            "are codes, name the event, as in event=2.",
+            f"{outcome.name!r} is always {values}, and is read as the number of events. If those "
+            f"are codes, look up which is the event, and name it, as in {remedy}.",
             DataWarning,
         )
 

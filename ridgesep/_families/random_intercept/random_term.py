@@ -56,7 +56,8 @@ def without_random_term(text: str) -> tuple[str, str | None]:
         raise ValueError(
             f"The formula {text!r} has a random slope, and only a random intercept is offered. "
             f"Write (1 | {term.cluster}). If the effect may differ between the clusters, leave the "
-            f"term out and give groups= instead, whose intervals allow for that. {_INSTEAD}"
+            "term out. With many clusters give groups= instead, whose intervals allow for that. "
+            f"With a few, write x * C({term.cluster}) for the effect of x in each. {_INSTEAD}"
         )
     before, after = text[: term.start].rstrip(), text[term.stop :].strip()
     if before.endswith("+"):

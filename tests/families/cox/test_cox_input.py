@@ -168,3 +168,29 @@ def test_a_term_seen_at_one_event_time_has_no_test_of_proportionality():
     tests = firth_cox(PLAIN + " + k", frame).fit().proportional_hazards()
     assert list(tests.df) == [1, 1, 0, 2] and list(tests.pvalue.isna()) == list(tests.df == 0)
     assert "too few event times" in said(tests)
+
+
+@pytest.mark.parametrize(
+    ("formula", "options"),
+    [
+        ("Surv(stop, died) ~ x + x:log(stop)", {}),
+        ("Surv(stop / 12, died) ~ x + I(stop > 5)", {}),
+        ("stop ~ x + stop", {"status": "died"}),
+    ],
+)
+def test_the_time_cannot_predict_itself(formula, options):
+    with pytest.raises(ValueError, match=r"also on the right.*proportional_hazards"):
+        firth_cox(formula, H, **options)
+
+
+def test_the_exit_as_a_term_warns_where_rows_may_be_split():
+    with pytest.warns(DataWarning, match="'stop' is also on the right.*unless the rows are split"):
+        firth_cox("Surv(start, stop, died) ~ x + z:stop", H)
+    with pytest.warns(DataWarning, match="unless the rows are split"):
+        firth_cox("stop ~ x + z:stop", H, status="died", entry="start")
+
+
+@pytest.mark.filterwarnings("error")
+def test_the_entry_may_be_a_term():
+    for outcome in ("Surv(start, stop, died)", "Surv(stop - start, died)"):
+        assert "start" in firth_cox(f"{outcome} ~ x + start", H).exog_names

@@ -226,3 +226,29 @@ def test_what_does_not_carry_over_says_what_to_do():
     ):
         with pytest.raises((ValueError, TypeError), match=message):
             call()
+
+
+COHORT = pd.DataFrame({"x": [0, 1] * 6, "years": np.arange(1.0, 13), "died": [0, 1, 1] * 4})
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_time_that_is_given_as_an_offset_warns():
+    with pytest.warns(DataWarning, match="give exposure='years'"):
+        firth_poisson("died ~ x + offset(years)", COHORT)
+    with pytest.warns(DataWarning, match="give exposure='years'"):
+        firth_poisson("died ~ x", COHORT, offset="years")
+    for name in ("log_years", "lyears", "years_ln"):
+        logged = COHORT.assign(**{name: np.log(COHORT.years)})
+        table = firth_poisson("died ~ x", logged, offset=name).fit().table()
+        assert "person-time of 78" in " ".join(str(table).split())
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_status_with_three_codes_warns():
+    coded = COHORT.assign(end=[1, 2, 3] * 4, status=[0, 1, 2] * 4, falls=[0, 1, 2] * 4)
+    with pytest.warns(DataWarning, match="'end' is always 1, 2 or 3"):
+        firth_poisson("end ~ x", coded, exposure="years")
+    with pytest.warns(DataWarning, match=r"'status' is always 0, 1 or 2.*I\(status == 2\)"):
+        firth_poisson("status ~ x", coded, exposure="years")
+    assert firth_poisson("I(status == 2) ~ x", coded, exposure="years").endog.sum() == 4
+    firth_poisson("falls ~ x", coded, exposure="years")

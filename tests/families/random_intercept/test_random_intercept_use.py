@@ -63,7 +63,7 @@ def test_a_bar_inside_a_call_still_means_or():
 @pytest.mark.parametrize(
     ("formula", "options", "message"),
     [
-        ("y ~ x + (x | g)", {}, r"random slope.*Write \(1 \| g\)"),
+        ("y ~ x + (x | g)", {}, r"random slope.*Write \(1 \| g\).*a few, write x \* C\(g\)"),
         ("y ~ x + (1 | g) + (1 | h)", {}, "2 random terms.*as a factor"),
         ("y ~ x + (1 | g/h)", {}, "nested.*as a factor"),
         ("y ~ x + (1 | g:h)", {}, "must be one column.*ngroup"),
