@@ -12,6 +12,7 @@ import docx
 import matplotlib.pyplot as plt
 import numpy as np
 import openpyxl
+import pandas as pd
 import pytest
 from cases import FULL, METHODS, C, fit, numbers
 from pytest import approx
@@ -337,3 +338,8 @@ def test_every_table_goes_to_word_and_excel(data, kind):
 
 def test_every_warning_has_words_for_a_table_s_readers():
     assert [kind for kind, words in WORDINGS.items() if words.warning and not words.reader] == []
+
+
+def test_the_summary_names_the_reference_among_bins(data):
+    binned = data.assign(flow=pd.cut(data.PI, [-1, 12, 20, 50]))
+    assert "Reference levels: flow = (-1, 12]." in str(fit("FC", "HG ~ flow", binned).summary())

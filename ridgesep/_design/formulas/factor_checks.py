@@ -62,7 +62,12 @@ def references(coder: Coder) -> dict[str, str]:
     found, names = {}, "\n".join(coder.info.column_names)
     for factor, info in coder.info.factor_infos.items():
         levels = info.categories or ()
-        unnamed = [str(v) for v in levels if f"{factor.code}[T.{v}]" not in names]
+        # patsy names a level that is no text by its repr, which differs for the bins of pd.cut.
+        unnamed = [
+            str(level)
+            for level in levels
+            if not any(f"{factor.code}[T.{text}]" in names for text in (level, repr(level)))
+        ]
         if len(unnamed) == 1 < len(levels):
             found[factor.code] = unnamed[0]
     return dict(sorted(found.items()))
