@@ -187,8 +187,8 @@ def firth_cox(
         In place of ``Surv()`` and ``strata()``, as statsmodels' ``PHReg`` takes them. The left of
         the formula is then the time alone.
     id : str or array_like, optional
-        Which rows are one subject's. They must not overlap in time. It changes no estimate, but
-        makes the counts and ``leave_one_out`` speak of subjects.
+        Which rows are one subject's. They must not overlap in time. It makes the counts and
+        ``leave_one_out`` speak of subjects, and so too the standard deviation that scales a prior.
     ties : {"efron", "breslow"}
         How events at the same time are handled.
     freq_weights : str or array_like, optional

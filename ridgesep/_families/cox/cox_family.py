@@ -71,7 +71,8 @@ _REPEATED = Wording(
 )
 _LOOKS_SPLIT = Wording(
     "Each row is counted as a subject, but many begin where another ends. If some rows are one "
-    "subject's, give id=. That changes the counts, and no estimate."
+    "subject's, give id=. Give it also if a prior is scaled by a standard deviation, for which "
+    "such rows otherwise count as one subject."
 )
 _COMPETING = Wording(
     "Rows with {status} = {others} are censored. If that includes a competing event, the hazard "
@@ -268,7 +269,7 @@ def _check_weights(given: Given) -> None:
     if WEIGHTS in given.columns and ID in given.columns:
         raise ValueError(
             "id= cannot be combined with freq_weights=, since a row cannot be both one subject's "
-            "and several subjects. Leave id= out, which changes only the counts."
+            "and several subjects. Leave id= out."
         )
     weights = read_weights(given.columns, given.sources, WEIGHTS, len(given.sides[0]))
     if len(fractions := weights[weights % 1 > 0]):

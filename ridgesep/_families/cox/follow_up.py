@@ -216,14 +216,23 @@ def episodes(data: Data, pattern: Array) -> Array:
     the subjects. But a row that begins just where a censored row with the same covariates ends only
     continues it, so that splitting a row changes nothing. Person-time would have that property too,
     but would depend on more than the order of the times.
+
+    With ``id=``, a row can continue only a row of the same subject. Without it, one subject who
+    enters just as another leaves cannot be told from a split row.
     """
     exit_, censored = data.extra["exit"], data.events == 0
     if "entry" not in data.extra:
         return np.bincount(pattern, np.where(censored & (exit_ == 0), 0.0, data.weights))
+    # List each row's entry with its weight, and each censored exit with the negative of its weight.
     row = np.append(np.arange(len(pattern)), np.flatnonzero(censored))
     change = np.append(data.weights, -data.weights[censored])
-    keys = np.append(data.extra["entry"], exit_[censored]), strata_of(data)[0][row], pattern[row]
+    time = np.append(data.extra["entry"], exit_[censored])
+    keys = [time, strata_of(data)[0][row], pattern[row]]
+    if data.study.blocks is not None:
+        keys.append(data.study.blocks[row])
+    # Among those that agree in all the keys, the entries that no exit cancels begin new periods.
     order = np.lexsort(keys)
-    new = np.append(True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0))
-    begun = np.maximum(np.add.reduceat(change[order], np.flatnonzero(new)), 0.0)
-    return np.bincount(pattern[row[order[new]]], begun)
+    differs = np.any([np.diff(key[order]) != 0 for key in keys], axis=0)
+    first = np.flatnonzero(np.append(True, differs))
+    begun = np.maximum(np.add.reduceat(change[order], first), 0.0)
+    return np.bincount(pattern[row[order[first]]], begun)

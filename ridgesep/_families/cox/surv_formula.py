@@ -129,6 +129,11 @@ def _outcome(formula: Formula, options: Mapping[str, Any]) -> tuple[str, ...]:
                 "Surv(entry, exit, status)."
             )
     by_name = {str(word.arg): word.value for word in call.keywords}
+    if isinstance(code := by_name.get("event"), ast.Constant):
+        raise ValueError(
+            f"In {formula.outcome[0]!r}, event= would name the column of the status, as in R. To "
+            f"say which value is the event, give event={code.value!r} to the model, after the data."
+        )
     known = [by_name.pop(name) for name in ("time", "time2", "event") if name in by_name]
     if by_name or len(call.args) + len(known) not in (2, 3) or (call.args and _has_time(call)):
         raise ValueError(

@@ -112,6 +112,12 @@ def read_events(given: Given) -> tuple[Outcome, Array]:
     if given.event is not None or not is_numeric(pd.Series(values)):
         if given.event is None and column.nunique() > 2:
             to_numbers(column, f"The count {name!r}")  # This raises, and shows the odd values.
+        if is_numeric(column) and column.nunique() > 2:
+            raise ValueError(
+                f"event= chooses between two values, but {name!r} has {column.nunique():,}. If it "
+                f"is a status, write 'I({name} == {given.event!r}) ~ ...' instead. If it counts "
+                "the events, leave event= out."
+            )
         outcome = read_outcome([column], [name], given.event)
         return outcome, outcome.counts([column])[0]
     events = to_numbers(column, f"The count {name!r}")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ridgesep import firth_cox
+from ridgesep import firth_cox, ridge_cox
 
 
 def said(result):
@@ -66,3 +66,19 @@ def test_a_table_says_that_its_crude_ratios_are_stratified(cohort):
     assert "alone but within the strata" in said(stratified.table(crude=True))
     plain = firth_cox("Surv(years, died) ~ x + z", cohort).fit()
     assert "strata" not in said(plain.table(crude=True))
+
+
+def test_with_id_a_prior_is_scaled_over_subjects_who_enter_as_others_leave():
+    rng = np.random.default_rng(0)
+    ages = pd.DataFrame({"entry": rng.integers(50, 56, 200), "died": rng.random(200) < 0.1})
+    ages["exit"] = ages.entry + rng.integers(1, 4, 200)
+    ages["dose"] = rng.choice([0, 1, 2], 200, p=[0.8, 0.1, 0.1])
+    formula = "Surv(entry, exit, died) ~ dose"
+    scaled = ridge_cox(formula, ages, id=range(200)).fit(lam=5)
+    by_hand = ridge_cox(formula, ages).fit(lam=5 * ages.dose.var(), standardize="none")
+    assert scaled.params["dose"] == pytest.approx(by_hand.params["dose"], rel=1e-7)
+
+
+def test_the_value_of_the_event_inside_surv_is_sent_to_the_model(cohort):
+    with pytest.raises(ValueError, match="give event=1 to the model"):
+        firth_cox("Surv(years, died, event=1) ~ x", cohort)

@@ -26,3 +26,9 @@ def test_time_from_an_offset_cannot_weight_other_rows_and_says_so(cohort):
     res = firth_poisson("y ~ x", cohort, offset="log_years").fit()
     with pytest.warns(DataWarning, match="not given the name of a column as exposure="):
         res.rates("x", data=cohort)
+
+
+def test_a_status_of_three_values_gets_a_remedy_that_works(cohort):
+    with pytest.raises(ValueError, match=r"write 'I\(y == 1\) ~"):
+        firth_poisson("y ~ x", cohort, exposure="years", event=1)
+    assert firth_poisson("I(y == 1) ~ x", cohort, exposure="years").endog.sum() == 3
