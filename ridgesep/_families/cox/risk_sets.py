@@ -105,7 +105,11 @@ class RiskSets(Sample):
 
     @cached_property
     def against_events(self) -> Sample:
-        """Each row minus the last event of another row for which it was at risk."""
+        """Each row minus the last event of another row for which it was at risk.
+
+        A row that outlived no event stays as it is, which compares it with a typical event. If the
+        first subject to die is miscoded, a restart can then give that row its weight back.
+        """
         events, spells = self.terms.events, self.spells
         leader = np.minimum.reduceat(events.indices, events.indptr[:-1])
         changes = np.flatnonzero(np.append(True, leader[1:] != leader[:-1]))
@@ -113,7 +117,7 @@ class RiskSets(Sample):
         time = np.where(leader[spells.last] == spells.row, before_change, spells.last)
         latest, met = np.full(len(self.x), -1), time >= spells.first
         np.maximum.at(latest, spells.row[met], time[met])
-        other = np.where(latest >= 0, leader[latest], np.arange(len(self.x)))
+        other = np.where(latest >= 0, leader[latest], len(self.x) - 1)
         offset = None if self.offset is None else self.offset - self.offset[other]
         return Sample(self.x - self.x[other], self.counts, offset)
 

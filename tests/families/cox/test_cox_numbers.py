@@ -194,3 +194,12 @@ def test_the_posterior_is_that_of_quadrature():
     cumulative = (np.cumsum(density) - density / 2) / density.sum()
     found = ridge_cox("Surv(stop, died) ~ x", H).fit(log_f=2, estimate="median").summary_frame()
     assert list(found.iloc[0, :3]) == approx(np.interp([0.5, 0.025, 0.975], cumulative, grid), 0.02)
+
+
+def test_the_maximum_that_keeps_a_miscoded_first_event_is_found():
+    frame = pd.read_csv(REFERENCE / "cox_two_maxima.csv")
+    result = firth_cox("Surv(start, stop, died) ~ .", frame).fit()
+    plain = plain_cox.Cox(frame.filter(like="x"), frame.stop, frame.died, frame.start)
+    keeps, gives_up = (plain_cox.maximum(plain.firth, [2, 0, b, 0])[1] for b in (0.04, 0.9))
+    assert keeps > gives_up + 0.3
+    assert result.llf == approx(keeps, abs=1e-6)
