@@ -251,3 +251,10 @@ def test_a_screen_of_counts_says_that_its_missing_values_are_rows():
     cells = pd.DataFrame({"k": [2, 5, 3], "m": [8, 6, 9], "x": [0, 1, np.nan]})
     shown = prose(table(screen("k + m ~ 1", cells, ["x"])))
     assert "Rows with missing values (x, 1) are left out" in shown
+
+
+def test_beside_crude_estimates_the_sd_is_called_the_adjusted_model_s():
+    result = firth_logit("pancreatitis ~ treatment + risk + (1 | site)", TRIAL).fit()
+    sd = f"clusters: SD of the intercepts {result.between().estimate['sd']:.2f}"
+    assert f"In the adjusted model, between {sd}" in prose(result.table(crude=True))
+    assert f"Between {sd}" in prose(result.table())

@@ -74,7 +74,7 @@ def notes(models: Sequence[Model], names: Names, style: Style) -> list[str]:
         [_tests(adjusted) + _test_details(own, names, measure) for own in adjusted],
         [_risks(model, names, style) if not measure.conditional else [] for model in models],
         [cautions(model, names) for model in models],
-        [own.further for own in adjusted],
+        [_further(model) for model in models],
     ]
     for topic in topics:
         lines += said_once([model.name for model in models], topic)
@@ -191,6 +191,14 @@ def _coding(own: Findings, names: Names) -> list[str]:
                 f"The {first.method.penalty_noun} on {name} compares each level with {level}, not "
                 "with the reference shown."
             )
+    return said
+
+
+def _further(model: Model) -> list[str]:
+    """The sentences on further parameters. Each crude model has estimates of its own for those."""
+    said = model.adjusted.further
+    if said and model.crude and model.is_adjusted:
+        return [f"In the adjusted model, {said[0][0].lower()}{said[0][1:]}", *said[1:]]
     return said
 
 
