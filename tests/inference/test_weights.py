@@ -1,8 +1,10 @@
 """Sampling weights that depend on the outcome become an offset only under a penalty."""
 
 import json
+import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
 from cases import REFERENCE, fit
 from pytest import approx
@@ -33,7 +35,21 @@ def test_without_a_penalty_the_fit_is_svyglm_s(name, method, formula, design):
     assert list(result.fittedvalues) == approx(list(result.predict(DATA)))
 
 
-def test_so_are_the_fits_that_other_calls_make():
+@pytest.mark.parametrize("weight", [50, 1 / 50])
+def test_weighting_the_controls_leaves_an_odds_ratio_its_precision(weight):
+    cells = pd.DataFrame({"y": [1, 1, 0, 0], "x": [1, 0, 1, 0], "n": [30, 40, 25, 90]})
+    cells["w"] = np.where(cells.y, 1, weight)
+    result = fit(ML, "y ~ x", cells, freq_weights="n", sample_weights="w")
+    woolf = (1 / cells.n).sum()
+    mixture = result._estimate.mixture
+    assert mixture.basis[1] @ mixture.effects.floor @ mixture.basis[1] == approx(woolf)
+    unweighted = fit(ML, "y ~ x", cells, freq_weights="n").conf_int().loc["x"]
+    for own in (result, pickle.loads(pickle.dumps(result))):
+        # The two profiles differ in shape, so their limits are not the same.
+        assert np.ptp(own.conf_int().loc["x"]) == approx(np.ptp(unweighted), rel=0.05)
+
+
+def test_the_fits_that_other_calls_make_are_svyglm_s_too():
     crude = np.exp(SVYGLM["crude"][1])
     for method in (ML, {"log_f": 1, "unpenalized": ["EH"]}):
         frame = fit(method, FORMULA, DATA, sample_weights="w").table(crude=True).frame

@@ -32,7 +32,8 @@ class Design:
     (x − ``centre``) / ``size``. ``deviation`` is a column's standard deviation, with n in the
     denominator. ``gap`` is the distance between its values if it has just two, and otherwise 0.
     ``sampling`` and ``tilt`` are explained in ``Study.fitting_weights``. ``shift`` is a
-    constant that the family has moved from the sample's trials into its offset.
+    constant that the family has moved from the sample's trials into its offset. ``tilt_left_in``
+    is the tilt that a fit with no penalty leaves in its weights.
     """
 
     data: Data
@@ -45,6 +46,7 @@ class Design:
     sampling: Array
     tilt: float
     shift: float
+    tilt_left_in: float = 0.0
 
     @property
     def variables(self) -> Variables:
@@ -55,7 +57,8 @@ class Design:
         if not self.tilt:
             return self
         plain = make_design(self.data, tilted=False)
-        return replace(plain, problem=replace(plain.problem, variables=self.variables))
+        problem = replace(plain.problem, variables=self.variables)
+        return replace(plain, problem=problem, tilt_left_in=self.tilt)
 
     def predictor(self, working: Array) -> Array:
         """The linear predictor of each row of the data, at some working coefficients."""

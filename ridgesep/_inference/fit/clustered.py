@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._common.notes import Note
 from ..._design.problems.design import Design
-from ..._numerics.arrays import null_space
+from ..._numerics.arrays import Array, null_space
 from ..._numerics.profile.design_effects import Sandwich
 from ..._numerics.profile.jackknife import Members, sandwich
 from .estimate import Estimate
@@ -35,8 +35,23 @@ def with_design_effects(estimate: Estimate) -> Estimate:
     eta = sample.predictor(mixture.central.maximum.beta)[0]
     members, clustered = _members(design), study.groups is not None
     mean, variance = design.data.family.inverse_link(eta), design.data.family.variance(eta)
-    found = sandwich(sample, mean, variance, inverse, members, clustered)
+    floor_weight = _floor_weights(members, mean, design.tilt_left_in)
+    found = sandwich(sample, mean, variance, inverse, members, clustered, floor_weight)
     return replace(estimate, mixture=replace(mixture, effects=found))
+
+
+def _floor_weights(members: Members, mean: Array, tilt: float) -> Array:
+    """The weight by which the model multiplies each member's variance: as a rule, its own.
+
+    But suppose that a subject's weight is w₁ with the event and w₀ without, where w₁/w₀ is
+    exp(``tilt``). With the risk π, the mean of w (y − π)² is π (1 − π) times (1 − π) w₁ + π w₀. In
+    a case-control sample that is far less than w₀, since the heavy controls have small residuals.
+    """
+    if not tilt:
+        return members.weight
+    without_event = members.weight * np.where(members.events > 0, np.exp(-tilt), 1.0)
+    risk = mean[members.row]
+    return without_event * ((1 - risk) * np.exp(tilt) + risk)
 
 
 def design_notes(estimate: Estimate) -> list[Note]:

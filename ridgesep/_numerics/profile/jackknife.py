@@ -65,12 +65,19 @@ def _own_directions(rows: Array) -> Array:
 
 
 def sandwich(
-    sample: Sample, mean: Array, variance: Array, inverse: Array, members: Members, clustered: bool
+    sample: Sample,
+    mean: Array,
+    variance: Array,
+    inverse: Array,
+    members: Members,
+    clustered: bool,
+    floor_weight: Array,
 ) -> Sandwich:
     """The design effects of a fit.
 
     ``mean`` and ``variance`` are those of one trial in each row of the sample, and ``inverse`` is
-    the inverse of the penalized information.
+    the inverse of the penalized information. ``floor_weight`` turns each member's information into
+    the variance of its weighted score.
     """
     row, x, p = members.row, sample.x, sample.x.shape[1]
     copies = members.copies[members.cluster]
@@ -99,7 +106,7 @@ def sandwich(
     unpenalized = root.T @ gram(information) @ root
     return Sandwich(
         root @ jackknife @ root.T,
-        inverse @ gram(information * members.weight) @ inverse,
+        inverse @ gram(information * floor_weight) @ inverse,
         root @ unpenalized @ root.T,
         float(members.copies.sum()),
         np.concatenate(lone),
