@@ -49,6 +49,15 @@ def test_weighting_the_controls_leaves_an_odds_ratio_its_precision(weight):
         assert np.ptp(own.conf_int().loc["x"]) == approx(np.ptp(unweighted), rel=0.05)
 
 
+def test_weighting_a_subcohort_leaves_a_rate_ratio_its_precision():
+    cells = pd.DataFrame({"y": [1, 1, 0, 0], "x": [1, 0, 1, 0], "n": [30, 40, 25, 90], "t": 1.0})
+    cells["w"] = np.where(cells.y, 1, 200)
+    design = {"exposure": "t", "freq_weights": "n", "sample_weights": "w"}
+    result = ridgesep.ridge_poisson("y ~ x", cells, **design).fit(lam=0)
+    # With so rare an outcome, the rate ratio is the odds ratio, and has its variance.
+    assert result.bse["x"] == approx(np.sqrt((1 / cells.n).sum()), rel=0.05)
+
+
 def test_the_fits_that_other_calls_make_are_svyglm_s_too():
     crude = np.exp(SVYGLM["crude"][1])
     for method in (ML, {"log_f": 1, "unpenalized": ["EH"]}):

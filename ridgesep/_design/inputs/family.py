@@ -230,6 +230,14 @@ class Family(NumericalFamily):
         """That of the events in one trial."""
         raise NotImplementedError
 
+    def floor_factors(self, has_events: Array, expected: Array, ratio: float) -> Array:
+        """The model's variance of each subject's weighted score, over w² times the ``variance``.
+
+        That is 1 unless the weight w depends on the outcome. Here a subject with events has
+        ``ratio`` times the weight of one without. ``expected`` is each subject's number of events.
+        """
+        return np.ones(len(expected))
+
     def population(self, data: "Data") -> Array:
         """How much each row counts in a standardized mean, before any sampling weight."""
         return data.trials * data.weights

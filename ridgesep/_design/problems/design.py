@@ -32,8 +32,7 @@ class Design:
     (x − ``centre``) / ``size``. ``deviation`` is a column's standard deviation, with n in the
     denominator. ``gap`` is the distance between its values if it has just two, and otherwise 0.
     ``sampling`` and ``tilt`` are explained in ``Study.fitting_weights``. ``shift`` is a
-    constant that the family has moved from the sample's trials into its offset. ``tilt_left_in``
-    is the tilt that a fit with no penalty leaves in its weights.
+    constant that the family has moved from the sample's trials into its offset.
     """
 
     data: Data
@@ -46,7 +45,6 @@ class Design:
     sampling: Array
     tilt: float
     shift: float
-    tilt_left_in: float = 0.0
 
     @property
     def variables(self) -> Variables:
@@ -57,8 +55,7 @@ class Design:
         if not self.tilt:
             return self
         plain = make_design(self.data, tilted=False)
-        problem = replace(plain.problem, variables=self.variables)
-        return replace(plain, problem=problem, tilt_left_in=self.tilt)
+        return replace(plain, problem=replace(plain.problem, variables=self.variables))
 
     def predictor(self, working: Array) -> Array:
         """The linear predictor of each row of the data, at some working coefficients."""

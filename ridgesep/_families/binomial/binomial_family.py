@@ -156,6 +156,10 @@ class BinomialFamily(Family):
     def variance(self, eta: Array) -> Array:
         return moments(eta).variance
 
+    def floor_factors(self, has_events: Array, expected: Array, ratio: float) -> Array:
+        """The mean of w (y − π)² is π (1 − π) times (1 − π) w₁ + π w₀, for the two outcomes' w."""
+        return ((1 - expected) * ratio + expected) / np.where(has_events, ratio, 1.0)
+
     def pearson_residuals(self, data: Data, eta: Array) -> Array:
         # In this form an infinite logit gives 0 where the outcome agrees with it, and not NaN.
         others = data.trials - data.events

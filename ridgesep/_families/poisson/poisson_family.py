@@ -172,6 +172,15 @@ class PoissonFamily(Family):
     def observed(self, data: Data) -> Array:
         return data.events / data.extra[TIME]
 
+    def floor_factors(self, has_events: Array, expected: Array, ratio: float) -> Array:
+        """The mean of w (y − μ)² is w₁ μ, plus (w₀ − w₁) μ² for those without events.
+
+        If w₀ is the smaller weight that could be negative, so the floor is then left as it is.
+        """
+        if ratio > 1:
+            return np.ones(len(expected))
+        return np.where(has_events, 1.0, ratio + (1 - ratio) * expected)
+
     def pearson_residuals(self, data: Data, eta: Array) -> Array:
         # In this form a rate of 0 gives 0 in a row without events, and not NaN.
         root = np.sqrt(data.extra[TIME] * self.inverse_link(eta))

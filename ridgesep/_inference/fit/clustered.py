@@ -35,23 +35,30 @@ def with_design_effects(estimate: Estimate) -> Estimate:
     eta = sample.predictor(mixture.central.maximum.beta)[0]
     members, clustered = _members(design), study.groups is not None
     mean, variance = design.data.family.inverse_link(eta), design.data.family.variance(eta)
-    floor_weight = _floor_weights(members, mean, design.tilt_left_in)
+    floor_weight = members.weight * _floor_factors(design, mean)
     found = sandwich(sample, mean, variance, inverse, members, clustered, floor_weight)
     return replace(estimate, mixture=replace(mixture, effects=found))
 
 
-def _floor_weights(members: Members, mean: Array, tilt: float) -> Array:
-    """The weight by which the model multiplies each member's variance: as a rule, its own.
+def _floor_factors(design: Design, mean: Array) -> Array | float:
+    """What each member's weight is multiplied by in the floor, if it depends on the outcome.
 
-    But suppose that a subject's weight is w₁ with the event and w₀ without, where w₁/w₀ is
-    exp(``tilt``). With the risk π, the mean of w (y − π)² is π (1 − π) times (1 − π) w₁ + π w₀. In
-    a case-control sample that is far less than w₀, since the heavy controls have small residuals.
+    In a case-control or case-cohort sample, those without events have large weights, but small
+    residuals. A floor that ignored this would make the intervals several times too wide.
     """
+    data = design.data
+    # A tilted fit has taken the outcome's factor out of its weights.
+    if design.tilt or data.study.weights is None:
+        return 1.0
+    row, events, trials, number = data.family.alike(data)
+    has_events = events > 0
+    counts = [np.bincount(row, number * own, len(data.index)) for own in (~has_events, has_events)]
+    if not all(own.any() for own in counts):
+        return 1.0
+    tilt = data.study.fitting_weights(data.exog, np.array(counts), True)[1]
     if not tilt:
-        return members.weight
-    without_event = members.weight * np.where(members.events > 0, np.exp(-tilt), 1.0)
-    risk = mean[members.row]
-    return without_event * ((1 - risk) * np.exp(tilt) + risk)
+        return 1.0
+    return data.family.floor_factors(has_events, trials * mean[design.group[row]], np.exp(tilt))
 
 
 def design_notes(estimate: Estimate) -> list[Note]:
