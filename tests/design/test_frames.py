@@ -271,6 +271,7 @@ def test_fractional_weights(method):
 WIDE = pd.DataFrame(np.random.default_rng(0).normal(size=(10, 14))).add_prefix("v")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "named"),
     [

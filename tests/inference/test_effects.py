@@ -226,6 +226,7 @@ def test_a_vanished_penalty_gives_no_estimate(data):
     assert np.isfinite(row(result.effects("EH", measure="rd"))).all()
 
 
+@pytest.mark.slow
 def test_pooled_effects_average_each_data_set_over_its_own_rows():
     frames = imputed()[:3]
     fits = [fit("FC", "HG ~ NV + ns(EH, 2)", frame) for frame in frames]
@@ -349,6 +350,7 @@ def test_the_weights_of_another_population(data):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("measure", ["or", "rd"])
 def test_a_table_allocates_a_few_designs_and_not_one_for_each_level(measure):
     rng = np.random.default_rng(0)
@@ -396,6 +398,7 @@ def test_a_difference_within_a_site_that_has_no_events_and_no_penalty():
         assert 2 * (result.llf - height) == approx(chi2.isf(0.05, 1), abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_legend_of_many_subgroups_leaves_room_for_the_curves():
     frame = random_frame(0, 200).assign(site=[f"site {k % 50}" for k in range(200)])
     figure = fit({"lam": 1}, "y ~ c + site", frame).plot_effects("c", at=[-1, 1], by="site")

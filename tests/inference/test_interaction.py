@@ -202,6 +202,7 @@ def test_equal_single_effects_do_not_leave_the_search_between_two_branches():
     check_by_plain_search(rows(firth_logit("y ~ a * b", data).fit()), model)
 
 
+@pytest.mark.slow
 def test_standardized_measures_by_a_plain_search():
     data = cohort(5, 60)
     result = firth_logit("y ~ a * b + a * z", data).fit()
@@ -338,6 +339,7 @@ def test_a_third_variable_at_one_value():
     check_by_plain_search(frame, Choices.logistic(x, data.y.to_numpy()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_swapping_changes_nothing_and_intervals_agree_with_p_values(seed):
     data, alpha = cohort(100 + seed, 36), (0.05, 0.3, 0.6)[seed % 3]

@@ -239,6 +239,7 @@ def test_pooled_and_saved_results():
     assert live.coef[1] == approx(np.log(4 * 13))
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::ridgesep.DataWarning")
 @pytest.mark.parametrize("option", ["groups", "matched", "random"])
 def test_saved_pooled_fits_leave_out_the_same_cluster_in_any_order_of_rows(option):

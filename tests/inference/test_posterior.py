@@ -188,6 +188,7 @@ def test_a_posterior_that_is_not_found_is_nan_with_a_warning(data, monkeypatch):
 MEAN = {"log_f": 2, "estimate": "mean"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("measure", "expected", "tolerance"),
     [
@@ -209,6 +210,7 @@ def test_check_points_of_effects(data, measure, expected, tolerance):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("point", ["mean", "median"])
 def test_risks_and_predictions_are_the_posterior_s(data, point):
     x, y = endometrial_arrays()

@@ -48,6 +48,9 @@ KINDS = [
     *("hazards FC", "hazards ML", "hazards log-F", "hazards median"),
     *("loaded hazards off-centre", "loaded pooled hazards FC"),
 ]
+# The quick tests have one kind of each family, and one that is tuned.
+QUICK = {"FC", "B", "matched FC", "random FC", "rates FC", "hazards FC"}
+MARKED = [kind if kind in QUICK else pytest.param(kind, marks=pytest.mark.slow) for kind in KINDS]
 TUNED = {"B", "mode", "T", "D", "E", "C", "A", "folds", "df"}
 
 
@@ -241,7 +244,7 @@ FEATURES = [
 ]
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", MARKED)
 @pytest.mark.parametrize("feature", FEATURES, ids=lambda feature: feature.__name__)
 def test_a_feature_works_or_says_why_not(feature, kind):
     if reason := refusal(feature, kind):
@@ -252,7 +255,7 @@ def test_a_feature_works_or_says_why_not(feature, kind):
 
 
 @pytest.mark.filterwarnings("ignore:The category with", "ignore::ridgesep.SeparationWarning")
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("kind", MARKED)
 def test_the_interaction_table(kind):
     result = result_of(kind, product=True)
     frame = result.interaction("a", "g").frame.set_index("quantity")

@@ -111,6 +111,7 @@ def numbers_in(cells):
     ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", READERS)
 @pytest.mark.parametrize("layout", [layout.__name__ for layout in LAYOUTS])
 def test_every_number_in_every_format(made, layout, form):

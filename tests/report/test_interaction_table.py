@@ -149,6 +149,7 @@ def test_a_pulled_difference_is_noted():
     assert "For b (1 vs 0, at a: 1) it gives 0.06, against 0.09 without a penalty." in notes
 
 
+@pytest.mark.slow
 def test_a_posterior_with_two_equal_branches_is_withheld():
     model = ridge_logit("y ~ a * b", cells((6, 30), (3, 4), (3, 4), (40, 30)))
     with pytest.warns(ConvergenceWarning, match="posterior of 'RERI"):

@@ -130,6 +130,7 @@ def test_the_limits_are_those_of_a_plain_search(seed):
     assert list(found) == approx(expected, abs=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [99, 9999, -99999])
 @pytest.mark.parametrize("first", [True, False])
 def test_a_miscoded_value_does_not_stop_the_search(code, first):
@@ -144,6 +145,7 @@ def test_a_miscoded_value_does_not_stop_the_search(code, first):
     assert result.llf >= max(plain.firth(without), plain.firth(without * [1, 0, 1])) - 1e-7
 
 
+@pytest.mark.slow
 def test_the_diagnosis_is_that_of_all_pairs(monkeypatch):
     # Otherwise data this small would never need the second stage.
     monkeypatch.setattr("ridgesep._families.cox.monotone._FIRST_LINKS", 0)

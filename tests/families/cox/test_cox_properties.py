@@ -8,6 +8,7 @@ import pytest
 from ridgesep import firth_cox
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 6, 3))
 def test_only_the_order_of_times_matters_and_splitting_changes_nothing(first):
     assert sum(map(cox_draws.check, range(first, first + 3))) >= 2

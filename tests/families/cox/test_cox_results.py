@@ -103,6 +103,7 @@ def refusals(result, kind):
             getattr(result, name)()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     "feature",

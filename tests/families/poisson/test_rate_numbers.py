@@ -97,6 +97,7 @@ def test_firth_predicts_half_an_event_too_many_for_each_column_and_flic_none():
     assert flic.predict(FRAME[:3], exposure=1000).to_numpy() == approx(1000 * flic.predict()[:3])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("penalty", ["firth", "log-F"])
 def test_standardized_limits_lie_where_the_plain_profile_says(penalty):
     x = np.column_stack([X, FRAME.x * FRAME.u])

@@ -9,6 +9,7 @@ from pytest import approx
 from ridgesep import firth_poisson
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first", range(0, 6, 3))
 def test_neither_the_unit_of_time_nor_splitting_rows_changes_an_effect(first):
     assert sum(map(rate_draws.check, range(first, first + 3))) >= 2

@@ -91,6 +91,7 @@ def prediction(result):
     assert events.to_numpy() == approx(FRAME.t[0] * rates.to_numpy())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("check", [summary, effects, plots, table, prediction])
 def test_each_kind_of_result_speaks_of_person_time(check, kind):

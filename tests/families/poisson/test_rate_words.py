@@ -96,6 +96,7 @@ def test_a_status_may_be_labels():
         firth_poisson("y ~ x", FRAME.assign(y=status + 1), exposure="t")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("term", "options"),
     [

@@ -88,6 +88,7 @@ def one_outcome_each(sizes):
     return frame.assign(y=1 * (frame.g % 3 == 0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("frame", "nodes"),
     [
@@ -167,6 +168,7 @@ def both():
     return fitted(FORMULA, UNEVEN), Plain.of(UNEVEN, ["x", "z"])
 
 
+@pytest.mark.slow
 def test_risks_and_their_comparisons_average_over_the_intercepts(both):
     result, plain = both
     cases = [
