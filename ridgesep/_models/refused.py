@@ -1,5 +1,4 @@
-"""Names of statsmodels that would mislead here, or do not apply. Each raises an error with advice.
-"""
+"""Names of statsmodels that mislead here, or do not apply. Each raises an error with advice."""
 
 
 class _NotAvailable(NotImplementedError, AttributeError):

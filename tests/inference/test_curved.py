@@ -15,12 +15,13 @@ from ridgesep import (
     ConvergenceWarning,
     DataWarning,
     RidgesepWarning,
+    datasets,
     firth_logit,
     load,
     ridge_logit,
 )
 from ridgesep._families.binomial.risk_functions import LogitDifference
-from ridgesep._numerics.profile import search
+from ridgesep._numerics.profile import curved_track, search
 from ridgesep._numerics.solver.curved import Curved
 
 
@@ -168,3 +169,22 @@ def test_a_saved_posterior_that_changes_says_so():
     said = changes("saved_posterior.pickle")
     assert "posterior mean" in said and "was 0.051" in said and "and is 0.04" in said
     assert "was 0.232" in said and "and is 0.21" in said
+
+
+def test_three_subjects_among_600_need_no_scattered_starts(monkeypatch):
+    """The trial's smallest site has no events, but too little weight to move an average."""
+    starts, maximize = [], curved_track.maximize
+
+    def counting(objective, start, **options):
+        starts[-1] += len(start)
+        return maximize(objective, start, **options)
+
+    monkeypatch.setattr(curved_track, "maximize", counting)
+    found = []
+    for share in (curved_track._LEAST_SHARE, 0.0):
+        monkeypatch.setattr(curved_track, "_LEAST_SHARE", share)
+        starts.append(0)
+        result = firth_logit("pancreatitis ~ treatment * site", datasets.indomethacin()).fit()
+        found.append(list(result.effects("treatment", measure="rd").iloc[1, 2:]))
+    assert found[0] == approx(found[1], abs=1e-7)
+    assert starts[0] < starts[1] / 2

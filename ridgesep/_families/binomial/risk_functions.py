@@ -40,6 +40,10 @@ class _LogSums(Curved):
     def _sums(self) -> list[_Sum]:
         """Pairs of a sum that is added and a sum that is subtracted."""
 
+    def uncertain_share(self, covariance: Array, variance: float) -> float:
+        certain = self._variances(covariance) < variance
+        return float(self.weight[~certain].sum() / self.weight.sum())
+
     def _project(self, weights: Array, part: slice) -> Array:
         if not isinstance(self.x, Levels):
             return weights @ self.x[part]

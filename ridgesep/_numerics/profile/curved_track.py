@@ -35,6 +35,8 @@ _LONGEST_PREDICTION = 6.0
 _FORK_REACHES = np.array([0.0, 0.5, 1.0, 1.5, 2.2, 3.0, 4.0, 5.5, 7.0, 9.0, 12.0, 16.0, 21.0, 27.0])
 # So many starts are scattered about the fit, or fewer if rows × columns² × starts exceeds this.
 _SCATTERED, _SCATTERING_COST = 24, 2**19
+# None are scattered if the subjects with an uncertain logit are a smaller share than this.
+_LEAST_SHARE = 0.01
 # Such a variance means separation with no penalty. Starts scattered so far would never converge.
 _UNBOUNDED_VARIANCE = 1e9
 
@@ -73,6 +75,13 @@ class CurvedTrack(Track):
             value = Surfaces.of([self.contrasts[j]], np.zeros(1), len(points)).at(points)[0]
             best[j] = np.nan_to_num(value, nan=-np.inf).argmax()
         return points[best]
+
+    @cached_property
+    def _needs_scattered(self) -> Array:
+        """Which quantities have uncertain subjects enough to move them far."""
+        widest = max(self.fits.covariance, key=np.trace)
+        shares = [f.uncertain_share(widest, _WIDE_VARIANCE) for f in self.contrasts]
+        return ~(np.array(shares) < _LEAST_SHARE)
 
     @cached_property
     def _scattered(self) -> Array:
@@ -211,6 +220,7 @@ class CurvedTrack(Track):
         own = np.flatnonzero(self._wide[rows].repeat(count))
         top = self.fits.maximum.beta[own % count]
         starts = list(self._along_forks(rows[own // count], own % count, held[own]))
+        scattered = 0
         if self._wide_rows[rows].any():
             starts.extend(_stretched(self.fits, top, stretch) for stretch in _STRETCHES)
             starts.append(np.nan_to_num(2 * top - found.beta[own]))
@@ -218,15 +228,19 @@ class CurvedTrack(Track):
                 starts.append(_stretched(self.fits, top, _HALF_WAY))
             starts.append(self._farthest[rows[own // count]])
             starts.extend(self._scattered[:, own % count])
+            scattered = len(self._scattered)
+        tried = np.ones((len(starts), len(own)), dtype=bool)
+        tried[len(starts) - scattered :] = self._needs_scattered[rows[own // count]]
         # With levels the exact curvature is a full matrix, so it waits until progress is slow.
         solve = partial(maximize, self.fits.objective, exact=not self.fits.objective.levels)
-        every = np.tile(own, len(starts))
-        rough = solve(np.vstack(starts), which=every % count, normals=held[every], tol=1e-4)
-        values = np.nan_to_num(rough.value, nan=-np.inf).reshape(len(starts), -1)
+        points, every = np.stack(starts), np.broadcast_to(own, tried.shape)[tried]
+        rough = solve(points[tried], which=every % count, normals=held[every], tol=1e-4)
+        values = np.full(tried.shape, -np.inf)
+        values[tried], points[tried] = np.nan_to_num(rough.value, nan=-np.inf), rough.beta
         higher = np.flatnonzero(
             values.max(axis=0) > np.nan_to_num(found.value[own], nan=-np.inf) + 1e-4
         )
-        best, own = rough.beta[values.argmax(axis=0)[higher] * len(own) + higher], own[higher]
+        best, own = points[values.argmax(axis=0)[higher], higher], own[higher]
         better = solve(best, which=own % count, normals=held[own])
         real = np.isfinite(better.value) & ~(better.value < found.value[own])
         found.put(own[real], better, real)

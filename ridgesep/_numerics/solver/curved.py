@@ -73,8 +73,17 @@ class Curved(ABC):
 
     def widest(self, covariance: Array) -> float:
         """The greatest variance of a row's predictor. If small, the function is nearly linear."""
+        return float(self._variances(covariance).max())
+
+    def uncertain_share(self, covariance: Array, variance: float) -> float:
+        """At most this share of the subjects have a predictor whose variance exceeds this one."""
+        return 1.0
+
+    def _variances(self, covariance: Array) -> Array:
         x, own = self.x, self.into @ covariance @ self.into.T
-        return float((x.quadratic(own[None]) if isinstance(x, Levels) else dot(x @ own, x)).max())
+        if isinstance(x, Levels):
+            return x.quadratic(own[None]).ravel()
+        return dot(x @ own, x)
 
     def forks(self) -> Array:
         """Contrasts (rows, p) that lead to the branches of a level set, each by rising alone."""
