@@ -90,6 +90,10 @@ class _Averaged(LogRatio):
         of_rows = Curved.widest(replace(self, into=self.into[:-1]), covariance)
         return max(of_rows, float(self.into[-1] @ covariance @ self.into[-1]))
 
+    def uncertain_share(self, covariance: Array, variance: float) -> float:
+        """An error in σ moves every subject's risk."""
+        return 1.0
+
     def numbers(self, curvature: bool) -> int:
         return super().numbers(curvature) + 8 * len(self.offset)
 
