@@ -49,16 +49,21 @@ class CurvedTrack(Track):
         return super().concave and not self._wide.any()
 
     @cached_property
+    def _widest_covariance(self) -> Array:
+        """That of the least certain fit, by which the need for other starts is judged."""
+        return np.asarray(max(self.fits.covariance, key=np.trace))
+
+    @cached_property
     def _wide(self) -> Array:
         """Which quantities may be far from linear within the interval."""
-        widest, forks = max(self.fits.covariance, key=np.trace), [f.forks() for f in self.contrasts]
+        widest, forks = self._widest_covariance, [f.forks() for f in self.contrasts]
         variances = np.array([dot(own @ widest, own).max(initial=0.0) for own in forks])
         return self._wide_rows | ~(variances < _WIDE_FORK)
 
     @cached_property
     def _wide_rows(self) -> Array:
         """Which quantities may have branches that no fork leads to."""
-        widest = max(self.fits.covariance, key=np.trace)
+        widest = self._widest_covariance
         return ~(np.array([f.widest(widest) for f in self.contrasts]) < _WIDE_VARIANCE)
 
     @cached_property
@@ -79,7 +84,7 @@ class CurvedTrack(Track):
     @cached_property
     def _needs_scattered(self) -> Array:
         """Which quantities have uncertain subjects enough to move them far."""
-        widest = max(self.fits.covariance, key=np.trace)
+        widest = self._widest_covariance
         shares = [f.uncertain_share(widest, _WIDE_VARIANCE) for f in self.contrasts]
         return ~(np.array(shares) < _LEAST_SHARE)
 
